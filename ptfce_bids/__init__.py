@@ -1,0 +1,1 @@
+"""Voxelwise group statistics on brain MRI, with exact hybrid eTFCE-GRF enhancement."""

@@ -1,0 +1,1 @@
+"""Preprocessing: arrays and affines in and out."""

@@ -1,0 +1,1 @@
+"""Synthetic data: the phantom of the paper, the demo cohort and the validation experiments."""
