@@ -1,0 +1,55 @@
+"""The standard brain to which subjects are aligned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ptfce_bids.anatomy.volume import Volume
+
+WORKING_MM = 2.0  # the grid on which brains are found, registered and scored
+
+
+@dataclass(frozen=True)
+class TissuePriors:
+    """Probabilities in the template's space. What the two leave of 1 is fluid."""
+
+    grey: Volume
+    white: Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """``brain`` is a T1-weighted image that is 0 outside the brain. Its arrays are shared: never edit them."""
+
+    name: str
+    brain: Volume
+    find_priors: Callable[[], TissuePriors]
+    _grids: dict[float, tuple[Volume, Volume]] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def priors(self) -> TissuePriors:
+        """Found on first use, since that can take a registration."""
+        return self.find_priors()
+
+    def at(self, resolution_mm: float) -> Volume:
+        """The brain on the grid of that voxel size, 0 outside ``mask_at``."""
+        return self._brain_and_mask(resolution_mm)[0]
+
+    def mask_at(self, resolution_mm: float) -> Volume:
+        return self._brain_and_mask(resolution_mm)[1]
+
+    def _brain_and_mask(self, resolution_mm: float) -> tuple[Volume, Volume]:
+        if resolution_mm not in self._grids:
+            brain, inside = self.brain, self.brain.data > 0
+            if not np.allclose(brain.spacing, resolution_mm):
+                from ptfce_bids.anatomy.grids import regrid
+
+                inside = regrid(Volume(inside.astype(np.float32), brain.affine), resolution_mm).data >= 0.5
+                brain = regrid(brain, resolution_mm)
+            self._grids[resolution_mm] = (
+                Volume(brain.data * inside, brain.affine),
+                Volume(inside, brain.affine),
+            )
+        return self._grids[resolution_mm]
