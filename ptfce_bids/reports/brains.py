@@ -1,0 +1,229 @@
+"""Pictures of brains. Each slice is a picture of its own, so that a page can rearrange them for a phone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nibabel.affines import apply_affine
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ptfce_bids.anatomy.orientation import reorient
+from ptfce_bids.anatomy.volume import Volume
+from ptfce_bids.reports.colours import DIVERGING, GREY, HEAT, Pixels, Scale, data_uri, overlay, signed_scales
+from ptfce_bids.reports.planes import AXIAL, CORONAL, SAGITTAL, Box, Plane, outline
+from ptfce_bids.reports.views import ContrastViews
+
+ROW = 6  # slices; the page shows six, three or two abreast
+_VIEWS = (SAGITTAL, CORONAL, AXIAL)
+_SITE_PIXELS = 130
+_FLAT_GREY = Scale(GREY, 0, 3)
+
+
+@dataclass(frozen=True)
+class Tile:
+    plane: Plane
+    picture: str  # a data URI
+    edge: str = ""  # SVG paths: the brain's surface,
+    folds: str = ""  # and its white matter's
+
+
+@dataclass(frozen=True)
+class Figure:
+    tiles: Sequence[Tile]
+    scales: tuple[Scale, ...] = ()
+
+
+@dataclass(frozen=True)
+class ContrastFigures:
+    """Only ``unthresholded`` has tiles when nothing is significant."""
+
+    slices: Figure
+    peak: Figure
+    glass: Figure
+    unthresholded: Figure
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """What statistics are drawn on."""
+
+    volume: Volume
+    box: Box
+    scale: Scale
+    white_matter: float | None  # the level at which it begins; None if the volume is not a T1 template
+
+    @classmethod
+    def of(cls, volume: Volume, *, is_template: bool = False) -> "Backdrop":
+        values = _some_values(volume)
+        scale = _FLAT_GREY if volume.data.dtype == bool else Scale(GREY, 0, 1.15 * _brightest(values))
+        return cls(volume, Box.around(volume), scale, _white_matter_level(values) if is_template else None)
+
+    def paint(self, plane: Plane) -> Pixels:
+        return self.scale.paint(plane.sample(self.volume))
+
+
+def mask_on_head(head: Volume, mask: Volume) -> Figure:
+    planes = _three_rows(Box.around(mask), margin=0.11)
+    pictures = _grey_pictures(head, planes)
+    return Figure(
+        [
+            Tile(plane, picture, outline(plane.sample(mask), 0.5))
+            for plane, picture in zip(planes, pictures, strict=True)
+        ]
+    )
+
+
+def template_on_brain(normalised: Volume, template_brain: Volume) -> Figure:
+    planes = _three_rows(Box.around(template_brain), margin=0.05)
+    level = _white_matter_level(_some_values(template_brain))
+    tiles = []
+    for plane, picture in zip(planes, _grey_pictures(normalised, planes), strict=True):
+        template = plane.sample(template_brain)
+        tiles.append(Tile(plane, picture, _surface(template, level), outline(template, level)))
+    return Figure(tiles)
+
+
+def contrast_figures(views: ContrastViews, backdrop: Backdrop, *, rows: int) -> ContrastFigures:
+    shown, z = _upright(views.shown), views.z
+    scales = signed_scales(shown.data)
+    unthresholded = _unthresholded(z, backdrop)
+    if not scales:
+        return ContrastFigures(Figure([]), Figure([]), Figure([]), unthresholded)
+    box = backdrop.box.padded(0.05)
+    peak = apply_affine(shown.affine, np.unravel_index(np.abs(shown.data).argmax(), shown.data.shape))
+
+    def figure(planes: list[Plane]) -> Figure:
+        layers = [(plane, backdrop.paint(plane), plane.sample(shown, smooth=False)) for plane in planes]
+        tiles = [Tile(plane, data_uri(overlay(under, over, scales))) for plane, under, over in layers]
+        return Figure(tiles, scales)
+
+    return ContrastFigures(
+        figure([Plane(box, AXIAL, height) for height in _telling_heights(shown, backdrop.box, rows * ROW)]),
+        figure([Plane(box, axis, float(peak[axis])) for axis in _VIEWS]),
+        Figure([_glass_view(shown, backdrop, axis, scales) for axis in _VIEWS], scales),
+        unthresholded,
+    )
+
+
+def site_figures(
+    images: Mapping[str, tuple[Volume, Volume]], axes: Sequence[int]
+) -> dict[str, tuple[Figure, Figure]]:
+    """The mean and SD of each site, on scales that all sites share."""
+    brain = Box.around(next(iter(images.values()))[0])
+    # Off the midline, which shows little but the gap between the hemispheres.
+    positions = brain.low + brain.size * (0.43, 0.5, 0.56)
+    planes = [Plane(brain.padded(0.03), axis, float(positions[axis]), _SITE_PIXELS) for axis in axes]
+    means, deviations = (
+        [[plane.sample(pair[kind]) for plane in planes] for pair in images.values()] for kind in (0, 1)
+    )
+    every_mean = _joined([cut for cuts in means for cut in cuts])
+    top = _brightest(np.abs(every_mean))
+    mean_scale = Scale(GREY, 0, top) if looks_anatomical(every_mean) else Scale(DIVERGING, -top, top)
+    deviation_scale = Scale(HEAT, 0, _brightest(_joined([cut for cuts in deviations for cut in cuts])))
+    return {
+        site: (_painted(planes, mean, mean_scale), _painted(planes, deviation, deviation_scale))
+        for site, mean, deviation in zip(images, means, deviations, strict=True)
+    }
+
+
+def looks_anatomical(values: NDArray[Any]) -> bool:
+    """True of intensities and tissue maps, and false of contrast images and log-Jacobians."""
+    return bool(np.count_nonzero(values < 0) < 0.02 * np.count_nonzero(values > 0))
+
+
+def _three_rows(brain: Box, margin: float) -> list[Plane]:
+    box = brain.padded(margin)
+    return [Plane(box, axis, position) for axis in _VIEWS[::-1] for position in brain.spread(axis, ROW)]
+
+
+def _grey_pictures(volume: Volume, planes: list[Plane]) -> list[str]:
+    cuts = [plane.sample(volume) for plane in planes]
+    values = _joined(cuts)[::7]
+    scale = Scale(GREY, min(0, float(np.percentile(values, 1))), _brightest(values))
+    return [data_uri(scale.paint(cut)) for cut in cuts]
+
+
+def _painted(planes: list[Plane], cuts: list[NDArray[np.float32]], scale: Scale) -> Figure:
+    """With black wherever there is no value."""
+    tiles = [
+        Tile(plane, data_uri(scale.paint(cut) * (cut != 0)[..., np.newaxis]))
+        for plane, cut in zip(planes, cuts, strict=True)
+    ]
+    return Figure(tiles, (scale,))
+
+
+def _unthresholded(z: Volume, backdrop: Backdrop) -> Figure:
+    planes = [Plane(backdrop.box.padded(0.05), AXIAL, height) for height in backdrop.box.spread(AXIAL, ROW)]
+    top = float(np.nanmax(np.abs(z.data)))
+    return _painted(planes, [plane.sample(z, smooth=False) for plane in planes], Scale(DIVERGING, -top, top))
+
+
+def _telling_heights(shown: Volume, box: Box, count: int) -> list[float]:
+    """In each of ``count`` slabs that span what is shown, the axial slice that shows most of it."""
+    weights = np.abs(shown.data).sum(axis=(0, 1))
+    heights = shown.affine[2, 3] + shown.affine[2, 2] * np.arange(len(weights))
+    first, last = np.flatnonzero(weights)[[0, -1]]
+    in_box = np.flatnonzero((heights > box.low[2]) & (heights < box.high[2]) | (weights > 0))
+    # A thin finding is shown with its neighbouring slices.
+    distances = np.maximum(first - in_box, in_box - last)
+    candidates = np.sort(in_box[np.argsort(distances, kind="stable")[: max(count, last - first + 1)]])
+    slabs = np.array_split(candidates, min(count, len(candidates)))
+    return [float(heights[slab[weights[slab].argmax()]]) for slab in slabs]
+
+
+def _glass_view(shown: Volume, backdrop: Backdrop, axis: int, scales: tuple[Scale, ...]) -> Tile:
+    """The most extreme value on each line of sight, under outlines taken from the backdrop itself."""
+    brain = backdrop.box
+    box = brain.padded(0.05)
+    plane = Plane(box, axis, float(shown.affine[axis, 3]))
+    highest, lowest = shown.data.max(axis, keepdims=True), shown.data.min(axis, keepdims=True)
+    extremes = Volume(np.where(highest >= -lowest, highest, lowest), shown.affine)
+    cuts = np.array(
+        [Plane(box, axis, position).sample(backdrop.volume) for position in brain.spread(axis, 15)]
+    )
+    silhouette = (cuts != 0).any(axis=0)
+    paper = np.full((*plane.shape, 3), 255, dtype=np.uint8)
+    picture = data_uri(overlay(paper, plane.sample(extremes, smooth=False), scales), lossless=True)
+    folds = outline(cuts[(6, 7, 8)[axis]], backdrop.white_matter) if backdrop.white_matter else ""
+    return Tile(plane, picture, outline(ndimage.gaussian_filter(silhouette * 1.0, 1.2), 0.6), folds)
+
+
+def _upright(volume: Volume) -> Volume:
+    """The volume on a grid whose axes are the world's, with every value finite."""
+    volume = reorient(Volume(np.nan_to_num(volume.data, posinf=0, neginf=0), volume.affine))
+    if np.allclose(volume.affine[:3, :3], np.diag(volume.spacing), atol=1e-4):
+        return volume
+    # Steps this short land in every voxel, however the grid is turned.
+    box, step = Box.around(volume).padded(0.05), volume.spacing.min() / np.sqrt(3)
+    affine = np.diag([step, step, step, 1])
+    affine[:3, 3] = box.low
+    shape = tuple(np.ceil(box.size / step).astype(int) + 1)
+    to_voxels = np.linalg.solve(volume.affine, affine)[:3]
+    data = ndimage.affine_transform(volume.data, to_voxels, output_shape=shape, order=0, mode="grid-constant")
+    return Volume(data, affine)
+
+
+def _surface(template: NDArray[np.float32], white_matter: float) -> str:
+    return outline(ndimage.binary_fill_holes(template > 0.2 * white_matter), 0.5)
+
+
+def _white_matter_level(values: NDArray[Any]) -> float:
+    """White matter makes up the brightest third of a T1-weighted brain."""
+    return float(np.percentile(values, 64)) if values.size else 1.0
+
+
+def _some_values(volume: Volume) -> NDArray[np.float32]:
+    values = volume.data[::2, ::2, ::2].astype(np.float32)
+    return np.asarray(values[values > 0])
+
+
+def _joined(cuts: list[NDArray[np.float32]]) -> NDArray[np.float32]:
+    return np.concatenate([cut.ravel() for cut in cuts])
+
+
+def _brightest(values: NDArray[Any]) -> float:
+    """The top of a colour scale, which a few extreme values do not move."""
+    positive = values[values > 0]
+    return float(np.percentile(positive, 99.5)) if positive.size else 1.0

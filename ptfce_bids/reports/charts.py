@@ -1,0 +1,155 @@
+"""The geometry of the charts, in percent of their width or height.
+
+The templates draw them, so that text stays text and keeps its size on a narrow screen.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptfce_bids.reports.colours import BLUES, Scale, data_uri
+from ptfce_bids.reports.views import CohortViews
+from ptfce_bids.summary import Association, Confounds, ContrastSummary
+
+MISSING = "n/a"
+_NULL_BINS = 48
+_AGE_BINS = 20
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+
+    @classmethod
+    def spanning(cls, values: Sequence[float]) -> "Axis":
+        margin = 0.04 * (max(values) - min(values)) or 0.5
+        return cls(min(values) - margin, max(values) + margin)
+
+    def place(self, value: float) -> float:
+        return round(100 * (value - self.low) / (self.high - self.low), 2)
+
+    @property
+    def ticks(self) -> list[float]:
+        """Round values, six at most."""
+        least = (self.high - self.low) / 5.5
+        unit = 10.0 ** math.floor(math.log10(least))
+        step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= least)
+        return [step * index for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+
+    def histogram(self, values: Sequence[float] | NDArray[Any], bins: int) -> list[float]:
+        """Heights of equal bins; the outer ones take what lies beyond the axis."""
+        counts = np.histogram(np.clip(values, self.low, self.high), bins, (self.low, self.high))[0]
+        return [round(100 * int(count) / max(1, int(counts.max())), 1) for count in counts]
+
+
+@dataclass(frozen=True)
+class Mark:
+    kind: str  # "analytic", "permutation" or "observed"
+    value: float
+
+
+@dataclass(frozen=True)
+class NullChart:
+    axis: Axis
+    heights: list[float]
+    marks: list[Mark]  # the observed maximum may lie beyond the axis
+    beyond: int  # permutations past the axis, which the last bar holds
+
+
+@dataclass(frozen=True)
+class DesignChart:
+    picture: str  # a row for each column of the design
+    ranges: list[tuple[str, float, float]]
+
+
+@dataclass(frozen=True)
+class SiteRow:
+    name: str
+    count: int
+    ages: NDArray[np.float64]
+    age_heights: list[float]
+    sexes: list[int]  # in the order of the chart's levels
+
+
+@dataclass(frozen=True)
+class CohortChart:
+    rows: list[SiteRow]
+    age_axis: Axis | None
+    sex_levels: list[str]
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    names: list[str]
+    cells: list[list[Association | None]]
+
+
+def null_chart(maxima: NDArray[Any], contrast: ContrastSummary) -> NullChart | None:
+    observed, null = float(maxima[0]), maxima[1:]
+    if not null.size:
+        return None
+    thresholds = {"analytic": contrast.analytic_threshold_z, "permutation": contrast.permutation_threshold}
+    marks = [Mark(kind, value) for kind, value in thresholds.items() if value is not None]
+    # A long tail, or a strong effect, would squeeze the distribution into one bar.
+    span = [
+        float(null.min()),
+        float(np.quantile(null, 0.99, method="higher")),
+        *(mark.value for mark in marks),
+    ]
+    if observed < max(span) + (max(span) - min(span)) / 2:
+        span.append(observed)
+    axis = Axis.spanning(span)
+    marks.append(Mark("observed", observed))
+    return NullChart(axis, axis.histogram(null, _NULL_BINS), marks, int((null > axis.high).sum()))
+
+
+def design_chart(cohort: CohortViews) -> DesignChart:
+    matrix = np.asarray(cohort.matrix, dtype=float)
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    shares = np.divide(matrix - low, high - low, out=np.ones_like(matrix), where=high > low)
+    picture = data_uri(Scale(BLUES, 0, 1).paint(shares.T), lossless=True)
+    return DesignChart(picture, list(zip(cohort.columns, low.tolist(), high.tolist(), strict=True)))
+
+
+def cohort_chart(cohort: CohortViews) -> CohortChart | None:
+    """Age and sex by site, as far as the table has them."""
+    if not {"age", "sex", "site"} & set(cohort.variables):
+        return None
+    nothing = [None] * len(cohort.subjects)
+    ages = np.array(
+        [math.nan if isinstance(age, str) else age for age in cohort.variables.get("age", nothing)], float
+    )
+    sexes = np.array([_level(sex) for sex in cohort.variables.get("sex", nothing)], dtype=object)
+    sites = np.array([_level(site) for site in cohort.variables.get("site", nothing)], dtype=object)
+    known = np.isfinite(ages)
+    axis = Axis.spanning(ages[known].tolist()) if known.any() else None
+    levels = sorted(set(sexes)) if "sex" in cohort.variables else []
+
+    def row(name: str, members: NDArray[np.bool_]) -> SiteRow:
+        counts, its_ages = Counter(sexes[members]), ages[members & known]
+        heights = axis.histogram(its_ages, _AGE_BINS) if axis else []
+        return SiteRow(name, int(members.sum()), its_ages, heights, [counts[level] for level in levels])
+
+    names = sorted(set(sites))
+    rows = [row(name, sites == name) for name in names] if len(names) > 1 else []
+    return CohortChart([*rows, row("All subjects", np.ones(len(sites), dtype=bool))], axis, levels)
+
+
+def heat_map(confounds: Confounds) -> HeatMap | None:
+    pairs = {frozenset((pair.first, pair.second)): pair for pair in confounds.associations}
+    names = list(dict.fromkeys(name for pair in confounds.associations for name in (pair.first, pair.second)))
+    if not names:
+        return None
+    return HeatMap(names, [[pairs.get(frozenset((row, column))) for column in names] for row in names])
+
+
+def _level(value: float | str | None) -> str:
+    if isinstance(value, str):
+        return value
+    return MISSING if value is None or math.isnan(value) else f"{value:g}"

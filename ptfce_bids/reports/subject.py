@@ -1,0 +1,16 @@
+"""One subject's page."""
+
+from ptfce_bids.reports.brains import mask_on_head, template_on_brain
+from ptfce_bids.reports.page import render
+from ptfce_bids.reports.views import SubjectViews
+from ptfce_bids.summary import SubjectSummary
+
+
+def subject_page(summary: SubjectSummary, views: SubjectViews | None) -> str:
+    """A self-contained HTML page. ``views`` is None for a scan that could not be processed."""
+    return render(
+        "subject.html",
+        summary=summary,
+        extraction=views and mask_on_head(views.head, views.mask),
+        registration=views and template_on_brain(views.normalised, views.template_brain),
+    )

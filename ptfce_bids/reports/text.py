@@ -1,0 +1,160 @@
+"""What a test found and how far to trust it, in sentences for the page and the terminal alike."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ptfce_bids.summary import ContrastSummary, Settings
+
+METHOD_NAMES = {
+    "hybrid": "hybrid eTFCE-GRF",
+    "ptfce": "probabilistic TFCE",
+    "tfce": "TFCE",
+    "cluster-mass": "cluster mass",
+}
+FWE_NAMES = {"bonferroni": "Bonferroni", "grf": "random-field"}
+FEATURE_NAMES = {
+    "t1w": "T1-weighted intensity",
+    "gm": "modulated grey matter",
+    "jacobian": "log-Jacobian (local volume)",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a test's analytic p-values can be trusted."""
+
+    tone: Literal["good", "neutral", "caution", "bad"]
+    headline: str
+    detail: str
+
+
+def finding(name: str, contrast: ContrastSummary, settings: Settings) -> str:
+    return f"{name}: {outcome(contrast, settings)}"
+
+
+def trust(name: str, contrast: ContrastSummary, settings: Settings) -> str:
+    judged = verdict(contrast, settings)
+    return f"{name}: {judged.headline} {judged.detail}"
+
+
+def outcome(contrast: ContrastSummary, settings: Settings) -> str:
+    if contrast.inference == "none":
+        return (
+            f"The map of {METHOD_NAMES[settings.method]} scores was written. "
+            "Nothing was tested, so no voxel is called significant."
+        )
+    if contrast.inference == "permutation" and contrast.permutation_threshold is None:
+        return (
+            f"No voxel survives, and none could: {counted(contrast.n_permutations, 'permutation')} cannot "
+            f"give p ≤ {settings.alpha:g}. "
+            + ("The design needs more subjects." if contrast.exhaustive else "Ask for more permutations.")
+        )
+    criterion = _criterion(contrast, settings)
+    if not contrast.n_significant:
+        return f"No voxel survives correction ({criterion})."
+    found = (
+        f"{counted(contrast.n_significant, 'voxel')} in {counted(contrast.n_clusters, 'cluster')} "
+        f"{'is' if contrast.n_significant == 1 else 'are'} significant ({criterion})"
+    )
+    if contrast.stat == "F":
+        return f"{found}."
+    meaning = f" Positive means {contrast.positive_means}." if contrast.positive_means else ""
+    return f"{found}: {contrast.n_positive:,} positive and {contrast.n_negative:,} negative.{meaning}"
+
+
+def verdict(contrast: ContrastSummary, settings: Settings) -> Verdict:
+    if contrast.inference == "none":
+        return Verdict(
+            "neutral",
+            "There are no p-values.",
+            "These scores can be tested only by permuting the subjects' images, as `ptfce glm` does.",
+        )
+    if contrast.inference == "analytic":
+        return Verdict(
+            "caution",
+            "The error rate was not checked.",
+            "No permutations were run. Analytic p-values assume a Gaussian random field, and on real anatomy "
+            f"can give false positives far more often than {percent(settings.alpha)}. "
+            "Confirm the result by permuting the subjects' images.",
+        )
+    if contrast.analytic_false_positive_rate is None or contrast.analytic_false_positive_interval is None:
+        return Verdict(
+            "neutral",
+            "This method has no analytic p-values.",
+            "The permutation test alone controls the error rate.",
+        )
+    return _judge_rate(
+        contrast, contrast.analytic_false_positive_rate, contrast.analytic_false_positive_interval, settings
+    )
+
+
+def _judge_rate(
+    contrast: ContrastSummary, rate: float, interval: tuple[float, float], settings: Settings
+) -> Verdict:
+    low, high = interval
+    measured = (
+        f"The analytic threshold gave a false positive in {percent(rate)} of the permutations "
+        f"(95% interval {percent(low)} to {percent(high)}), where {percent(settings.alpha)} is allowed."
+    )
+    if contrast.analytic_is_inflated:
+        return Verdict(
+            "bad",
+            "Do not trust the analytic p-values on these data.",
+            f"{measured} Report the permutation result, which is not affected.",
+        )
+    if high <= settings.alpha:
+        return Verdict("good", "The analytic p-values hold on these data.", measured)
+    return Verdict(
+        "caution",
+        "The analytic p-values were neither confirmed nor refuted.",
+        f"{measured} Report the permutation result, which does not rest on them.",
+    )
+
+
+def _criterion(contrast: ContrastSummary, settings: Settings) -> str:
+    if contrast.inference == "permutation":
+        how = f"{'all ' if contrast.exhaustive else ''}{counted(contrast.n_permutations, 'permutation')}"
+    else:
+        how = f"analytic {FWE_NAMES[settings.fwe]} threshold"
+    return f"family-wise p ≤ {settings.alpha:g}, {sidedness(contrast)}, {how}"
+
+
+def sidedness(contrast: ContrastSummary) -> str:
+    if contrast.stat == "F":
+        return "F test"
+    return "two-sided" if contrast.tail == "two" else f"{contrast.tail} tail only"
+
+
+def statistic(contrast: ContrastSummary) -> str:
+    """Such as "t(118)", "F(2, 116)" or "Z"."""
+    if contrast.stat == "z":
+        return "Z"
+    return f"{contrast.stat}({', '.join(f'{dof:g}' for dof in contrast.dof)})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def number(value: float) -> str:
+    """Three significant digits, with large values written out in full."""
+    text = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+    return text.replace("-", "−")
+
+
+def p_value(neg_log10_p: float) -> str:
+    """From the logarithm, since p itself may be too small for a float."""
+    if neg_log10_p < 4:
+        return f"{10**-neg_log10_p:.2g}"
+    exponent = math.ceil(neg_log10_p)
+    mantissa, carry = f"{10 ** (exponent - neg_log10_p):.1e}".split("e")
+    return f"{mantissa}e−{exponent - int(carry)}"
