@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ptfce_bids.anatomy.grids import regrid
 from ptfce_bids.anatomy.volume import Volume
 
 WORKING_MM = 2.0  # the grid on which brains are found, registered and scored
@@ -44,8 +45,6 @@ class Template:
         if resolution_mm not in self._grids:
             brain, inside = self.brain, self.brain.data > 0
             if not np.allclose(brain.spacing, resolution_mm):
-                from ptfce_bids.anatomy.grids import regrid
-
                 inside = regrid(Volume(inside.astype(np.float32), brain.affine), resolution_mm).data >= 0.5
                 brain = regrid(brain, resolution_mm)
             self._grids[resolution_mm] = (
