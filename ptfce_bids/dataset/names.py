@@ -1,0 +1,43 @@
+"""Comparing, ordering and suggesting the names that people give to columns, levels and subjects."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MOST_LISTED = 12
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without case, punctuation and a unit in brackets: ``Age (years)`` is ``age``."""
+    return re.sub(r"(?<=\S)\s*[(\[].*[)\]]$|[\W_]", "", name).casefold() or name
+
+
+def natural_key(text: str) -> tuple[list[str | int], str]:
+    """Orders 2 before 10, whatever the case."""
+    parts = re.split(r"([0-9]{1,100})", text.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], text
+
+
+def listing(names: Iterable[str]) -> str:
+    names = list(names)
+    rest = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the known names, and the others."""
+    by_folded = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    guess = f"Did you mean '{by_folded[nearest[0]]}'? " if nearest else ""
+    return f"{guess}The choices are: {listing(by_folded.values()) or 'none'}."
+
+
+def bids_label(name: str, taken: Iterable[str]) -> str:
+    """ASCII letters and digits, distinct from ``taken`` even where file names ignore case."""
+    unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    first, *others = re.findall(r"[A-Za-z0-9]+", unaccented) or ["contrast"]
+    stem = (first + "".join(word[0].upper() + word[1:] for word in others))[:60]
+    used = {label.lower() for label in taken}
+    candidates = [stem, *(f"{stem}{number}" for number in range(2, len(used) + 2))]
+    return next(label for label in candidates if label.lower() not in used)
