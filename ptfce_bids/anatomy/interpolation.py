@@ -55,6 +55,21 @@ def linear(image: Floats, x: float, y: float, z: float) -> float:
 
 
 @kernel(**_INLINED)
+def linear_with_slopes(image: Floats, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+    """The value, and its derivative along each axis."""
+    i0, i1, a = _neighbours(x, image.shape[0])
+    j0, j1, b = _neighbours(y, image.shape[1])
+    k0, k1, c = _neighbours(z, image.shape[2])
+    rise00, rise01 = image[i0, j0, k1] - image[i0, j0, k0], image[i0, j1, k1] - image[i0, j1, k0]
+    rise10, rise11 = image[i1, j0, k1] - image[i1, j0, k0], image[i1, j1, k1] - image[i1, j1, k0]
+    row00, row01 = image[i0, j0, k0] + c * rise00, image[i0, j1, k0] + c * rise01
+    row10, row11 = image[i1, j0, k0] + c * rise10, image[i1, j1, k0] + c * rise11
+    near, far = _blend(row00, row01, b), _blend(row10, row11, b)
+    slope_z = _blend(_blend(rise00, rise01, b), _blend(rise10, rise11, b), a)
+    return _blend(near, far, a), far - near, _blend(row01 - row00, row11 - row10, a), slope_z
+
+
+@kernel(**_INLINED)
 def _spline_weights(fraction: float) -> tuple[float, float, float, float]:
     rest = 1 - fraction
     return (

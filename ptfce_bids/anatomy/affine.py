@@ -1,0 +1,156 @@
+"""Registration with 12 degrees of freedom: a search over all rotations, then ascent from coarse to fine."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptfce_bids.anatomy import stencils
+from ptfce_bids.anatomy.correlation import LocalCorrelation
+from ptfce_bids.anatomy.grids import regrid, translation
+from ptfce_bids.anatomy.interpolation import linear, transform
+from ptfce_bids.anatomy.pyramid import framed, prepare
+from ptfce_bids.anatomy.separable import Floats
+from ptfce_bids.anatomy.volume import Affine, Volume
+from ptfce_bids.jit import kernel
+from ptfce_bids.resources import map_threads
+
+Vector = NDArray[np.float64]
+
+_SEARCH_MM = 12.0
+_ROTATIONS = 1500  # no pose is more than about 18° from one of them
+_DISTINCT_DEGREES = 35.0
+_SEARCH_KEEPS = 6
+_LEVELS = ((8.0, 15, 2), (4.0, 25, 1))  # voxel size, iterations, and how many poses go on
+_RADIUS_MM = 40.0  # with lengths in this unit, all twelve parameters move the brain about equally
+_SETTLED_VOXELS = 0.01
+
+
+def register_affine(
+    brain: Volume, template_brain: Volume, *, start: Affine | None = None, threads: int = 1
+) -> Affine:
+    """The matrix that takes the template's world to the subject's. Both images are 0 outside the brain.
+
+    With ``start``, a matrix that is roughly right, the search is skipped.
+    """
+    subject, template = prepare(brain, "brain", threads), prepare(template_brain, "template", threads)
+    poses = _search(subject, template) if start is None else [start]
+    for resolution_mm, iterations, keeps in _LEVELS:
+        pair = framed(template, resolution_mm, 3), regrid(subject, resolution_mm)
+        poses = _best_after_ascent(*pair, poses, iterations, threads)[:keeps]
+    return poses[0]
+
+
+def _best_after_ascent(
+    template: Volume, subject: Volume, poses: list[Affine], iterations: int, threads: int
+) -> list[Affine]:
+    def ascend(pose: Affine) -> tuple[float, Affine]:
+        return _ascend(LocalCorrelation(template, subject, stencils.box(2), 1), pose, iterations)
+
+    return [pose for _, pose in sorted(map_threads(ascend, poses, threads), key=lambda found: -found[0])]
+
+
+def _search(subject: Volume, template: Volume) -> list[Affine]:
+    """The header's own pose, and the distinct rotations about the centres of mass that correlate best."""
+    fixed, moving = framed(template, _SEARCH_MM, 1), regrid(subject, _SEARCH_MM)
+    (fixed_centre, fixed_size), (moving_centre, moving_size) = (
+        _centre_and_size(template),
+        _centre_and_size(subject),
+    )
+    rotations = _even_rotations(_ROTATIONS)
+    poses = np.tile(np.eye(4), (len(rotations) + 1, 1, 1))
+    poses[1:, :3, :3] = rotations
+    poses[:, :3, :3] *= moving_size / fixed_size
+    poses = translation(moving_centre) @ poses @ translation(-fixed_centre)
+    scores = _correlations(fixed.data, moving.data, np.linalg.inv(moving.affine) @ poses[1:] @ fixed.affine)
+    chosen = [poses[0]]
+    for _ in range(_SEARCH_KEEPS):
+        best = int(scores.argmax())
+        chosen.append(poses[best + 1])
+        cosines = (np.tensordot(rotations, rotations[best]) - 1) / 2
+        scores[cosines > math.cos(math.radians(_DISTINCT_DEGREES))] = -np.inf
+    return chosen
+
+
+def _centre_and_size(brain: Volume) -> tuple[Vector, float]:
+    """The centre of the brain's voxels and their largest spread, which a cut-off slab still shows."""
+    voxels = np.argwhere(brain.data[::2, ::2, ::2] > 0.1) * 2
+    points = voxels @ brain.affine[:3, :3].T + brain.affine[:3, 3]
+    return points.mean(axis=0), math.sqrt(np.linalg.eigvalsh(np.cov(points.T))[-1])
+
+
+def _even_rotations(count: int) -> NDArray[np.float64]:
+    """Rotation matrices from a super-Fibonacci spiral of quaternions (Alexa, CVPR 2022)."""
+    index = np.arange(count) + 0.5
+    inner, outer = np.sqrt(index / count), np.sqrt(1 - index / count)
+    first, second = 2 * np.pi * index / math.sqrt(2), 2 * np.pi * index / 1.533751168755204
+    vector = np.stack([inner * np.sin(first), inner * np.cos(first), outer * np.sin(second)], axis=1)
+    scalar = (outer * np.cos(second))[:, np.newaxis, np.newaxis]
+    cross = np.cross(np.eye(3), vector[:, np.newaxis])
+    return np.asarray(np.eye(3) + 2 * scalar * cross + 2 * cross @ cross)
+
+
+@kernel(fastmath={"contract"})
+def _correlations(fixed: Floats, moving: Floats, matrices: NDArray[np.float64]) -> Vector:
+    """The correlation of the whole images under each voxel-to-voxel matrix, up to a common factor."""
+    scores = np.empty(len(matrices))
+    mean = fixed.mean()
+    for n in range(len(matrices)):
+        matrix = matrices[n]
+        total = squares = products = 0.0
+        for i in range(fixed.shape[0]):
+            for j in range(fixed.shape[1]):
+                for k in range(fixed.shape[2]):
+                    x, y, z = transform(matrix, i, j, k)
+                    value = linear(moving, x, y, z)
+                    total += value
+                    squares += value * value
+                    products += value * (fixed[i, j, k] - mean)
+        scores[n] = products / math.sqrt(squares - total * total / fixed.size + 1e-6)
+    return scores
+
+
+def _ascend(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[float, Affine]:
+    """BFGS, each step being a small affine map of the template's voxels composed with the pose."""
+    grid = metric.template
+    centre = (np.array(grid.data.shape) - 1) / 2
+    to_unit = np.diag([*grid.spacing / _RADIUS_MM, 1]) @ translation(-centre)
+
+    def moved(step: Vector) -> Affine:
+        change = np.eye(4)
+        change[:3] += step.reshape(3, 4) @ to_unit
+        return pose @ grid.affine @ change @ np.linalg.inv(grid.affine)
+
+    def slope() -> Vector:
+        return (_first_moments(metric.pull()) @ to_unit.T).ravel() / metric.windows
+
+    metric.ignore_unscanned(pose)
+    score, gradient = metric.score(pose), slope()
+    curvature = np.eye(12) * 0.5 / max(float(np.linalg.norm(gradient)), 1e-12)
+    for _ in range(iterations):
+        step = curvature @ gradient
+        step /= max(1.0, float(np.linalg.norm(step)))
+        while (trial := metric.score(moved(step))) <= score and np.linalg.norm(step) > _SETTLED_VOXELS:
+            step /= 3
+        if trial <= score:
+            break
+        previous = gradient
+        pose, score, gradient = moved(step), trial, slope()
+        curvature = _updated_inverse_hessian(curvature, step, previous - gradient)
+    return score, pose
+
+
+def _first_moments(forces: Floats) -> NDArray[np.float64]:
+    """For each component, the sums of force·i, force·j, force·k and force."""
+    rows = forces.sum(axis=3).astype(np.float64)
+    profiles = rows.sum(axis=2), rows.sum(axis=1), forces.sum(axis=1).sum(axis=1, dtype=np.float64)
+    return np.column_stack([*(p @ np.arange(p.shape[1]) for p in profiles), profiles[0].sum(axis=1)])
+
+
+def _updated_inverse_hessian(
+    inverse: NDArray[np.float64], step: Vector, change: Vector
+) -> NDArray[np.float64]:
+    if (agreement := step @ change) <= 0:
+        return inverse
+    projection = np.eye(len(step)) - np.outer(step, change) / agreement
+    return np.asarray(projection @ inverse @ projection.T + np.outer(step, step) / agreement)

@@ -1,0 +1,121 @@
+"""A smooth, invertible warp, built from coarse to fine out of small steps that raise local correlation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptfce_bids.anatomy import stencils
+from ptfce_bids.anatomy.correlation import LocalCorrelation
+from ptfce_bids.anatomy.folding import pin_faces, unfold
+from ptfce_bids.anatomy.grids import regrid
+from ptfce_bids.anatomy.inversion import invert
+from ptfce_bids.anatomy.pyramid import framed, prepare
+from ptfce_bids.anatomy.resampling import resample_affine
+from ptfce_bids.anatomy.separable import Floats, over_slabs
+from ptfce_bids.anatomy.stencils import plane_gradient
+from ptfce_bids.anatomy.volume import Affine, Field, Volume
+from ptfce_bids.jit import kernel
+
+FULL = (30, 40, 30)  # iterations at 8, 4 and 2 mm
+COARSE = (20, 20, 0)
+_LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
+P = dict(fluid=1.4, elastic=0.5, radius=2, step=0.5, soft=1.0, momentum=0.5)
+
+
+@dataclass(frozen=True)
+class Warp:
+    forward: Field  # on the template's grid, pointing into the subject
+    inverse: Field  # over the subject's whole image, pointing into the template
+
+
+def register_nonlinear(
+    brain: Volume, template_brain: Volume, affine: Affine, *, schedule: Sequence[int] = FULL, threads: int = 1
+) -> Warp:
+    """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
+
+    Both images are 0 outside the brain. ``schedule`` holds the iterations at 8, 4 and 2 mm.
+    """
+    subject, template = prepare(brain, "brain", threads), prepare(template_brain, "template", threads)
+    shifts, frame = np.zeros((3, 1, 1, 1), np.float32), template
+    for (resolution_mm, margin), iterations in zip(_LEVELS, schedule, strict=True):
+        if not iterations:
+            continue
+        coarser, frame = frame, framed(template, resolution_mm, margin)
+        shifts = _carried(shifts, coarser.affine, frame, threads)
+        metric = LocalCorrelation(frame, regrid(subject, resolution_mm), stencils.box(P["radius"]), threads)
+        _descend(metric, affine, shifts, iterations, threads)
+        unfold(shifts, threads)
+    return Warp(
+        _forward_field(shifts, frame.affine, affine, template_brain, threads),
+        invert(shifts, frame.affine, affine, brain, threads),
+    )
+
+
+def _carried(shifts: Floats, frame: Affine, grid: Volume, threads: int) -> Floats:
+    """The same shifts on a grid with the same axes, in its voxels."""
+    components = [Volume(component, frame) for component in shifts]
+    scales = (components[0].spacing / grid.spacing).astype(np.float32)
+    return np.stack(
+        [
+            scale * resample_affine(component, np.eye(4), grid, order=1, threads=threads).data
+            for component, scale in zip(components, scales, strict=True)
+        ]
+    )
+
+
+def _descend(metric: LocalCorrelation, affine: Affine, shifts: Floats, iterations: int, threads: int) -> None:
+    metric.ignore_unscanned(affine)
+    forces, velocity, composed = np.zeros((3, *shifts.shape), np.float32)
+    for n in range(iterations):
+        metric.score(affine, shifts)
+        stencils.blur(metric.pull(), stencils.gaussian(P["fluid"]), forces, threads)
+        over_slabs(
+            _step,
+            shifts.shape[1],
+            threads,
+            forces,
+            velocity,
+            shifts,
+            composed,
+            np.float32(P["step"]),
+            np.float32(P["soft"]),
+            np.float32(P["momentum"]),
+        )
+        stencils.blur(composed, stencils.gaussian(P["elastic"]), shifts, threads)
+        pin_faces(shifts)
+
+
+@kernel(fastmath={"contract"})
+def _step(
+    forces: Floats, velocity: Floats, shifts: Floats, out: Floats, step, soft, momentum, start: int, stop: int
+) -> None:
+    size = shifts[0, 0].size
+    slopes, gain = np.zeros((3, size), np.float32), np.empty(size, np.float32)
+    for i in range(start, stop):
+        fx, fy, fz = forces[0, i].ravel(), forces[1, i].ravel(), forces[2, i].ravel()
+        for k in range(size):
+            gain[k] = step / np.sqrt(fx[k] * fx[k] + fy[k] * fy[k] + fz[k] * fz[k] + soft * soft)
+        for axis in range(3):
+            force, speed = forces[axis, i].ravel(), velocity[axis, i].ravel()
+            for k in range(size):
+                speed[k] = momentum * speed[k] + gain[k] * force[k]
+        vx, vy, vz = velocity[0, i].ravel(), velocity[1, i].ravel(), velocity[2, i].ravel()
+        for axis in range(3):
+            plane_gradient(shifts[axis], i, slopes)
+            old, speed, new = shifts[axis, i].ravel(), velocity[axis, i].ravel(), out[axis, i].ravel()
+            for k in range(size):
+                new[k] = (
+                    old[k] + speed[k] + slopes[0, k] * vx[k] + slopes[1, k] * vy[k] + slopes[2, k] * vz[k]
+                )
+
+
+def _forward_field(shifts: Floats, frame: Affine, affine: Affine, grid: Volume, threads: int) -> Field:
+    to_subject = affine @ grid.affine
+    moved = np.moveaxis(_carried(shifts, frame, grid, threads), 0, -1) @ to_subject[:3, :3].T.astype(
+        np.float32
+    )
+    linear_part = (to_subject - grid.affine)[:3].astype(np.float32)
+    for axis, index in enumerate(np.indices(grid.data.shape, np.float32, sparse=True)):
+        moved += index[..., np.newaxis] * linear_part[:, axis]
+    return Field(moved + linear_part[:, 3], grid.affine)
