@@ -1,0 +1,151 @@
+"""The demo cohort: a BIDS dataset of synthetic heads with an effect of age in a known place."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptfce_bids.anatomy.filters import smooth
+from ptfce_bids.anatomy.volume import Volume
+from ptfce_bids.dataset.files import write_json, write_text
+from ptfce_bids.dataset.images import write_volume
+from ptfce_bids.dataset.table import write_table
+from ptfce_bids.dataset.templates import BUNDLED_NAME, load_template
+from ptfce_bids.errors import UsageError
+from ptfce_bids.resources import map_threads
+from ptfce_bids.simulation.heads import Scanner, ellipsoid, scan, standard_head
+
+DEMO_SUBJECTS = 24
+
+_SITES = {
+    "east": Scanner(gain=400, contrast=1.0, noise=0.022),
+    "north": Scanner(gain=650, contrast=1.03, noise=0.028),
+    "west": Scanner(gain=900, contrast=0.97, noise=0.025),
+}
+_SEXES = {"F": "female", "M": "male"}
+_YOUNGEST, _OLDEST = 20, 80
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+# White matter above the left ventricle darkens with age. Registration would undo a change of shape.
+_EFFECT_CENTRE_MM = (-27.0, -10.0, 33.0)
+_EFFECT_RADII_MM = (10.0, 28.0, 11.0)
+_EFFECT_DEPTH = 0.22  # the share of intensity lost from the youngest age to the oldest
+_BLUR_MM = 4.0  # how far smoothing and registration may fairly spread it
+
+_README = f"""\
+Synthetic T1-weighted heads made by ptfce-bids. No person was scanned.
+
+Each holds the {BUNDLED_NAME} template's brain (Fonov et al. 2011, McConnell Brain Imaging Centre)
+with a skull, scalp and neck, and a shape, pose, bias field and noise of its own.
+White matter around {_EFFECT_CENTRE_MM} mm in the template darkens with age.
+The three sites differ a little in contrast and noise. Sex has no effect.
+"""
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How the significant voxels of the age contrast compare with the planted region."""
+
+    n_planted: int
+    n_recovered: int  # planted, and significant with the right sign
+    n_significant: int
+    n_stray: int  # significant with the wrong sign, or beyond the region's blurred rim
+
+    @property
+    def sensitivity(self) -> float:
+        return self.n_recovered / self.n_planted
+
+    @property
+    def dice(self) -> float:
+        return 2 * self.n_recovered / (self.n_planted + self.n_significant)
+
+    @property
+    def sentence(self) -> str:
+        planted = "The planted age effect (darkening of left deep white matter)"
+        if not self.n_recovered:
+            return f"{planted} was not recovered: none of its {self.n_planted:,} voxels is significantly negative."
+        return (
+            f"{planted} was recovered in {self.sensitivity:.0%} of its {self.n_planted:,} voxels "
+            f"(Dice {self.dice:.2f}). Of the {self.n_significant:,} significant voxels, {self.n_stray:,} lie "
+            f"more than {_BLUR_MM:g} mm from it or have the wrong sign."
+        )
+
+
+@dataclass(frozen=True)
+class _Person:
+    number: int
+    label: str
+    age: float
+    sex: str
+    site: str
+
+
+def write_cohort(
+    folder: Path, *, n_subjects: int = DEMO_SUBJECTS, voxel_mm: float = 2.0, seed: int = 0, threads: int = 1
+) -> None:
+    """Write the dataset. A subject is the same whatever the size of the cohort or the number of threads."""
+    if n_subjects < 1 or not 0.5 <= voxel_mm <= 8 or seed < 0:
+        raise UsageError(
+            "A synthetic cohort needs at least one subject, voxels of 0.5 to 8 mm and a seed of 0 or more, "
+            f"not {n_subjects}, {voxel_mm:g} mm and {seed}."
+        )
+    people = [_person(number, seed) for number in range(n_subjects)]
+    head = standard_head(load_template(), max(voxel_mm, 1.0))
+    region = smooth(Volume(planted_effect(head).astype(np.float32), head.affine), 3).data
+
+    def write_scan(person: _Person) -> None:
+        loss = _EFFECT_DEPTH * (person.age - _YOUNGEST) / (_OLDEST - _YOUNGEST)
+        aged = Volume(head.data * (1 - loss * region), head.affine)
+        image = scan(aged, _SITES[person.site], voxel_mm, np.random.default_rng([seed, person.number, 1]))
+        write_volume(folder / person.label / "anat" / f"{person.label}_T1w.nii.gz", image)
+
+    map_threads(write_scan, people, threads)
+    _describe(folder, people)
+
+
+def planted_effect(grid: Volume) -> NDArray[np.bool_]:
+    """Where age has its effect, on a grid in the bundled template's space."""
+    return ellipsoid(grid, _EFFECT_CENTRE_MM, _EFFECT_RADII_MM) <= 1
+
+
+def measure_recovery(significant_z: Volume) -> Recovery:
+    """``significant_z`` is the age contrast's Z, and 0 where it is not significant."""
+    planted, negative = planted_effect(significant_z), significant_z.data < 0
+    x, y, z = (radius + _BLUR_MM for radius in _EFFECT_RADII_MM)
+    near = ellipsoid(significant_z, _EFFECT_CENTRE_MM, (x, y, z)) <= 1
+    n_significant = int(np.count_nonzero(significant_z.data))
+    return Recovery(
+        n_planted=int(planted.sum()),
+        n_recovered=int((planted & negative).sum()),
+        n_significant=n_significant,
+        n_stray=n_significant - int((near & negative).sum()),
+    )
+
+
+def _person(number: int, seed: int) -> _Person:
+    """Every six people cover each sex at each site, and golden-ratio steps spread the ages over them all."""
+    share = (0.1 + number * _GOLDEN_RATIO) % 1
+    age = (
+        _YOUNGEST
+        + 2
+        + share * (_OLDEST - _YOUNGEST - 4)
+        + np.random.default_rng([seed, number]).uniform(-2, 2)
+    )
+    sex, site = list(_SEXES)[number % len(_SEXES)], list(_SITES)[number % len(_SITES)]
+    return _Person(number, f"sub-{number + 1:02d}", round(age, 1), sex, site)
+
+
+def _describe(folder: Path, people: list[_Person]) -> None:
+    rows = [(person.label, person.age, person.sex, person.site) for person in people]
+    write_table(folder / "participants.tsv", ["participant_id", "age", "sex", "site"], rows)
+    columns = {
+        "age": {"Description": "Simulated age", "Units": "year"},
+        "sex": {"Description": "Simulated sex, which has no effect", "Levels": _SEXES},
+        "site": {"Description": "Simulated scanner", "Levels": {site: f"The {site} site" for site in _SITES}},
+    }
+    write_json(folder / "participants.json", columns)
+    write_text(folder / "README", _README)
+    description = {"Name": "ptfce-bids demo cohort", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
+    write_json(folder / "dataset_description.json", description)
