@@ -1,0 +1,26 @@
+"""pTFCE as R computes it: label the clusters afresh at each threshold. It uses no merge tree."""
+
+import numpy as np
+
+from ptfce_bids.inference.evidence import LOWEST_HEIGHT, evidence
+from ptfce_bids.inference.levels import Levels
+from ptfce_bids.inference.masks import Map
+from ptfce_bids.inference.neighbours import structure
+from ptfce_bids.inference.normal import z_from_neg_ln_p
+
+
+def enhance_by_labelling(heights: Map, dlh: float, count: int, connectivity: int) -> Map:
+    """Enhanced Z of the positive voxels; 0 at the others."""
+    from scipy import ndimage  # slow to import, and no other method needs it
+
+    levels = Levels.up_to(float(heights.max()), count)
+    positive = heights > 0
+    summed = np.zeros(heights.shape)
+    for level in levels.heights:
+        above = positive & (heights >= level)
+        if level <= LOWEST_HEIGHT:
+            summed[above] += evidence(0.0, level)  # the size plays no part this low
+        else:
+            labels = ndimage.label(above, structure(connectivity))[0][above]
+            summed[above] += evidence(np.bincount(labels) * dlh, level)[labels]
+    return z_from_neg_ln_p(levels.aggregate(summed))

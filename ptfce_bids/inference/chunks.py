@@ -1,0 +1,15 @@
+"""Sharing out a long vector among threads."""
+
+from collections.abc import Callable
+
+from ptfce_bids.resources import map_threads
+
+
+def split(length: int, width: int) -> list[slice]:
+    return [slice(start, min(start + width, length)) for start in range(0, length, width)]
+
+
+def for_chunks(function: Callable[[slice], object], length: int, threads: int, width: int = 2**16) -> None:
+    """Call ``function`` on slices that fit the cache. They do not depend on ``threads``, so no result does."""
+    chunks = split(length, width)
+    map_threads(function, chunks, min(threads, len(chunks)))

@@ -1,0 +1,184 @@
+"""From scores to p-values, corrected for the number of voxels. Maps hold -log10 p."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ptfce_bids.errors import DataError, UsageError
+from ptfce_bids.inference.masks import Map, Mask, as_mask, as_volume
+from ptfce_bids.inference.normal import neg_log10_p
+from ptfce_bids.inference.options import EnhancementOptions, require_choice
+from ptfce_bids.inference.smoothness import Smoothness, required_dlh
+
+if TYPE_CHECKING:
+    from ptfce_bids.inference.permutation import Null
+
+Floats = NDArray[np.float64]
+
+_Z_OF_95_PERCENT = 1.959963984540054
+_LEAST_GRF_Z = 2.0  # the Euler characteristic approximates no probability below this
+_TIE = 1e-5  # scores this close, relatively, differ only by the rounding of float32
+_SAME_LABELLING = 1e-2
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """3D maps of -log10 p, 0 outside the mask. What does not apply to the method or the run is None."""
+
+    significant: Mask  # by the headline test: p <= alpha
+    uncorrected: Map | None = None
+    fdr: Map | None = None
+    fwe_analytic: Map | None = None
+    fwe_permutation: Map | None = None
+    n_significant_analytic: int | None = None
+    n_significant_fdr: int | None = None
+    analytic_threshold_z: float | None = None
+    permutation_threshold: float | None = None  # scores above it are significant; None if none can be
+    analytic_false_positive_rate: float | None = None  # the share of relabellings that pass that threshold
+    analytic_false_positive_interval: tuple[float, float] | None = None  # Wilson, 95%
+
+    @property
+    def headline(self) -> Map | None:
+        return self.fwe_analytic if self.fwe_permutation is None else self.fwe_permutation
+
+
+def correct(
+    score: ArrayLike,
+    mask: ArrayLike,
+    smoothness: Smoothness | None,
+    enhancement: EnhancementOptions,
+    null: "Null | None",
+    *,
+    alpha: float,
+    fwe: str,
+) -> Corrected:
+    """Correct a map from `score_map`: analytically where its method allows, and by ``null`` if given."""
+    require_choice("FWE correction", fwe, ("bonferroni", "grf"))
+    if not 0 < alpha < 1:
+        raise UsageError(f"Alpha must lie between 0 and 1, not {alpha}.")
+    volume = as_volume(score, "score map")
+    inside = as_mask(mask, volume.shape)
+    scores = volume[inside].astype(np.float32)
+    if not np.isfinite(scores).all():
+        raise DataError("The score map holds NaN or infinity inside the mask.")
+    result = Corrected(np.zeros(inside.shape, bool))
+    if enhancement.is_analytic:
+        dlh = required_dlh(smoothness) if fwe == "grf" else None
+        result = _analytic(scores, inside, dlh, enhancement, alpha)
+    if null is not None:
+        result = _with_permutation(result, _in_tested_tail(scores, enhancement), inside, null.maxima, alpha)
+    return result
+
+
+def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+    """The 95% Wilson score interval of a binomial proportion."""
+    if not 0 <= hits <= trials or trials < 1:
+        raise UsageError(f"There is no proportion of {hits} in {trials} trials.")
+    z = _Z_OF_95_PERCENT
+    centre = (hits + z * z / 2) / (trials + z * z)
+    half = z * math.sqrt(hits * (trials - hits) / trials + z * z / 4) / (trials + z * z)
+    return (centre - half if hits else 0.0, centre + half if hits < trials else 1.0)
+
+
+def _in_tested_tail(scores: Map, enhancement: EnhancementOptions) -> Floats:
+    return np.asarray(np.max([sign * scores for sign in enhancement.signs], axis=0), np.float64)
+
+
+def _as_map(values: NDArray[np.floating], inside: Mask) -> Map:
+    volume = np.zeros(inside.shape, np.float32)
+    volume[inside] = values
+    return volume
+
+
+def _analytic(
+    z: Map, inside: Mask, dlh: float | None, enhancement: EnhancementOptions, alpha: float
+) -> Corrected:
+    """``dlh`` is None for Bonferroni."""
+
+    def uncorrected_of(values: Map) -> Floats:
+        return neg_log10_p(values, np.ones(values.shape, bool), enhancement.tail).astype(np.float64)
+
+    def familywise_of(values: Map) -> Floats:
+        if dlh is None:
+            return (uncorrected_of(values) - math.log10(z.size)).clip(min=0)
+        by_field = _random_field(_in_tested_tail(values, enhancement), z.size * dlh * len(enhancement.signs))
+        return np.minimum(by_field, uncorrected_of(values))  # in a tiny mask, never below the voxel's own p
+
+    level = -math.log10(alpha)
+    uncorrected, familywise = uncorrected_of(z), familywise_of(z)
+    fdr = _benjamini_hochberg(uncorrected)
+    significant = np.zeros(inside.shape, bool)
+    significant[inside] = familywise >= level
+    sign = enhancement.signs[0]
+    return Corrected(
+        significant,
+        uncorrected=_as_map(uncorrected, inside),
+        fdr=_as_map(fdr, inside),
+        fwe_analytic=_as_map(familywise, inside),
+        n_significant_analytic=int(significant.sum()),
+        n_significant_fdr=int(np.sum(fdr >= level)),
+        analytic_threshold_z=_least(lambda h: familywise_of(np.array([sign * h], np.float32))[0] >= level),
+    )
+
+
+def _random_field(z: Floats, volume: float) -> Floats:
+    """-log10 of the expected Euler characteristic above z, for a volume in voxels times dlh."""
+    squares = z.clip(min=_LEAST_GRF_Z) ** 2
+    log_expected = np.log(volume * (squares - 1) / (2 * math.pi) ** 2) - squares / 2
+    return np.where(z >= _LEAST_GRF_Z, -log_expected / math.log(10), 0).clip(min=0)
+
+
+def _least(is_significant: Callable[[float], bool]) -> float:
+    """The least significant Z, by bisection; no alpha that a float can hold needs more than 64."""
+    low, high = 0.0, 64.0
+    for _ in range(32):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_significant(middle) else (middle, high)
+    return high
+
+
+def _benjamini_hochberg(neg_logs: Floats) -> Floats:
+    order = np.argsort(neg_logs)  # from the greatest p, whose rank is the number of voxels
+    ranks = np.arange(order.size, 0, -1)
+    adjusted = np.empty_like(neg_logs)
+    adjusted[order] = np.maximum.accumulate(neg_logs[order] + np.log10(ranks / order.size))
+    return adjusted
+
+
+def _with_permutation(
+    result: Corrected, scores: Floats, inside: Mask, maxima: Floats, alpha: float
+) -> Corrected:
+    ranked = np.sort(_with_ties_at_peak(maxima, float(scores.max()))) * (1 + _TIE)
+    total = ranked.size
+    at_least = (total - np.searchsorted(ranked, scores)).clip(min=1)
+    allowed = min(math.floor(alpha * total + 1e-9), total - 1)  # 0.29 * 100 is 28.999...
+    significant = np.zeros(inside.shape, bool)
+    significant[inside] = at_least <= allowed
+    result = replace(
+        result,
+        significant=significant,
+        fwe_permutation=_as_map(np.log10(total / at_least), inside),
+        permutation_threshold=float(ranked[-1 - allowed]) if allowed else None,
+    )
+    if result.analytic_threshold_z is None or total == 1:
+        return result
+    hits = int(np.sum(maxima[1:] >= result.analytic_threshold_z))  # the true labelling may hold a true effect
+    return replace(
+        result,
+        analytic_false_positive_rate=hits / (total - 1),
+        analytic_false_positive_interval=wilson_interval(hits, total - 1),
+    )
+
+
+def _with_ties_at_peak(maxima: Floats, peak: float) -> Floats:
+    """The true labelling's maximum is the map's peak by another route, and so are its mirror images'.
+
+    On a grid, rounding can carry a voxel across a level, so the two routes may differ by more than a tie.
+    """
+    if not math.isclose(maxima[0], peak, rel_tol=_SAME_LABELLING):
+        return maxima
+    return np.where(np.isclose(maxima, maxima[0], rtol=_TIE, atol=0), peak, maxima)
