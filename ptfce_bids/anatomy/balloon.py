@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ptfce_bids.anatomy.intensities import bright_level
 from ptfce_bids.anatomy.mesh import Points, move, sample_rays, sphere
 from ptfce_bids.anatomy.volume import Volume
 from ptfce_bids.errors import DataError
@@ -41,11 +42,11 @@ def largest_component(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def _find_body(head: Volume) -> NDArray[np.bool_]:
     """The bulk of the tissue, without specks, ghosts and whatever has wrapped round above the crown."""
-    tissue = head.data > 0.12 * np.percentile(head.data[head.data > 0], 98)
+    tissue = head.data > 0.12 * bright_level(head)
     body = largest_component(ndimage.uniform_filter(tissue.astype(np.float32), 5) > 0.65) & tissue
     if body.sum() * head.voxel_mm3 < 1000 * _LEAST_HEAD_ML:
         raise DataError(
-            f"The scan shows less than {_LEAST_HEAD_ML} ml of tissue, too little for a human head. "
+            f"The scan shows no head: less than {_LEAST_HEAD_ML} ml of it is tissue rather than air or noise. "
             "Check its content, and the voxel size in its header."
         )
     return body

@@ -10,19 +10,20 @@ from ptfce_bids.anatomy.affine import register_affine
 from ptfce_bids.anatomy.balloon import largest_component, outline_brain
 from ptfce_bids.anatomy.bias import correct_bias, estimate_bias
 from ptfce_bids.anatomy.grids import regrid
-from ptfce_bids.anatomy.intensities import clean_intensities
+from ptfce_bids.anatomy.intensities import bright_level, clean_intensities, silence_bright_air
 from ptfce_bids.anatomy.mesh import Points, move, sphere
 from ptfce_bids.anatomy.orientation import reorient
 from ptfce_bids.anatomy.skull import SUBDIVISIONS, fit_inner_skull, template_surface
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.volume import Volume
-from ptfce_bids.errors import UsageError
+from ptfce_bids.errors import DataError, UsageError
 
 MODES = ("auto", "force", "skip")
 
 _EMPTY_LEVEL = 0.005  # of the bright tissue: what interpolation leaves around a stripped brain
 _LARGEST_STRIPPED_ML = 3000
-_SCALP_SHARE = 0.12
+_SCALP_SHARE = 0.12  # of the brain's volume: with less tissue than this around it, there is no scalp
+_FIELD_OF_VIEW_MM = (30, 1000)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ def extract_brain(head: Volume, *, mode: str = "auto", template: Template, threa
     """
     if mode not in MODES:
         raise UsageError(f"The skull-stripping mode must be one of {', '.join(MODES)}, not {mode!r}.")
+    _require_plausible_size(head)
     clean = clean_intensities(head)
     surface = None if mode == "skip" else _find_surface(clean, mode, template, threads)
     inside = _support(clean) if surface is None else sphere(SUBDIVISIONS).fill(surface, clean)
@@ -48,9 +50,18 @@ def extract_brain(head: Volume, *, mode: str = "auto", template: Template, threa
     return Extraction(mask, correct_bias(head, mask, threads=threads), was_stripped=surface is None)
 
 
+def _require_plausible_size(head: Volume) -> None:
+    extent, (least, most) = head.spacing * head.data.shape, _FIELD_OF_VIEW_MM
+    if extent.min() < least or extent.max() > most:
+        raise DataError(
+            f"The scan's field of view is {'×'.join(f'{side:.4g}' for side in extent)} mm, which does not "
+            "fit a human head. Check the voxel size and its unit in the header."
+        )
+
+
 def _find_surface(head: Volume, mode: str, template: Template, threads: int) -> Points | None:
     """The inner skull, in the scan's world; None if there is none to find."""
-    coarse = regrid(reorient(head), WORKING_MM, threads=threads)
+    coarse = regrid(reorient(silence_bright_air(head)), WORKING_MM, threads=threads)
     # Working along the grid's own axes makes the mask independent of the header's tilt, shear and origin.
     upright = Volume(coarse.data, np.diag([WORKING_MM] * 3 + [1.0]))
     rough = outline_brain(upright)
@@ -79,6 +90,6 @@ def _is_stripped(flat: Volume, rough: NDArray[np.bool_]) -> bool:
 
 def _support(brain: Volume) -> NDArray[np.bool_]:
     """All that is not empty space, with enclosed holes filled."""
-    empty = brain.data <= _EMPTY_LEVEL * np.percentile(brain.data[brain.data > 0], 98)
+    empty = brain.data <= _EMPTY_LEVEL * bright_level(brain)
     outside = largest_component(np.pad(empty, 1, constant_values=True))
     return ~outside[1:-1, 1:-1, 1:-1]

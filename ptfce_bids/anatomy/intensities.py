@@ -1,11 +1,15 @@
 """Putting a scan's values on a footing where empty space is 0."""
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 
 from ptfce_bids.anatomy.volume import Volume
 from ptfce_bids.errors import DataError
 
 _RINGING_SHARE = 0.15  # of the scan's range: how far below 0 interpolation can overshoot
+_BACKGROUND_SHARE = 0.1  # of the voxels; a least value so common is the background
+_BRIGHT_AIR = 0.25  # of the bright tissue
 
 
 def clean_intensities(head: Volume) -> Volume:
@@ -15,13 +19,35 @@ def clean_intensities(head: Volume) -> Volume:
     data[~known] = 0
     if data.min() == data.max():
         raise DataError("The scan is blank: its voxels all hold the same value, or none.")
-    if data.min() > 0:
-        data -= data.min()
-    elif data.min() < 0:
-        filled = data != 0
-        low, high = np.percentile(data[filled], [1, 99])
-        if low < -_RINGING_SHARE * (high - low) or (data == data.min()).mean() > 0.1:
-            # Standardised or signed values. Exact zeros are padding or a mask, and stay.
-            data[filled] -= data.min() if (data == data.min()).mean() > 0.1 else low
-        np.maximum(data, 0, out=data)
-    return Volume(data, head.affine)
+    data -= _floor(data) * (data != 0)  # exact zeros are padding or a mask, and stay
+    if data.max() <= 0:
+        raise DataError("The scan holds no positive signal.")
+    return Volume(np.maximum(data, 0, out=data), head.affine)
+
+
+def bright_level(head: Volume) -> float:
+    """The intensity of the brighter tissues, whatever the share of empty space; 0 if there is nothing else."""
+    sample = head.data[::2, ::2, ::2]
+    return float(np.percentile(sample[sample > 0], 98)) if sample.any() else 0.0
+
+
+def silence_bright_air(head: Volume) -> Volume:
+    """Darken what is as noisy as the air, if that is bright: MP2RAGE's division makes it so, bone too."""
+    corners = np.ix_(*(np.r_[: size // 8 + 1, size - size // 8 - 1 : size] for size in head.data.shape))
+    if np.median(head.data[corners]) < _BRIGHT_AIR * bright_level(head):
+        return head
+    roughness = ndimage.uniform_filter(np.abs(head.data - ndimage.uniform_filter(head.data, 3)), 5)
+    noise = np.median(roughness[corners])
+    if noise <= 0:
+        return head
+    return Volume(head.data * ((0.85 - roughness / noise) / 0.15).clip(0, 1), head.affine)
+
+
+def _floor(data: NDArray[np.float32]) -> np.float32:
+    """The value that stands for no signal."""
+    least = data.min()
+    if least >= 0 or (data == least).mean() > _BACKGROUND_SHARE:
+        return np.float32(least)
+    low, high = np.percentile(data[data != 0], [1, 99])
+    is_signed = low < -_RINGING_SHARE * (high - low)
+    return np.float32(low if is_signed else 0)

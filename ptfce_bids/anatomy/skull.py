@@ -13,19 +13,12 @@ from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.volume import Volume
 
 SUBDIVISIONS = 4
-_REACHES_MM = (14, 8, 5)  # how far a vertex may move in each pass
-_DEPTH_MM = 8  # of the stretch beneath a candidate place that should look like brain
-_AHEAD_MM = 1
-_TISSUE_LEVEL = 0.6  # of white matter; grey matter is at least this bright
-_TISSUE_WEIGHT = 0.5
-_REBOUND_WEIGHT = 1.0
-_FAT_LEVEL = 1.15
-_FAT_WEIGHT = 1.0
+# For each pass: how far a vertex may move, in mm, and the rounds of blurring that pool neighbours' evidence.
+_PASSES = ((10, 40), (8, 12), (6, 4), (4, 1))
+_SIGHT_MM = 14  # how far a place is judged, inwards and outwards
+_COST_OF_MOVING = 0.0015  # per mm²
 _COUPLINGS = np.geomspace(0.001, 0.03, 8)  # per mm², of a vertex to its neighbourhood
-_PRIOR = 0.001
-_POOL = (12, 4, 1)
-_ELASTIC = 4
-_RELAX = 2
+_SOFTNESS = 0.02  # differences in cost below this hardly count
 
 
 @lru_cache(maxsize=2)
@@ -48,29 +41,31 @@ def fit_inner_skull(head: Volume, start: Points) -> Points:
     sulci, lesions and the gaps in the skull's base, where the image alone would mislead it.
     """
     mesh, vertices = sphere(SUBDIVISIONS), start
-    for reach, pool in zip(_REACHES_MM, _POOL, strict=True):
+    for reach, pooling in _PASSES:
         normals = mesh.normals(mesh.blur(vertices, 4))
         offsets = np.arange(-reach, reach + 1.0)
         profiles = sample_rays(
-            head, vertices, normals, np.arange(-reach - _DEPTH_MM, reach + 1.0 + _AHEAD_MM)
+            head, vertices, normals, np.arange(-reach - _SIGHT_MM, reach + _SIGHT_MM + 1.0)
         )
-        costs = mesh.blur(_costs(mesh.blur(profiles, 1)), pool) + _PRIOR * offsets**2
-        vertices = vertices + normals * _agree(costs, offsets)[:, None]
-        vertices = start + mesh.blur(vertices - start, _RELAX)
+        costs = mesh.blur(_costs(mesh.blur(profiles, 1)), pooling) + _COST_OF_MOVING * offsets**2
+        moved = vertices + normals * _agree(costs, offsets)[:, None]
+        vertices = start + mesh.blur(
+            moved - start, 3
+        )  # smooths the departure from the template, not its shape
     return vertices
 
 
 def _costs(profiles: NDArray[Any]) -> NDArray[Any]:
-    """How unlike the inner skull each place is: dark, with brain beneath it and no other dark layer."""
-    windows = sliding_window_view(profiles, _DEPTH_MM + 1 + _AHEAD_MM, axis=1)
-    beneath = windows[..., :_DEPTH_MM]
-    darkness = np.minimum(windows[..., _DEPTH_MM:], 1).mean(axis=2)
-    tissue = np.minimum(beneath, _TISSUE_LEVEL).mean(axis=2)
-    rebound = (
-        windows[..., : _DEPTH_MM + 1] - np.minimum.accumulate(windows[..., : _DEPTH_MM + 1], axis=2)
-    ).max(axis=2)
-    fat = (beneath.max(axis=2) - _FAT_LEVEL).clip(0, 1)
-    return darkness - _TISSUE_WEIGHT * tissue + _REBOUND_WEIGHT * rebound + _FAT_WEIGHT * fat
+    """How unlike the inner skull each place on the profiles is. Their samples are 1 mm apart."""
+    windows = sliding_window_view(profiles, 2 * _SIGHT_MM + 1, axis=1).transpose(2, 0, 1)
+    beneath, ahead = windows[: _SIGHT_MM + 1], windows[_SIGHT_MM:]
+    brightness = np.minimum(ahead[:3], 1).mean(axis=0)
+    cortex = np.minimum(beneath[-6:-1], 0.6).mean(axis=0)
+    scalp = np.minimum(ahead[3:].max(axis=0), 0.35)  # air is dark too, but has nothing beyond it
+    # Either of these beneath a place means that the inner skull has been passed.
+    rebound = (beneath - np.minimum.accumulate(beneath)).max(axis=0)
+    fat = (beneath.max(axis=0) - 1.15).clip(0, 1)
+    return np.asarray(brightness - 0.6 * cortex - scalp + 1.1 * rebound + fat)
 
 
 def _agree(costs: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
@@ -78,12 +73,12 @@ def _agree(costs: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
     mesh = sphere(SUBDIVISIONS)
     chosen = _soft_minimum(costs, offsets)
     for coupling in _COUPLINGS:
-        consensus = mesh.blur(chosen, _ELASTIC)
+        consensus = mesh.blur(chosen, 6)
         chosen = _soft_minimum(costs + coupling * (offsets - consensus[:, None]) ** 2, offsets)
     return chosen
 
 
 def _soft_minimum(costs: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
     """Unlike argmin, this moves smoothly with the image, so a slightly different scan gets the same mask."""
-    weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / 0.02)
+    weights = np.exp((costs.min(axis=1, keepdims=True) - costs) / _SOFTNESS)
     return np.asarray(weights @ offsets / weights.sum(axis=1))

@@ -22,7 +22,7 @@ class TissuePriors:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """``brain`` is a T1-weighted image that is 0 outside the brain. Its arrays are shared: never edit them."""
+    """``brain`` is T1-weighted, and 0 outside the brain. Its arrays are shared: never edit them."""
 
     name: str
     brain: Volume
