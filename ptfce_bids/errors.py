@@ -1,5 +1,11 @@
 """Faults in what the user gave us. Exit codes follow the BIDS execution specification."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
 
 class PtfceError(Exception):
     """A fault that one message explains; the commands print it without a traceback."""
@@ -51,3 +57,30 @@ class InputOutputError(PtfceError):
 
 class DataWarning(UserWarning):
     """Something about the data that the user must know. The commands print it and the reports list it."""
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Add the file's name to a fault that code working on arrays finds."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Yield a list that gathers the text of each distinct DataWarning. Other warnings pass through."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, DataWarning):
+                show(message, category, *where, **more)
+            elif str(message) not in messages:
+                messages.append(str(message))
+
+        warnings.showwarning = collect
+        yield messages

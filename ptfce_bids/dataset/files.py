@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ptfce_bids.errors import CannotCreateError, DataError, MissingInputError
+from ptfce_bids.summary import FORMAT_VERSION
 
 
 @contextmanager
@@ -62,6 +64,28 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())  # from bytes, json detects UTF-16 and a byte-order mark
     except ValueError as error:
         raise DataError(f"{path} is not valid JSON: {error}.") from error
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A JSON file of our own; None if it is absent or damaged, so that its work is redone."""
+    try:
+        content = read_json(path)
+    except (MissingInputError, DataError, FileNotFoundError):
+        return None
+    if not isinstance(content, dict):
+        return None
+    if content.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise DataError(f"{path} was written by a later release of ptfce-bids. Upgrade to read it.")
+    return content
+
+
+def sidecar_of(image: Path) -> Path:
+    return image.with_name(image.name.removesuffix(".nii.gz") + ".json")
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with replacing(target) as temporary:
+        shutil.copyfile(source, temporary)
 
 
 def file_digest(path: Path) -> str:

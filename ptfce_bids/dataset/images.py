@@ -17,7 +17,7 @@ from nibabel.spatialimages import HeaderDataError
 from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.orientation import match_axes
-from ptfce_bids.anatomy.volume import Affine, Field, Volume
+from ptfce_bids.anatomy.volume import Affine, Volume
 from ptfce_bids.dataset.files import replacing, require_file
 from ptfce_bids.errors import DataError, DataWarning, PtfceError
 
@@ -25,7 +25,6 @@ MAX_VOXELS = 512**3
 MAX_VOLUMES = 100_000
 _SAME_PLACE_MM = 0.01
 _FORMS_AGREE_MM = 0.5  # a qform is a rounded quaternion, so it never equals the sform exactly
-_RAS_TO_LPS = np.array([-1, -1, 1], dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -116,20 +115,19 @@ def write_volume(path: Path, volume: Volume) -> None:
     _save(nib.Nifti1Image(volume.data.astype(dtype, copy=False), volume.affine), path)
 
 
-def write_field(path: Path, field: Field) -> None:
-    """As ITK stores a displacement field: shape (X, Y, Z, 1, 3), in LPS millimetres."""
-    image = nib.Nifti1Image((field.displacement * _RAS_TO_LPS)[:, :, :, np.newaxis, :], field.affine)
-    image.header.set_intent("vector")  # ITK would convert the components of a "displacement vector" from RAS
+def write_vectors(path: Path, vectors: NDArray[np.float32], affine: Affine) -> None:
+    """Vectors of shape (X, Y, Z, 3), which NIfTI stores as (X, Y, Z, 1, 3)."""
+    image = nib.Nifti1Image(vectors[:, :, :, np.newaxis, :], affine)
+    image.header.set_intent("vector")  # ITK would take the components of a "displacement vector" for RAS
     _save(image, path)
 
 
-def read_field(path: Path) -> Field:
+def read_vectors(path: Path) -> tuple[NDArray[np.float32], Affine]:
     with _reading(path):
         image: Any = nib.load(path, mmap=False)
         if image.shape[3:] != (1, 3):
             raise DataError(f"{path} is not a displacement field: its shape is {image.shape}.")
-        displacement = np.ascontiguousarray(image.get_fdata(dtype=np.float32)[:, :, :, 0, :] * _RAS_TO_LPS)
-    return Field(displacement, image.affine)
+        return image.get_fdata(dtype=np.float32)[:, :, :, 0, :], image.affine
 
 
 def _save(image: nib.Nifti1Image, path: Path) -> None:

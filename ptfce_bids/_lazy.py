@@ -1,0 +1,15 @@
+"""Public names that load their module on first use, so that a command pays only for what it needs."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+
+
+def lazy_attributes(package: str, homes: Mapping[str, str]) -> Callable[[str], object]:
+    """A module ``__getattr__``; ``homes`` gives each name's module, relative to ``package``."""
+
+    def load(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(homes[name], package), name)
+
+    return load

@@ -1,0 +1,181 @@
+"""The options that the commands share, and their translation into dataclasses."""
+
+import argparse
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ptfce_bids._version import __version__
+from ptfce_bids.errors import UsageError
+from ptfce_bids.inference.options import CONNECTIVITIES, METHODS, TAILS
+from ptfce_bids.options import FWE_RULES, AnalysisOptions
+
+_DEFAULTS = AnalysisOptions()
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises UsageError, and takes ``--an_option`` for ``--an-option``."""
+
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later release adds an option.
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+    def parse(self, argv: Sequence[str] | None) -> argparse.Namespace:
+        return self.parse_args([_hyphenated(word) for word in (sys.argv[1:] if argv is None else argv)])
+
+    def add_version(self) -> None:
+        self.add_argument("--version", action="version", version=f"ptfce-bids {__version__}")
+
+
+def absolute_path(text: str) -> Path:
+    """Nodes run in their own folders. Links stay, since a DataLad file's target has lost its name."""
+    return Path(text).expanduser().absolute()
+
+
+def add_model_options(parser: Parser, *table_flags: str) -> None:
+    group = parser.add_argument_group("model")
+    group.add_argument(
+        "--formula", help='such as "age + sex + site" (default: those of age, sex, site and group that vary)'
+    )
+    group.add_argument(
+        "--contrast",
+        dest="contrasts",
+        nargs="+",
+        action="extend",
+        metavar="TERM",
+        help='terms to test, or two levels as in "site:A-B" (default: every term)',
+    )
+    group.add_argument(
+        "--model", type=absolute_path, metavar="FILE", help="a BIDS Stats Model, in place of a formula"
+    )
+    group.add_argument(
+        *table_flags,
+        dest="table",
+        type=absolute_path,
+        metavar="FILE",
+        help="the table of subjects (TSV or CSV)",
+    )
+    group.add_argument(
+        "--fwhm", type=float, metavar="MM", help="smoothing (default: t1w 3.5, gm 8, jacobian 6; ptfce glm 0)"
+    )
+    group.add_argument(
+        "--min-coverage",
+        type=float,
+        metavar="SHARE",
+        help=f"test voxels that are not 0 in this share of the images (default: {_DEFAULTS.min_coverage})",
+    )
+    group.add_argument(
+        "--name", type=_label, default="main", metavar="LABEL", help="of the analysis (default: main)"
+    )
+
+
+def add_inference_options(parser: Parser, *, permutations: bool) -> None:
+    group = parser.add_argument_group("inference")
+    group.add_argument("--method", choices=METHODS, help=f"the enhancement (default: {_DEFAULTS.method})")
+    group.add_argument(
+        "--thresholds",
+        type=_thresholds,
+        metavar="{exact,N}",
+        help="no grid, or N levels (default: exact; ptfce 100)",
+    )
+    group.add_argument(
+        "--connectivity",
+        type=int,
+        choices=CONNECTIVITIES,
+        help="neighbours of a voxel (default: 26; ptfce 6)",
+    )
+    group.add_argument("--tail", choices=TAILS, help=f"of t and Z maps (default: {_DEFAULTS.tail})")
+    group.add_argument("--alpha", type=float, help=f"the family-wise error rate (default: {_DEFAULTS.alpha})")
+    group.add_argument("--fwe", choices=FWE_RULES, help=f"the analytic correction (default: {_DEFAULTS.fwe})")
+    if permutations:
+        group.add_argument(
+            "--permutations",
+            type=int,
+            metavar="N",
+            help=f"0 leaves only the analytic test, unchecked (default: {_DEFAULTS.permutations})",
+        )
+        group.add_argument(
+            "--blocks", metavar="COLUMN", help="permute only within this column's levels, such as site"
+        )
+        group.add_argument(
+            "--seed", type=int, metavar="N", help=f"of the permutations (default: {_DEFAULTS.seed})"
+        )
+    group.add_argument(
+        "--overwrite", action="store_true", help="replace a different analysis in the same place"
+    )
+
+
+def add_resource_options(parser: Parser, *, workflow: bool) -> None:
+    group = parser.add_argument_group("resources")
+    group.add_argument(
+        "--nprocs",
+        "--n-cpus",
+        "--nthreads",
+        type=_count,
+        metavar="N",
+        help="threads in all (default: the CPUs allowed)",
+    )
+    group.add_argument("--omp-nthreads", type=_count, metavar="N", help="the most threads for one step")
+    group.add_argument(
+        "-v", "--verbose", action="count", default=0, help="show the log and tracebacks; twice for more"
+    )
+    if workflow:
+        group.add_argument(
+            "--mem-gb", type=_amount, metavar="GB", help="memory in all (default: the memory allowed)"
+        )
+        group.add_argument(
+            "-w",
+            "--work-dir",
+            type=absolute_path,
+            metavar="DIR",
+            help="for temporary files (default: in the output)",
+        )
+        group.add_argument(
+            "--use-plugin",
+            type=absolute_path,
+            metavar="FILE",
+            help="YAML with Nipype's plugin and plugin_args",
+        )
+
+
+def analysis_options(arguments: argparse.Namespace, **defaults: Any) -> AnalysisOptions:
+    """The options that were given, over ``defaults``, over the dataclass's own."""
+    values = {field.name: getattr(arguments, field.name, None) for field in fields(AnalysisOptions)}
+    values["contrasts"] = tuple(values["contrasts"] or ())
+    return AnalysisOptions(**defaults | {name: value for name, value in values.items() if value is not None})
+
+
+def _hyphenated(word: str) -> str:
+    flag, equals, value = word.partition("=")
+    return flag.replace("_", "-") + equals + value if word.startswith("--") else word
+
+
+def _label(text: str) -> str:
+    if not (text.isascii() and text.isalnum()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a BIDS label, which has only letters and digits")
+    return text
+
+
+def _thresholds(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _amount(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")

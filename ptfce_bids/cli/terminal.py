@@ -1,0 +1,60 @@
+"""What the commands say, and how they end."""
+
+import errno
+import logging
+import os
+import signal
+import sys
+import traceback
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Sequence
+
+from ptfce_bids.cli.arguments import Parser
+from ptfce_bids.errors import CannotCreateError, InputOutputError, PtfceError
+
+LOGGER = logging.getLogger("ptfce_bids")
+LOGGER.addHandler(logging.NullHandler())
+_REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+def say(text: str) -> None:
+    LOGGER.info("%s", text)
+    print(text, flush=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        LOGGER.warning("%s", message)
+        print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def run_command(parser: Parser, argv: Sequence[str] | None, command: Callable[[Namespace], int]) -> int:
+    """Parse and run, turning a user's mistake into one message and its exit code."""
+    # Our own threads share out the work. This must precede numpy, whose BLAS starts a thread for each CPU.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"
+    verbose = False
+    earlier_handler = signal.signal(
+        signal.SIGTERM, lambda number, _: sys.exit(128 + number)
+    )  # so as to clean up
+    try:
+        arguments = parser.parse(argv)
+        verbose = bool(arguments.verbose)
+        return command(arguments)
+    except (PtfceError, OSError) as error:
+        fault = error if isinstance(error, PtfceError) else from_os_error(error.errno, str(error))
+        if verbose:
+            traceback.print_exc()
+        print(f"{parser.prog}: error: {fault}", file=sys.stderr)
+        return fault.exit_code
+    except KeyboardInterrupt:
+        print("Interrupted. The same command finishes the rest.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+
+
+def from_os_error(number: int | None, text: str) -> PtfceError:
+    if number in _REFUSALS:
+        return CannotCreateError(text)
+    return InputOutputError(f"{text}. Finished work is kept, and the same command does the rest.")

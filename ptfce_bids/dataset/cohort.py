@@ -1,0 +1,105 @@
+"""The subjects that a model can draw on, and its design."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ptfce_bids._version import __version__
+from ptfce_bids.dataset.design import Design, ModelSpec, build_design
+from ptfce_bids.dataset.files import digest, file_digest, require_file
+from ptfce_bids.dataset.images import count_volumes
+from ptfce_bids.dataset.labels import labels_of
+from ptfce_bids.dataset.table import add_sessions, read_table
+from ptfce_bids.errors import DataError
+from ptfce_bids.options import AnalysisOptions
+from ptfce_bids.summary import SubjectSummary
+
+_LEAST_DOF = 3
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """What preprocessing knows of a BIDS dataset's subjects. Images from elsewhere have an empty one."""
+
+    subjects: Mapping[str, SubjectSummary] = field(default_factory=dict)
+    without_scan: Mapping[str, str] = field(default_factory=dict)  # subject: reason
+    session_tables: Mapping[str, tuple[Path, str]] = field(default_factory=dict)
+    chosen_by_label: bool = False  # so that other rows of the table are not missing a scan
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> dict[str, str]:
+        return {label: subject.failure for label, subject in self.subjects.items() if subject.failure}
+
+    @property
+    def icv(self) -> dict[str, float]:
+        scored = ((label, subject.quality) for label, subject in self.subjects.items() if not subject.failure)
+        return {label: quality.brain_volume_ml for label, quality in scored if quality}
+
+
+def design_for(
+    images: Sequence[Path],
+    table_file: Path | None,
+    options: AnalysisOptions,
+    cohort: Cohort,
+    icv: Mapping[str, float] | None = None,
+) -> Design:
+    """The design whose rows are joined to ``images`` by label, or to one 4D file's volumes by position.
+
+    ``icv`` stands in for the cohort's own volumes, to check a design before they are known.
+    """
+    table = read_table(table_file) if table_file else None
+    if cohort.session_tables:
+        table = add_sessions(table, cohort.session_tables)
+    subjects = _subjects_of(images, has_table=table is not None, is_bids=bool(cohort.subjects or icv))
+    volumes = icv or cohort.icv
+    design = build_design(
+        table,
+        ModelSpec(options.formula, tuple(options.contrasts), options.model, options.blocks),
+        subjects,
+        derived={"icv": volumes} if volumes else None,
+        unavailable={**cohort.without_scan, **cohort.failures},
+    )
+    if len(design.subjects) - len(design.columns) < _LEAST_DOF:
+        raise DataError(
+            f"{len(design.subjects)} subjects are too few for a model of {len(design.columns)} columns "
+            f"({', '.join(design.columns)}): "
+            f"estimating smoothness takes at least {_LEAST_DOF} more subjects than columns."
+        )
+    if cohort.chosen_by_label:
+        asked = {*cohort.subjects, *cohort.without_scan, *volumes}
+        design = replace(design, excluded={s: reason for s, reason in design.excluded.items() if s in asked})
+    return design
+
+
+def fingerprint_inputs(design: Design, images: Sequence[Path], cohort: Cohort, mask_file: Path | None) -> str:
+    """Changes whenever the results would, options aside."""
+    used = images if len(images) == 1 else [images[position] for position in design.positions]
+    numbers = [design.matrix, design.blocks, *(contrast.weights for contrast in design.contrasts)]
+    return digest(
+        __version__,
+        [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in used],
+        [hashlib.sha256(array.tobytes()).hexdigest() for array in numbers if array is not None],
+        [(contrast.name, contrast.positive_means) for contrast in design.contrasts],
+        (design.subjects, design.columns, design.excluded, design.warnings, design.variables),
+        (cohort.failures, cohort.warnings, mask_file and file_digest(mask_file)),
+    )
+
+
+def _subjects_of(images: Sequence[Path], *, has_table: bool, is_bids: bool) -> Sequence[str] | int:
+    if is_bids:
+        return labels_of(images) or []
+    if len(images) == 1:
+        return count_volumes(images[0])
+    for image in images:
+        require_file(image)
+    if len({image.resolve() for image in images}) < len(images):
+        raise DataError("The same image is given more than once.")
+    labels = labels_of(images)
+    if labels is None and has_table:
+        raise DataError(
+            f"{images[0]} has no sub-<label> in its path, so it cannot be matched to a row of the table. "
+            "Name the files by subject, or merge them into one 4D file in the table's order."
+        )
+    return labels or len(images)

@@ -1,0 +1,41 @@
+"""Nipype interfaces: each loads its files, calls one function, and saves the result."""
+
+import os
+from typing import TYPE_CHECKING
+
+from ptfce_bids._lazy import lazy_attributes
+
+os.environ.setdefault("NIPYPE_NO_ET", "1")  # else Nipype asks a server for its latest version
+
+__all__ = [
+    "AffineRegistration",
+    "Enhance",
+    "EstimateSmoothness",
+    "ExtractBrain",
+    "NonlinearRegistration",
+    "Reorient",
+    "VoxelwiseGLM",
+]
+
+if TYPE_CHECKING:
+    from ptfce_bids.interfaces.anatomy import (
+        AffineRegistration,
+        ExtractBrain,
+        NonlinearRegistration,
+        Reorient,
+    )
+    from ptfce_bids.interfaces.enhancement import Enhance, EstimateSmoothness
+    from ptfce_bids.interfaces.model import VoxelwiseGLM
+else:
+    __getattr__ = lazy_attributes(
+        __name__,
+        {
+            "AffineRegistration": ".anatomy",
+            "Enhance": ".enhancement",
+            "EstimateSmoothness": ".enhancement",
+            "ExtractBrain": ".anatomy",
+            "NonlinearRegistration": ".anatomy",
+            "Reorient": ".anatomy",
+            "VoxelwiseGLM": ".model",
+        },
+    )

@@ -1,0 +1,186 @@
+"""The steps that take one scan to the template's space."""
+
+from nipype.interfaces.base import File, traits
+
+from ptfce_bids.anatomy.affine import register_affine
+from ptfce_bids.anatomy.bias import correct_bias
+from ptfce_bids.anatomy.extraction import extract_brain
+from ptfce_bids.anatomy.features import grey_matter, log_jacobian
+from ptfce_bids.anatomy.nonlinear import register_nonlinear
+from ptfce_bids.anatomy.normalisation import normalise
+from ptfce_bids.anatomy.orientation import reorient
+from ptfce_bids.anatomy.quality import score_quality
+from ptfce_bids.anatomy.template import WORKING_MM
+from ptfce_bids.dataset.images import grid_of, read_head, read_mask, write_volume
+from ptfce_bids.dataset.templates import load_template
+from ptfce_bids.dataset.transforms import read_affine, read_field, write_affine, write_field
+from ptfce_bids.errors import blaming
+from ptfce_bids.interfaces.base import Inputs, Outputs, Step
+from ptfce_bids.options import SKULL_STRIP_MODES, PreprocessingOptions
+from ptfce_bids.summary import Quality
+
+
+class _HeadInputs(Inputs):
+    in_file = File(exists=True, mandatory=True, desc="a T1-weighted scan")
+
+
+class _ImageOutputs(Outputs):
+    out_file = File(exists=True, desc="the resulting image")
+
+
+class Reorient(Step):
+    """Store a scan with its axes nearest to RAS. No voxel is interpolated or moved in the world."""
+
+    input_spec = _HeadInputs
+    output_spec = _ImageOutputs
+
+    def _run(self) -> None:
+        write_volume(self._output("out_file", "reoriented.nii"), reorient(read_head(self._file("in_file"))))
+
+
+class _ExtractBrainInputs(_HeadInputs):
+    skull_strip = traits.Enum(*SKULL_STRIP_MODES, usedefault=True, desc="auto detects a stripped scan")
+
+
+class _ExtractBrainOutputs(Outputs):
+    out_file = File(exists=True, desc="the bias-corrected brain, 0 outside the mask")
+    mask_file = File(exists=True, desc="the brain mask, on the input's grid")
+    was_stripped = traits.Bool(desc="whether the input was taken to be stripped already")
+
+
+class ExtractBrain(Step):
+    """Find the brain, and correct its intensity bias."""
+
+    input_spec = _ExtractBrainInputs
+    output_spec = _ExtractBrainOutputs
+
+    def _run(self) -> None:
+        path = self._file("in_file")
+        head = read_head(path)
+        with blaming(path):
+            found = extract_brain(
+                head, mode=self.inputs.skull_strip, template=load_template(), threads=self.inputs.num_threads
+            )
+        write_volume(self._output("out_file", "brain.nii"), found.corrected)
+        write_volume(self._output("mask_file", "brain_mask.nii.gz"), found.mask)
+        self._results["was_stripped"] = bool(found.was_stripped)
+
+
+class _BrainInputs(Inputs):
+    in_file = File(exists=True, mandatory=True, desc="a T1-weighted brain, 0 outside it")
+    template = traits.Str(desc="a file or a TemplateFlow name; MNI152NLin2009aSym by default")
+
+
+class _AffineOutputs(Outputs):
+    affine_file = File(exists=True, desc="the ITK transform that resamples the brain onto the template")
+
+
+class AffineRegistration(Step):
+    """Align a brain to the template with 12 degrees of freedom."""
+
+    input_spec = _BrainInputs
+    output_spec = _AffineOutputs
+
+    def _run(self) -> None:
+        path = self._file("in_file")
+        brain, target = read_head(path), load_template(self._optional("template")).at(WORKING_MM)
+        with blaming(path):
+            affine = register_affine(brain, target, threads=self.inputs.num_threads)
+        write_affine(self._output("affine_file", "affine.txt"), affine)
+
+
+class _NonlinearInputs(_BrainInputs):
+    affine_file = File(exists=True, mandatory=True, desc="the affine alignment, as an ITK text transform")
+
+
+class _NonlinearOutputs(Outputs):
+    forward_file = File(exists=True, desc="ITK displacement field, affine included: brain onto template")
+    inverse_file = File(exists=True, desc="the same for the template onto the brain")
+
+
+class NonlinearRegistration(Step):
+    """Warp a brain to the template, smoothly and invertibly."""
+
+    input_spec = _NonlinearInputs
+    output_spec = _NonlinearOutputs
+
+    def _run(self) -> None:
+        path = self._file("in_file")
+        brain, target = read_head(path), load_template(self._optional("template")).at(WORKING_MM)
+        affine = read_affine(self._file("affine_file"))
+        with blaming(path):
+            warp = register_nonlinear(brain, target, affine, threads=self.inputs.num_threads)
+        write_field(self._output("forward_file", "forward_xfm.nii.gz"), warp.forward)
+        write_field(self._output("inverse_file", "inverse_xfm.nii.gz"), warp.inverse)
+
+
+class _ScoreInputs(_NonlinearInputs):
+    mask_file = File(exists=True, mandatory=True)
+    forward_file = File(exists=True, mandatory=True)
+
+
+class _ScoreOutputs(Outputs):
+    quality = traits.Instance(Quality)
+
+
+class ScoreQuality(Step):
+    """Judge a subject's mask and registration."""
+
+    input_spec = _ScoreInputs
+    output_spec = _ScoreOutputs
+
+    def _run(self) -> None:
+        brain = read_head(self._file("in_file"))
+        self._results["quality"] = score_quality(
+            brain,
+            read_mask(self._file("mask_file"), grid_of(brain)),
+            read_field(self._file("forward_file")),
+            read_affine(self._file("affine_file")),
+            load_template(self._optional("template")),
+            threads=self.inputs.num_threads,
+        )
+
+
+class _ResampleInputs(_HeadInputs):
+    mask_file = File(exists=True, mandatory=True)
+    forward_file = File(exists=True, mandatory=True)
+    inverse_file = File(exists=True, mandatory=True)
+    options = traits.Instance(PreprocessingOptions, mandatory=True)
+
+
+class _ResampleOutputs(Outputs):
+    normalised_file = File(exists=True, desc="the brain in the template's space")
+    feature_file = File(exists=True, desc="the image that enters the model; it may be the same file")
+
+
+class Resample(Step):
+    """Make the images in the template's space, from the scan and its stored mask and transforms."""
+
+    input_spec = _ResampleInputs
+    output_spec = _ResampleOutputs
+
+    def _run(self) -> None:
+        options, threads = self.inputs.options, self.inputs.num_threads
+        template, resolution = load_template(options.template), options.output_resolution
+        head = reorient(read_head(self._file("in_file")))
+        mask = read_mask(self._file("mask_file"), grid_of(head), self._file("in_file"))
+        forward, grid = read_field(self._file("forward_file")), template.at(resolution)
+        normalised = normalise(head, mask, forward, grid, threads=threads)
+        write_volume(self._output("normalised_file", "normalised.nii.gz"), normalised)
+
+        if options.feature == "jacobian":
+            feature = log_jacobian(forward, template, resolution)
+        elif options.feature == "gm":
+            corrected, inverse = (
+                correct_bias(head, mask, threads=threads),
+                read_field(self._file("inverse_file")),
+            )
+            feature = grey_matter(corrected, mask, forward, inverse, template, resolution, threads=threads)
+        elif options.bias_correct:
+            feature = normalise(
+                correct_bias(head, mask, threads=threads), mask, forward, grid, threads=threads
+            )
+        else:
+            self._results["feature_file"] = self._results["normalised_file"]
+            return
+        write_volume(self._output("feature_file", "feature.nii.gz"), feature)

@@ -1,0 +1,15 @@
+"""Nipype workflows. Each has an ``inputnode`` and an ``outputnode``."""
+
+import ptfce_bids.interfaces  # noqa: F401  (turns Nipype's version check off before Nipype loads)
+from ptfce_bids.options import AnalysisOptions, PreprocessingOptions
+from ptfce_bids.workflows.enhancement import init_enhancement_wf
+from ptfce_bids.workflows.group import init_group_wf
+from ptfce_bids.workflows.participant import init_participant_wf
+
+__all__ = [
+    "AnalysisOptions",
+    "PreprocessingOptions",
+    "init_enhancement_wf",
+    "init_group_wf",
+    "init_participant_wf",
+]
