@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ptfce_bids.reports.views import ContrastViews
 
 ROW = 6  # slices; the page shows six, three or two abreast
 _VIEWS = (SAGITTAL, CORONAL, AXIAL)
-_SITE_PIXELS = 130
+_SITE_PIXELS, _SUBJECT_PIXELS, _GLASS_PIXELS = 140, 176, 300
+_HEADROOM = 1.2  # keeps white matter grey enough for colours to show on it
 _FLAT_GREY = Scale(GREY, 0, 3)
 
 
@@ -57,8 +59,23 @@ class Backdrop:
     @classmethod
     def of(cls, volume: Volume, *, is_template: bool = False) -> "Backdrop":
         values = _some_values(volume)
-        scale = _FLAT_GREY if volume.data.dtype == bool else Scale(GREY, 0, 1.15 * _brightest(values))
+        scale = _FLAT_GREY if volume.data.dtype == bool else Scale(GREY, 0, _HEADROOM * _brightest(values))
         return cls(volume, Box.around(volume), scale, _white_matter_level(values) if is_template else None)
+
+    @property
+    def frame(self) -> Box:
+        return self.box.padded(0.05)
+
+    @cached_property
+    def glass(self) -> list[tuple[str, str]]:
+        """The silhouette and inner outlines of each view. Unlike a stock drawing, they fit any space."""
+        outlines = []
+        for axis, telling in zip(_VIEWS, (6, 7, 8), strict=True):
+            cuts = [Plane(self.frame, axis, at).trace(self.volume) for at in self.box.spread(axis, 15)]
+            silhouette = ndimage.gaussian_filter(np.any(cuts, axis=0).astype(float), 0.8)
+            folds = outline(cuts[telling], self.white_matter) if self.white_matter else ""
+            outlines.append((outline(silhouette, 0.6), folds))
+        return outlines
 
     def paint(self, plane: Plane) -> Pixels:
         return self.scale.paint(plane.sample(self.volume))
@@ -69,7 +86,7 @@ def mask_on_head(head: Volume, mask: Volume) -> Figure:
     pictures = _grey_pictures(head, planes)
     return Figure(
         [
-            Tile(plane, picture, outline(plane.sample(mask), 0.5))
+            Tile(plane, picture, outline(plane.trace(mask), 0.5))
             for plane, picture in zip(planes, pictures, strict=True)
         ]
     )
@@ -79,8 +96,8 @@ def template_on_brain(normalised: Volume, template_brain: Volume) -> Figure:
     planes = _three_rows(Box.around(template_brain), margin=0.05)
     level = _white_matter_level(_some_values(template_brain))
     tiles = []
-    for plane, picture in zip(planes, _grey_pictures(normalised, planes), strict=True):
-        template = plane.sample(template_brain)
+    for plane, picture in zip(planes, _grey_pictures(normalised, planes, _HEADROOM), strict=True):
+        template = plane.trace(template_brain)
         tiles.append(Tile(plane, picture, _surface(template, level), outline(template, level)))
     return Figure(tiles)
 
@@ -91,7 +108,7 @@ def contrast_figures(views: ContrastViews, backdrop: Backdrop, *, rows: int) -> 
     unthresholded = _unthresholded(z, backdrop)
     if not scales:
         return ContrastFigures(Figure([]), Figure([]), Figure([]), unthresholded)
-    box = backdrop.box.padded(0.05)
+    box = backdrop.frame
     peak = apply_affine(shown.affine, np.unravel_index(np.abs(shown.data).argmax(), shown.data.shape))
 
     def figure(planes: list[Plane]) -> Figure:
@@ -114,7 +131,7 @@ def site_figures(
     brain = Box.around(next(iter(images.values()))[0])
     # Off the midline, which shows little but the gap between the hemispheres.
     positions = brain.low + brain.size * (0.43, 0.5, 0.56)
-    planes = [Plane(brain.padded(0.03), axis, float(positions[axis]), _SITE_PIXELS) for axis in axes]
+    planes = [Plane(brain.padded(0.06), axis, float(positions[axis]), _SITE_PIXELS) for axis in axes]
     means, deviations = (
         [[plane.sample(pair[kind]) for plane in planes] for pair in images.values()] for kind in (0, 1)
     )
@@ -135,13 +152,17 @@ def looks_anatomical(values: NDArray[Any]) -> bool:
 
 def _three_rows(brain: Box, margin: float) -> list[Plane]:
     box = brain.padded(margin)
-    return [Plane(box, axis, position) for axis in _VIEWS[::-1] for position in brain.spread(axis, ROW)]
+    return [
+        Plane(box, axis, position, _SUBJECT_PIXELS)
+        for axis in _VIEWS[::-1]
+        for position in brain.spread(axis, ROW)
+    ]
 
 
-def _grey_pictures(volume: Volume, planes: list[Plane]) -> list[str]:
+def _grey_pictures(volume: Volume, planes: list[Plane], headroom: float = 1) -> list[str]:
     cuts = [plane.sample(volume) for plane in planes]
     values = _joined(cuts)[::7]
-    scale = Scale(GREY, min(0, float(np.percentile(values, 1))), _brightest(values))
+    scale = Scale(GREY, 0, headroom * _brightest(values))
     return [data_uri(scale.paint(cut)) for cut in cuts]
 
 
@@ -155,9 +176,10 @@ def _painted(planes: list[Plane], cuts: list[NDArray[np.float32]], scale: Scale)
 
 
 def _unthresholded(z: Volume, backdrop: Backdrop) -> Figure:
-    planes = [Plane(backdrop.box.padded(0.05), AXIAL, height) for height in backdrop.box.spread(AXIAL, ROW)]
-    top = float(np.nanmax(np.abs(z.data)))
-    return _painted(planes, [plane.sample(z, smooth=False) for plane in planes], Scale(DIVERGING, -top, top))
+    planes = [Plane(backdrop.frame, AXIAL, height) for height in backdrop.box.spread(AXIAL, ROW)]
+    cuts = [plane.sample(z, smooth=False) for plane in planes]
+    top = _brightest(np.abs(_joined(cuts)))
+    return _painted(planes, cuts, Scale(DIVERGING, -top, top))
 
 
 def _telling_heights(shown: Volume, box: Box, count: int) -> list[float]:
@@ -170,24 +192,20 @@ def _telling_heights(shown: Volume, box: Box, count: int) -> list[float]:
     distances = np.maximum(first - in_box, in_box - last)
     candidates = np.sort(in_box[np.argsort(distances, kind="stable")[: max(count, last - first + 1)]])
     slabs = np.array_split(candidates, min(count, len(candidates)))
+    # Without the slabs' ends, where one cluster would win two slices side by side, unless only they show any.
+    middles = [slab[len(slab) // 4 : len(slab) - len(slab) // 4] for slab in slabs]
+    slabs = [middle if weights[middle].any() else slab for slab, middle in zip(slabs, middles, strict=True)]
     return [float(heights[slab[weights[slab].argmax()]]) for slab in slabs]
 
 
 def _glass_view(shown: Volume, backdrop: Backdrop, axis: int, scales: tuple[Scale, ...]) -> Tile:
-    """The most extreme value on each line of sight, under outlines taken from the backdrop itself."""
-    brain = backdrop.box
-    box = brain.padded(0.05)
-    plane = Plane(box, axis, float(shown.affine[axis, 3]))
+    """The most extreme value on each line of sight."""
+    plane = Plane(backdrop.frame, axis, float(shown.affine[axis, 3]), _GLASS_PIXELS)
     highest, lowest = shown.data.max(axis, keepdims=True), shown.data.min(axis, keepdims=True)
     extremes = Volume(np.where(highest >= -lowest, highest, lowest), shown.affine)
-    cuts = np.array(
-        [Plane(box, axis, position).sample(backdrop.volume) for position in brain.spread(axis, 15)]
-    )
-    silhouette = (cuts != 0).any(axis=0)
     paper = np.full((*plane.shape, 3), 255, dtype=np.uint8)
     picture = data_uri(overlay(paper, plane.sample(extremes, smooth=False), scales), lossless=True)
-    folds = outline(cuts[(6, 7, 8)[axis]], backdrop.white_matter) if backdrop.white_matter else ""
-    return Tile(plane, picture, outline(ndimage.gaussian_filter(silhouette * 1.0, 1.2), 0.6), folds)
+    return Tile(plane, picture, *backdrop.glass[axis])
 
 
 def _upright(volume: Volume) -> Volume:

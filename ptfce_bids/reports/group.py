@@ -37,7 +37,7 @@ def group_page(
     background: Volume | None,
     cohort: CohortViews | None,
 ) -> str:
-    """A self-contained HTML page. ``background`` is the template, if the maps are known to be in its space."""
+    """A self-contained HTML page. ``background`` is the template, if the maps are in its space."""
     quality = cohort.quality if cohort else {}
     n_stripped = sum(scan.was_stripped for label, scan in quality.items() if label not in summary.excluded)
     return render(

@@ -144,14 +144,14 @@ class _Writer:
         summary, fwhm = self.summary, self.settings.fwhm_mm
         formula = f" ({summary.formula})" if summary.formula else ""
         left_out = f", after leaving out {len(summary.excluded):,}" if summary.excluded else ""
-        tests = [f"{name}, by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
+        tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
         return [
             f"The images were smoothed with a Gaussian kernel of {fwhm:g} mm FWHM."
             if fwhm
             else "No smoothing was applied.",
             f"A general linear model{formula} was fitted at each of {counted(summary.n_voxels, 'voxel')} to "
             f"{counted(summary.n_subjects or 0, 'subject')}{left_out}.",
-            f"We tested {'; '.join(tests)}, and converted the statistics to Z.",
+            f"We tested {listed(tests)}, and converted each statistic to Z.",
         ]
 
     def smoothness(self) -> list[str]:
@@ -178,9 +178,7 @@ class _Writer:
         elif settings.method == "tfce":
             method = f"threshold-free cluster enhancement with E = 0.5 and H = 2 {self.cite(_TFCE)}"
         else:
-            method = (
-                f"threshold-free cluster mass (TFCE with E = 1 and H = 0), after {self.cite(_CLUSTER_MASS)}"
-            )
+            method = f"cluster mass {self.cite(_CLUSTER_MASS)} in its threshold-free form (E = 1, H = 0)"
         levels = (
             "integrated exactly over all thresholds"
             if settings.thresholds == "exact"

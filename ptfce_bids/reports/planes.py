@@ -1,6 +1,6 @@
 """Planes through the world. Sampling them through the affine keeps left on the left for any storage order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from ptfce_bids.anatomy.volume import Volume
 SAGITTAL, CORONAL, AXIAL = range(3)
 PIXELS = 200  # along the longest side of a box: about one a millimetre for a brain
 _ENOUGH_POINTS = 50_000
-_SHORTEST_OUTLINE = 10  # in points; shorter ones are specks
+_OUTLINE_PIXELS = 110
+_OUTLINE_UNITS = 2000
+_SHORTEST_OUTLINE = 8  # in points; shorter ones are specks
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,10 @@ class Plane:
         """What lies at the picture's left and right."""
         return "PA" if self.axis == SAGITTAL else "LR"
 
+    def trace(self, volume: Volume) -> NDArray[np.float32]:
+        """A coarser sample, which is quicker and is enough for an outline."""
+        return replace(self, pixels=_OUTLINE_PIXELS).sample(volume)
+
     def sample(self, volume: Volume, *, smooth: bool = True) -> NDArray[np.float32]:
         """The volume at each pixel's centre, top row first; 0 beyond the volume."""
         (across, up), (rows, columns) = self._across_and_up, self.shape
@@ -99,13 +105,14 @@ class Plane:
 
 
 def outline(values: NDArray[Any], level: float) -> str:
-    """Where a picture crosses ``level``, as an SVG path whose unit is a tenth of a pixel."""
-    rounded = ndimage.gaussian_filter(np.pad(values, 1).astype(np.float32), 0.7)
+    """Where a picture crosses ``level``, as an SVG path in a square of 2000 units that stands for it."""
+    per_pixel = _OUTLINE_UNITS / np.array(values.shape[::-1])
+    rounded = ndimage.gaussian_filter(np.pad(values, 1).astype(np.float32), 0.5)
     lines: Any = contour_generator(z=rounded, line_type="Separate").lines(level)
     paths = []
     for line in lines:
         if len(line) >= _SHORTEST_OUTLINE:
-            points = np.rint(10 * (np.vstack([line[:-1:2], line[-1]]) - 0.5)).astype(int)
+            points = np.rint(per_pixel * (line - 0.5)).astype(int)
             steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
             paths.append(f"M{points[0, 0]} {points[0, 1]}l{steps}")
     return "".join(paths)

@@ -58,8 +58,10 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
         f"{'is' if contrast.n_significant == 1 else 'are'} significant ({criterion})"
     )
     if contrast.stat == "F":
-        return f"{found}."
-    meaning = f" Positive means {contrast.positive_means}." if contrast.positive_means else ""
+        return f"{found}." + (
+            f" The test is for {contrast.positive_means}." if contrast.positive_means else ""
+        )
+    meaning = f" Positive means “{contrast.positive_means}”." if contrast.positive_means else ""
     return f"{found}: {contrast.n_positive:,} positive and {contrast.n_negative:,} negative.{meaning}"
 
 

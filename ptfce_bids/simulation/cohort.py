@@ -65,7 +65,7 @@ class Recovery:
     def sentence(self) -> str:
         planted = "The planted age effect (darkening of left deep white matter)"
         if not self.n_recovered:
-            return f"{planted} was not recovered: none of its {self.n_planted:,} voxels is significantly negative."
+            return f"{planted} was not recovered in any of its {self.n_planted:,} voxels."
         return (
             f"{planted} was recovered in {self.sensitivity:.0%} of its {self.n_planted:,} voxels "
             f"(Dice {self.dice:.2f}). Of the {self.n_significant:,} significant voxels, {self.n_stray:,} lie "

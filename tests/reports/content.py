@@ -27,7 +27,7 @@ SETTINGS = Settings(
     feature="t1w", template="MNI152NLin2009aSym", resolution_mm=2.0,
 )  # fmt: skip
 FOUND = ContrastSummary(
-    "age", "t", (118.0,), "two", "rises with age", "permutation", 1500, 1000, 500, 2, (-6.0, 8.0),
+    "age", "t", (118.0,), "two", "increases with age", "permutation", 1500, 1000, 500, 2, (-6.0, 8.0),
     n_significant_analytic=2100, n_significant_fdr=5200, analytic_threshold_z=5.19, n_permutations=1000,
     permutation_scheme="Freedman-Lane", permutation_threshold=6.67, permutation_threshold_z=6.67,
     analytic_false_positive_rate=0.19, analytic_false_positive_interval=(0.167, 0.215),
@@ -111,8 +111,8 @@ def group_summary(contrasts=None, **changes):
         Association("sex", "site", "Cramér's V", 0.72),
     )
     summary = Summary(
-        "group", "main", "1.0", SETTINGS, 230_000, SMOOTHNESS, contrasts or {"age": FOUND}, "age + sex + site", 12,
-        confounds=Confounds(associations, {"age": 1.4, "sex": 2.1, "site": 2.6}),
+        "group", "main", "1.0", SETTINGS, 230_000, SMOOTHNESS, contrasts or {"age": FOUND},
+        "age + sex + site", 12, confounds=Confounds(associations, {"age": 1.4, "sex": 2.1, "site": 2.6}),
     )  # fmt: skip
     return replace(summary, **changes)
 

@@ -1,0 +1,165 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ptfce_bids.anatomy.volume import Volume
+from ptfce_bids.reports.group import group_page
+from ptfce_bids.reports.subject import subject_page
+from ptfce_bids.reports.views import ContrastViews
+from ptfce_bids.summary import Association, Confounds
+from tests.reports.content import (
+    ANALYTIC,
+    BRAIN,
+    FOUND,
+    MASK,
+    NOTHING,
+    SETTINGS,
+    SMOOTHNESS,
+    UNTESTED,
+    Page,
+    cohort_views,
+    contrast_views,
+    group_summary,
+    subject_summary,
+    subject_views,
+    volume,
+)
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def page_of(summary, background=BRAIN, cohort=None):
+    views = {name: contrast_views(contrast) for name, contrast in summary.contrasts.items()}
+    return Page(group_page(summary, views, background, cohort))
+
+
+def lone_summary(contrast, **changes):
+    return group_summary({"map": contrast}, command="enhance", formula=None, n_subjects=None, **changes)
+
+
+def test_a_subject_page_has_scores_warnings_and_both_figures():
+    page = Page(subject_page(subject_summary(warnings=("The forms disagree.",)), subject_views()))
+    assert page.sections == ["summary", "extraction", "registration"]
+    for phrase in ("passed", "1,450 ml", "0.910", "0.35", "100.0%", "The forms disagree."):
+        assert phrase in page.text
+    assert page.count("img") == 36
+
+
+def test_a_subject_with_no_images_still_gets_a_page():
+    page = Page(subject_page(subject_summary(quality=None, failure="<b>x</b> is truncated."), None))
+    assert "failed" in page.text
+    assert "<b>x</b> is truncated." in page.text
+    assert page.count("img") == page.count("b") == 0
+
+
+def test_a_failed_subject_with_an_empty_mask_and_a_broken_image_is_drawn():
+    broken = volume(np.where(MASK.data, np.nan, np.inf))
+    views = replace(
+        subject_views(), head=broken, mask=volume(0 * MASK.data), normalised=volume(0 * MASK.data)
+    )
+    assert Page(subject_page(subject_summary(failure="No brain."), views)).count("img") == 36
+
+
+def test_a_group_page_has_every_part_in_order():
+    summary = group_summary(
+        {"age": FOUND, "sex": NOTHING}, excluded={"sub-3": "has no age"}, flagged={"sub-4": "a small brain"}
+    )
+    page = page_of(summary, cohort=cohort_views())
+    parts = [
+        *("What was tested", "What was found", "evidence about a region", "Do not trust the analytic"),
+        *(
+            "Glass brain",
+            "Clusters",
+            "Permutation null",
+            "Analytic threshold 5.19",
+            "Permutation threshold 6.67",
+        ),
+        *("No voxel survives", "Design matrix", "Age and sex by site", "Confounds", "Mean and SD images"),
+        *("7.6 × 7.2 × 7.4", "Left out has no age", "Flagged a small brain", "sub-3 has no age", "Yin D"),
+    ]
+    rest = page.text
+    for part in parts:
+        assert part in rest
+        rest = rest.partition(part)[2]
+
+
+def test_with_nothing_significant_there_is_no_table_or_empty_brain():
+    text = page_of(group_summary({"sex": NOTHING})).text
+    assert "No voxel survives" in text
+    assert "Glass brain" not in text
+    assert "Clusters" not in text
+
+
+def test_a_model_of_other_images_has_no_quality_table():
+    noise = contrast_views().z
+    cohort = replace(cohort_views(), variables={}, quality={}, site_images={"all": (noise, BRAIN)})
+    summary = group_summary(command="glm", settings=replace(SETTINGS, feature=None, template=None))
+    page = page_of(summary, None, cohort)
+    assert page.sections[2:] == ["contrast-1", "design", "images", "smoothness", "excluded", "methods"]
+    assert "template" not in page.text
+
+
+def test_a_lone_map_says_what_was_not_checked():
+    page = page_of(lone_summary(ANALYTIC, smoothness=replace(SMOOTHNESS, source="map")), None)
+    assert page.sections[2:] == ["contrast-1", "smoothness", "methods"]
+    assert "The error rate was not checked" in page.text
+    assert "biased by signal" in page.text
+    assert "Permutation null" not in page.text
+
+
+def test_scores_with_no_test_are_not_called_significant():
+    summary = lone_summary(UNTESTED, smoothness=None, settings=replace(SETTINGS, method="tfce"))
+    text = page_of(summary, None).text
+    assert "The scores, with no threshold" in text
+    assert "significant voxels" not in text
+
+
+@pytest.mark.parametrize("shape", [(30, 30, 1), (1, 1, 9), (2, 2, 2)])
+@pytest.mark.parametrize("voxel_mm", [0.1, 3])
+def test_maps_of_any_size_are_drawn(shape, voxel_mm):
+    z = Volume(np.full(shape, 5, dtype=np.float32), np.diag([voxel_mm] * 3 + [1]))
+    html = group_page(lone_summary(ANALYTIC), {"map": ContrastViews(z, z, (), None)}, None, None)
+    assert Page(html).count("img") >= 13
+
+
+@pytest.mark.parametrize(
+    "name", ["<b>x</b>", '"><script>x</script>', "$x$", "=1+1", "_x", "{{ 7 }}", "东京 & Co"]
+)
+def test_users_text_stays_text(name):
+    def page_with(word):
+        cohort = cohort_views(sites=("A", word))
+        cohort = replace(cohort, variables={**cohort.variables, "sex": ["F", word] * 6})
+        summary = group_summary(
+            {word: replace(FOUND, positive_means=word)},
+            name=word,
+            formula=word,
+            excluded={word: word},
+            flagged={"sub-1": word},
+            warnings=(word,),
+            confounds=Confounds((Association(word, "age", "correlation", 0.2),), {word: 1.0, "age": 1.0}),
+        )
+        return page_of(summary, cohort=cohort)
+
+    odd, plain = page_with(name), page_with("PLAIN")
+    assert sorted(odd.text.split()) == sorted(plain.text.replace("PLAIN", name).split())
+    assert sorted(tag for tag, _ in odd.elements) == sorted(tag for tag, _ in plain.elements)
+
+
+def test_a_study_of_5000_with_many_sites_and_clusters_stays_under_15_mb():
+    contrast = replace(FOUND, n_clusters=5000)
+    summary = group_summary(dict.fromkeys(["age", "sex", "site"], contrast), n_subjects=5000)
+    cohort = cohort_views(5000, [f"site {number}" for number in range(250)])
+    html = group_page(summary, dict.fromkeys(summary.contrasts, contrast_views(contrast)), BRAIN, cohort)
+    assert len(html.encode()) < 15e6
+    assert html.count('href="../../sub-') == 5000
+    assert "The 100 largest of 5,000 clusters" in html
+    assert "Only the first 200 of 250 sites" in html
+
+
+def test_the_pages_load_no_plotting_library():
+    code = "import sys, ptfce_bids.reports.group, ptfce_bids.reports.subject; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    assert not {"matplotlib", "nilearn", "pandas"} & set(loaded.split())
