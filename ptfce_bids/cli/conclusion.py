@@ -13,9 +13,8 @@ def conclude(results: Results, *, already_said: Collection[str] = ()) -> None:
     warn(message for message in summary.warnings if message not in already_said)
     say("")
     if summary.n_subjects is not None:
-        say(
-            f"Model: {summary.formula} ({counted(summary.n_subjects, 'subject')}, {summary.n_voxels:,} voxels)"
-        )
+        subjects = counted(summary.n_subjects, "subject")
+        say(f"Model: {summary.formula} ({subjects}, {summary.n_voxels:,} voxels)")
     name_subjects("Left out", summary.excluded)
     name_subjects("Worth a look", summary.flagged)
     for name, contrast in summary.contrasts.items():

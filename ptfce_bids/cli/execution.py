@@ -78,8 +78,10 @@ class Runner:
             "poll_sleep_duration": 0 if self.resources.plugin in _LOCAL_PLUGINS else 2,
         }
         monitor.crashed.clear()
+        plugin = self._plugin(monitor)
+        plugin._status_callback = monitor.notice  # not in plugin_args, which are pickled with each MapNode
         try:
-            workflow.run(plugin=self._plugin(monitor))
+            workflow.run(plugin=plugin)
         except BrokenProcessPool as error:
             raise PtfceError(_KILLED) from error
         except RuntimeError as error:
@@ -95,7 +97,7 @@ class Runner:
 
     def _plugin(self, monitor: Monitor) -> Any:
         resources = self.resources
-        settings = resources.plugin_args | {"status_callback": monitor.notice}
+        settings = resources.plugin_args
         if resources.plugin in _LOCAL_PLUGINS:
             limits = {"n_procs": resources.nprocs, "memory_gb": resources.mem_gb}
             return LocalPlugin(settings | limits, self.log, monitor.tick)
