@@ -22,6 +22,7 @@ Matrix = NDArray[np.float64]
 Variables = Mapping[tuple[str, Reading], Variable]
 
 MAX_COLUMNS = 500
+LEAST_DOF = 3  # smoothness cannot be estimated from fewer
 _COLLINEAR = 1e-7  # the least independent share of a column; images are float32
 
 
@@ -99,10 +100,8 @@ def _code_factor(
         with np.errstate(all="ignore"):
             values = evaluate(factor.expression, numbers)
     if (faulty := np.flatnonzero(~(np.abs(values) < 1e100))).size:
-        raise DataError(
-            f"{factor.name} is undefined or too large for {listing(subjects[row] for row in faulty)}. "
-            "Change the formula, or those subjects' values."
-        )
+        named = listing(subjects[row] for row in faulty.tolist())
+        raise DataError(f"{factor.name} is undefined or too large for {named}. Change it, or their values.")
     if factor.degree > 1:
         basis = _orthogonal_polynomials(factor, values)
         names = tuple(f"{factor.name}[{power + 1}]" for power in range(factor.degree))
@@ -122,17 +121,17 @@ def _code_levels(factor: Factor, variable: Variable, *, reduced: bool) -> CodedF
         raise DataError(f"'{factor.name}' has more levels than a design's limit of {MAX_COLUMNS} columns.")
     raw = np.array([[value == level for level in levels] for value in variable.values], dtype=np.float64)
     names = tuple(f"{factor.variables[0]}[{level}]" for level in levels)
-    if factor.indicated is not None:
-        return CodedFactor(factor, names, raw, raw - raw.mean(axis=0))
+    centred = raw - raw.mean(axis=0) if reduced else raw
     return CodedFactor(
-        factor, names, raw, raw - raw.mean(axis=0) if reduced else raw, tuple(levels), reference
+        factor, names, raw, centred, tuple(levels) if factor.indicated is None else (), reference
     )
 
 
 def _named_level(factor: Factor, text: str, levels: list[str]) -> str:
     if (level := find_level(text, levels)) is None:
         raise UsageError(
-            f"No subject in the model has the level '{text}' of '{factor.variables[0]}'. {suggestion(text, levels)}"
+            f"No subject in the model has the level '{text}' of '{factor.variables[0]}'. "
+            + suggestion(text, levels)
         )
     return level
 
@@ -161,10 +160,10 @@ def _products(blocks: list[Matrix], n_rows: int) -> Matrix:
 def _check_size(terms: list[CodedTerm], n_subjects: int) -> None:
     width = terms[-1].columns.stop
     shares = listing(f"{term.term.name} ({term.width})" for term in terms)
-    if width >= n_subjects:
+    if n_subjects < width + LEAST_DOF:
         raise DataError(
-            f"The model has {width} columns but only {n_subjects} subjects; it needs more subjects than "
-            f"columns. The columns come from: {shares}. Use fewer terms, or more subjects."
+            f"The model has {width} columns and so needs at least {width + LEAST_DOF} subjects, but has "
+            f"{n_subjects}. The columns come from: {shares}. Use fewer terms, or more subjects."
         )
     if width > MAX_COLUMNS:
         raise DataError(f"The model has {width} columns, above the limit of {MAX_COLUMNS}: {shares}.")
@@ -177,7 +176,7 @@ def _check_rank(matrix: Matrix, names: tuple[str, ...], terms: list[CodedTerm]) 
             f"The column {names[empty[0]]} is 0 for every subject, as when a combination of levels never "
             "occurs. Take its term out of the formula."
         )
-    triangle = np.linalg.qr(matrix / lengths, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix / lengths, mode="r"))
     if not (dependent := np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)).size:
         return
     column = dependent[0]

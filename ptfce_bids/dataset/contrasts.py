@@ -118,7 +118,9 @@ def _conditions(coding: Coding, tested: CodedTerm) -> str:
     for term in coding.terms:
         if tested.term.parts < term.term.parts:
             extra = [part for part in term.factors if part.factor.name not in tested.term.parts]
-            others |= {part.factor.variables[0]: bool(part.levels) for part in extra}
+            others |= {
+                part.factor.name: bool(part.levels) or part.factor.reading == "levels" for part in extra
+            }
         for factor in term.term.factors:
             if factor.power and factor.power > own.get(factor.variables[0], factor.power):
                 others[factor.variables[0]] = False
@@ -147,8 +149,8 @@ def _requested(coding: Coding, request: str) -> Contrast:
         f" The levels of {term.term.name} are {listing(_levels(term.factors[0]))}." for term in factors
     )
     raise UsageError(
-        f"The contrast '{request}' is neither a term of the model nor two levels of a factor, as in site:A-B. "
-        f"{suggestion(request, names)}{levels}"
+        f"The contrast '{request}' is neither a term of the model nor two levels of a factor, as in "
+        f"site:A-B. {suggestion(request, names)}{levels}"
     )
 
 

@@ -42,6 +42,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first, as its mark begins with that of UTF-16
     codecs.BOM_UTF8: "utf-8",
 }
 _BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"$FL2")  # xlsx, xls, gzip, SPSS
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2009\u202f"), " ")
 
@@ -95,7 +96,8 @@ def _decode(path: Path, warnings: list[str]) -> str:
     except UnicodeDecodeError as error:
         if declared:
             raise not_text from error
-        text = content.decode("cp1252", errors="replace")
+        # Only the stray bytes, so that rows added in another encoding still spell a level alike.
+        text = content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         warnings.append(f"{path} is not UTF-8 and was read as Windows-1252. Check any accented names.")
     if "\0" in text:
         raise not_text
@@ -172,16 +174,15 @@ def _names_identifier(row: Row) -> bool:
 def _without_notes(path: Path, rows: list[Row], width: int, warnings: list[str]) -> list[Row]:
     """Leave out comment lines, and lone sentences below the table."""
     rows = [row for row in rows if not (row.cells[0].startswith("#") and _width(row) == 1 < width)]
-    while (
-        rows and _width(rows[-1]) == 1 < width and " " in rows[-1].cells[0] and _is_prose(rows[-1].cells[0])
-    ):
+    while rows and _width(rows[-1]) == 1 < width and _is_prose(rows[-1].cells[0]):
         note = rows.pop()
         warnings.append(f"{path}, row {note.number}: '{note.cells[0]}' was taken for a note and left out.")
     return rows
 
 
 def _is_prose(cell: str) -> bool:
-    return not (cell[0].isdigit() or cell.lower().startswith("sub-"))
+    """Not what remains of a subject's row, were its separators lost."""
+    return " " in cell and not (cell[0].isdigit() or cell.lower().startswith("sub-"))
 
 
 def _fitted(path: Path, row: Row, header: Row, separator: str) -> Row:
@@ -194,12 +195,12 @@ def _fitted(path: Path, row: Row, header: Row, separator: str) -> Row:
             )
     if len(row.cells) < width:
         raise DataError(
-            f"{path}, row {row.number} has {len(row.cells)} of the header's {width} cells: it ends before the "
-            f"column '{header.cells[len(row.cells)]}'. Write n/a for each missing value."
+            f"{path}, row {row.number} has {len(row.cells)} of the header's {width} cells: it ends before "
+            f"the column '{header.cells[len(row.cells)]}'. Write n/a for each missing value."
         )
     if _width(row) > width:
         raise DataError(
             f"{path}, row {row.number} has {_width(row)} cells, but the header ends at column {width}, "
-            f"'{header.cells[width - 1]}'. Name every column, and put values that hold {separator!r} in quotes."
+            f"'{header.cells[width - 1]}'. Name every column, and quote values that hold {separator!r}."
         )
     return Row(row.number, row.cells[:width])

@@ -112,9 +112,8 @@ def build_design(
 def _require_subjects(sample: Sample) -> None:
     if not sample.members:
         reasons = Counter(sample.excluded.values())
-        raise DataError(
-            f"No subject is left for the model: {listing(f'{why} ({n})' for why, n in reasons.items()) or 'no images'}."
-        )
+        counted = listing(f"{reason} ({count})" for reason, count in reasons.items())
+        raise DataError(f"No subject is left for the model: {counted or 'there are no images'}.")
 
 
 def _default_formula(sample: Sample, warnings: list[str]) -> str:
@@ -189,7 +188,8 @@ def _model_warnings(coding: Coding, variables: Mapping[str, Variable]) -> list[s
             )
     if not coding.at_means:
         warnings.append(
-            "The formula lacks the intercept, or a term that a higher one builds on, so the results depend on "
-            "where each variable is 0 and on the reference levels. Write a * b for a:b, and poly(x, 2) for x**2."
+            "The formula lacks the intercept, or a term that a higher one builds on, so the results depend "
+            "on where each variable is 0 and on the reference levels. Write a * b for a:b, and poly(x, 2) "
+            "for a lone square."
         )
     return warnings

@@ -83,18 +83,23 @@ class Term:
 
 def parse_formula(text: str, columns: Iterable[str] = ()) -> tuple[Term, ...]:
     """The terms, lowest order first. ``columns`` serve only to catch text that would be misread."""
-    from formulaic import Formula  # slow to import, and most commands have no formula
-    from formulaic.errors import FormulaicError
+    import formulaic  # type: ignore[import-untyped]  # slow to import, and many commands have no formula
 
     if len(text) > MAX_LENGTH:
         raise UsageError(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
     names: list[str] = []
     masked = _right_side(_mask_names(text, names), text, names, list(columns))
     try:
-        parsed: Any = Formula(masked)
+        parsed: Any = formulaic.Formula(masked)
         expressions = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
         terms = tuple(Term(tuple(_read_factor(part, names) for part in parts)) for parts in expressions)
-    except (FormulaicError, SyntaxError, RecursionError, AttributeError, LookupError) as error:
+    except (
+        formulaic.errors.FormulaicError,
+        SyntaxError,
+        RecursionError,
+        AttributeError,
+        LookupError,
+    ) as error:
         cause = _unmasked(str(error).partition("\n")[0], names)
         raise UsageError(
             f'Cannot read the formula "{text}": {cause} An example: "age + sex * group".'
@@ -156,6 +161,8 @@ def _right_side(masked: str, text: str, names: list[str], columns: list[str]) ->
         )
     if any(mark in operator for operator in operators for mark in "|~"):
         raise UsageError(f'"{text}": random effects and formulas of several parts are not supported.')
+    if re.search(r"(?:^|[-+*:(\s])\.(?!\w)", bare):
+        raise UsageError(f'"{text}": name each column; "." for all of them is not supported.')
     if operators.count("*") > MAX_CROSSINGS:
         raise UsageError(f"The formula has more than the limit of {MAX_CROSSINGS} * operators.")
     if not masked.strip():
@@ -214,6 +221,7 @@ def _numeric(expression: ast.expr, whole: ast.expr, names: list[str]) -> Factor:
     if not variables:
         raise _unsupported(whole, names, "It names no column.")
     name = re.sub(r" (\*\*?|/) ", r"\1", _unmasked(ast.unparse(whole), names))
+    name = re.sub(r"\w+", lambda word: _variable_name(word[0], names), name)
     return Factor(name, tuple(dict.fromkeys(variables)), "numbers", checked)
 
 

@@ -6,11 +6,13 @@ import unicodedata
 from collections.abc import Iterable
 
 _MOST_LISTED = 12
+_USUAL_UNIT = re.compile(r"\s*[(\[](?:(?:in )?years?|yrs?|y|m/f|f/m)[)\]]$")
+_WORD_JOINT = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=\w)|(?<=\d)[\s_.-]+(?=[^\W\d])")
 
 
 def name_key(name: str) -> str:
-    """What is left of a name without case, punctuation and a unit in brackets: ``Age (years)`` is ``age``."""
-    return re.sub(r"(?<=\S)\s*[(\[].*[)\]]$|[\W_]", "", name).casefold() or name
+    """Equal for names that differ in case or in how words are joined; and ``Age (years)`` is ``age``."""
+    return _WORD_JOINT.sub("", _USUAL_UNIT.sub("", name.lstrip("# ").casefold()))
 
 
 def natural_key(text: str) -> tuple[list[str | int], str]:

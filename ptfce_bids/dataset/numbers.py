@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
     )
     for mark, grouping in ((".", ","), (",", "."))
 }
@@ -27,10 +28,9 @@ def is_number(text: str) -> bool:
     return bool(readings(text))
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
+def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """The decimal marks that some cell proves to be in use."""
-    marks: set[str] = set()
-    for cell in cells:
-        if ("," in cell or "." in cell) and len(found := readings(cell)) == 1:
-            marks.update(found)
-    return marks
+    marked = {cell for cell in cells if "," in cell or "." in cell}
+    return frozenset(
+        mark for mark in ".," if any(readings(cell).keys() == {mark} for cell in marked if mark in cell)
+    )

@@ -19,6 +19,7 @@ from ptfce_bids.dataset.variables import find_level, quoted, read_variable
 from ptfce_bids.errors import UsageError
 
 _TRANSFORMATIONS = {"Factor": "C", "Demean": "center", "Scale": "scale"}
+_JSON_TYPES: dict[type, str] = {str: "a string", list: "a list", dict: "an object"}
 _HARMLESS_INPUT = {"suffix": ["T1w"], "datatype": ["anat"]}
 
 
@@ -89,8 +90,7 @@ def _fields(
                 f"{where} has the field '{key}', which is not supported. {suggestion(key, types)}"
             )
         if not isinstance(entry, types[key]):
-            kind = {str: "a string", list: "a list", dict: "an object"}[types[key]]
-            raise UsageError(f"{where}: '{key}' must be {kind}.")
+            raise UsageError(f"{where}: '{key}' must be {_JSON_TYPES[types[key]]}.")
     if missing := [key for key in required if key not in fields]:
         raise UsageError(f"{where} lacks the required field '{missing[0]}'.")
     return fields
@@ -316,6 +316,8 @@ def _meaning(weights: Matrix, coding: Coding) -> str:
         is_reduced = all(part.reference is not None or not part.levels for part in term.factors)
         if is_whole_term and is_reduced and (term.width > 1 or weights.sum() > 0):
             return term_meaning(term)
+        if is_whole_term and len(term.factors) == 1 and term.factors[0].reference is not None:
+            return f"{term.factors[0].reference} > {term.factors[0].levels[0]}"
     if len(weights) > 1:
         return f"any effect among {', '.join(coding.names[index] for index in used)} (no direction)"
 

@@ -23,7 +23,7 @@ class Origin:
 
     path: Path
     row: int
-    decimal_comma: bool  # the file's numbers prove that it has decimal commas, and no decimal points
+    decimal_marks: frozenset[str] = frozenset()  # those that the file's numbers prove
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Table:
     warnings: tuple[str, ...] = ()
 
     def find(self, name: str) -> Column | None:
-        """The column of that name, else the one that differs only in case, punctuation or unit."""
+        """The column of that name, else the one that differs only in case or spacing."""
         found = [column for column in self.columns if column.name == name] or [
             column for column in self.columns if name_key(column.name) == name_key(name)
         ]
@@ -65,7 +65,7 @@ class Table:
         return found[0] if found else self.find("gender") if name_key(name) == "sex" else None
 
     def rows_of(self, subjects: Iterable[str]) -> dict[str, int]:
-        """Each subject's row, if any. Spreadsheets drop zeros, so ``1`` serves ``sub-01`` if nothing else can."""
+        """Each subject's row, if any. Spreadsheets drop zeros, so ``1`` serves ``sub-01`` if unique."""
         if self.subjects is None:
             raise DataError(
                 f"{self.path} has no participant_id column, so its rows cannot be matched to the images. "
@@ -135,9 +135,8 @@ def _written(value: object) -> str:
 
 
 def _columns(path: Path, sheet: Sheet, sidecars: Iterable[Path]) -> list[Column]:
-    marked = {cell for row in sheet.rows for cell in row.cells if "," in cell or "." in cell}
-    decimal_comma = any("," in cell for cell in marked) and decimal_marks(marked) == {","}
-    origins = tuple(Origin(path, row.number, decimal_comma) for row in sheet.rows)
+    marks = decimal_marks(cell for row in sheet.rows for cell in row.cells)
+    origins = tuple(Origin(path, row.number, marks) for row in sheet.rows)
     descriptions = {key: entry for sidecar in sidecars for key, entry in _read_sidecar(sidecar).items()}
     columns = []
     for name, cells in zip(sheet.header, zip(*(row.cells for row in sheet.rows), strict=True), strict=True):
@@ -180,9 +179,9 @@ def _subjects(identifier: Column) -> tuple[str, ...]:
             raise DataError(f"{identifier.place(row)}: the label is missing. Fill it in, or delete the row.")
         label = "sub-" + _SUBJECT_PREFIX.sub("", cell)
         if label in rows:
+            first = identifier.origins[rows[label]].row
             raise DataError(
-                f"{identifier.place(row)}: {label} is repeated from row {identifier.origins[rows[label]].row}. "
-                "Keep one row for each subject."
+                f"{identifier.place(row)}: {label} is repeated from row {first}. Keep one row a subject."
             )
         rows[label] = row
     return tuple(rows)
@@ -223,7 +222,7 @@ def _session_row(path: Path, session: str, warnings: list[str]) -> list[Column]:
 def _updated(column: Column, updates: Mapping[int, Column], n_rows: int, path: Path) -> Column:
     padding = n_rows - len(column.cells)
     cells = [*column.cells, *["n/a"] * padding]
-    origins = [*column.origins, *[Origin(path, 0, False)] * padding]
+    origins = [*column.origins, *[Origin(path, 0)] * padding]
     levels, has_units = dict(column.levels), column.has_units
     for row, update in updates.items():
         levels |= update.levels

@@ -1,5 +1,6 @@
 """What a column's text means: numbers, or the levels of a factor."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -54,7 +55,7 @@ def read_variable(column: Column, rows: Sequence[int], reading: Reading = "auto"
         values = numbers = _read_numbers(column, present, warnings)
         if reading == "auto" and _look_like_codes(column, set(numbers.values())):
             warnings.append(
-                f"The column '{column.name}' holds {len(set(numbers.values()))} whole numbers and is modelled "
+                f"The column '{column.name}' holds a few whole numbers and is modelled "
                 f"as an amount. If they are codes, write C({quoted(column.name)}) in the formula, or list "
                 "them under Levels in the table's JSON file, such as participants.json."
             )
@@ -118,10 +119,13 @@ def _read_numbers(column: Column, rows: list[int], warnings: list[str]) -> dict[
     for row, number in numbers.items():
         if is_age and number < 0:
             raise DataError(f"{column.place(row)}: an age cannot be {number:g}. Write n/a if it is unknown.")
-    return _checked_for_missing_codes(column, numbers, warnings)
+    if not marks and not is_age:
+        warnings += _possible_thousands(column, numbers)
+    warnings += _possible_missing_codes(column, numbers)
+    return numbers
 
 
-def _read_number(column: Column, row: int, marks: set[str]) -> float:
+def _read_number(column: Column, row: int, marks: frozenset[str]) -> float:
     """``marks`` are the decimal marks that the column's other cells prove."""
     cell = column.cells[row]
     values = readings(cell)
@@ -129,13 +133,13 @@ def _read_number(column: Column, row: int, marks: set[str]) -> float:
     if not values:
         otherwise = "" if is_age else f" If the column holds categories, write C({quoted(column.name)})."
         raise DataError(
-            f"{column.place(row)}: '{cell}' is not a number. Write one, or n/a to leave this subject out.{otherwise}"
+            f"{column.place(row)}: '{cell}' is not a number. Write one, or n/a to leave this subject out."
+            + otherwise
         )
     if len(set(values.values())) == 1:
         return next(iter(values.values()))
     own_mark = "," if "," in cell else "."
-    file_mark = "," if column.origins[row].decimal_comma else "."
-    if is_age or (not marks and own_mark == file_mark):
+    if is_age or (not marks and (column.origins[row].decimal_marks or {"."}) == {own_mark}):
         return values[own_mark]
     if len(marks) == 1:
         return values[next(iter(marks))]
@@ -145,19 +149,26 @@ def _read_number(column: Column, row: int, marks: set[str]) -> float:
     )
 
 
-def _checked_for_missing_codes(
-    column: Column, numbers: dict[int, float], warnings: list[str]
-) -> dict[int, float]:
-    others = [number for number in numbers.values() if number not in _MISSING_CODES]
-    if others:
-        low, high = min(others), max(others)
-        strays = [row for row, number in numbers.items() if not 2 * low - high <= number <= 2 * high - low]
-        if strays:
-            warnings.append(
-                f"{column.place(strays[0])}: {numbers[strays[0]]:g} is used as it stands, but looks like a "
-                "code for a missing value. If it is one, write n/a."
-            )
-    return numbers
+def _possible_thousands(column: Column, numbers: dict[int, float]) -> list[str]:
+    """Beside 994, a 1.595 may well be 1595."""
+    marked = [row for row in numbers if len(set(readings(column.cells[row]).values())) > 1]
+    if marked and max(numbers[row] for row in marked) < 100 <= max(numbers.values()):
+        return [
+            f"{column.place(marked[0])}: '{column.cells[marked[0]]}' is taken as a decimal fraction. "
+            "If the mark separates thousands, remove it throughout the column."
+        ]
+    return []
+
+
+def _possible_missing_codes(column: Column, numbers: dict[int, float]) -> list[str]:
+    others = [number for number in numbers.values() if number not in _MISSING_CODES] or [-math.inf, math.inf]
+    low, high = min(others), max(others)
+    strays = [row for row, number in numbers.items() if not 2 * low - high <= number <= 2 * high - low]
+    return [
+        f"{column.place(row)}: {numbers[row]:g} is used as it stands, but looks like a code for a missing "
+        "value. If it is one, write n/a."
+        for row in strays[:1]
+    ]
 
 
 def _level_key(text: str) -> str:
@@ -186,15 +197,15 @@ def _read_levels(column: Column, rows: list[int], warnings: list[str]) -> dict[i
         level_of |= {cell: _with_point(cell if cell in column.levels else cells[0]) for cell in cells}
         if any(level_of[cell] != _with_point(cell) for cell in cells):
             warnings.append(
-                f"In the column '{column.name}', {listing(cells)} are taken as one level. To keep them apart, "
-                "list each under Levels in the table's JSON file."
+                f"In the column '{column.name}', {listing(cells)} are taken as one level. To keep them "
+                "apart, list each under Levels in the table's JSON file."
             )
         is_odd_sex = is_sex and len({_SEXES.get(other, other) for other in spellings}) > 2
         if key not in descriptions and (descriptions or is_odd_sex):
             row = next(row for row in rows if column.cells[row] in cells)
             warnings.append(
                 f"{column.place(row)}: '{cells[0]}' is not among the "
-                f"{'Levels of the JSON file' if descriptions else 'usual values'}, and is modelled as a level "
-                "of its own. If it stands for a missing value, write n/a."
+                f"{'Levels of the JSON file' if descriptions else 'usual values'}, and is modelled as a "
+                "level of its own. If it stands for a missing value, write n/a."
             )
     return {row: level_of[column.cells[row]] for row in rows}
