@@ -14,7 +14,8 @@ from scipy import special
 
 from ptfce_bids.inference.chunks import for_chunks
 from ptfce_bids.inference.masks import Map
-from ptfce_bids.inference.tree import Indices, MergeTree
+from ptfce_bids.inference.sorting import Indices
+from ptfce_bids.inference.tree import MergeTree
 from ptfce_bids.jit import kernel
 
 Floats = NDArray[np.float64]
@@ -58,8 +59,7 @@ def sum_evidence(tree: MergeTree, dlh: float, levels: Floats) -> Floats:
 
 
 def _extents(sizes: Indices, dlh: float) -> Floats:
-    extents = np.cbrt(sizes * dlh)
-    return np.square(extents, out=extents)
+    return np.asarray(np.cbrt(sizes * dlh) ** 2)
 
 
 def _mills_ratio(x: Floats) -> Floats:
@@ -69,7 +69,7 @@ def _mills_ratio(x: Floats) -> Floats:
 
 def _rate(x: Floats) -> Floats:
     """k(x): at height x, extents are exponentially distributed with this rate."""
-    return _RATE_PER_SQUARED_HEIGHT * np.cbrt((x * x - 1) / _mills_ratio(x)) ** 2
+    return np.asarray(_RATE_PER_SQUARED_HEIGHT * np.cbrt((x * x - 1) / _mills_ratio(x)) ** 2)
 
 
 def _log_tail_integral(extent: float, heights: Floats, rule: tuple[Floats, Floats]) -> Floats:
@@ -87,7 +87,7 @@ def _log_tail_integral(extent: float, heights: Floats, rule: tuple[Floats, Float
 
 def _table_heights() -> Floats:
     """The ends of the table's axes are limits, which are taken from close by."""
-    return LOWEST_HEIGHT / np.linspace(0, 1, _HEIGHT_STEPS + 1).clip(1e-4, 1 - 1e-6)
+    return np.asarray(LOWEST_HEIGHT / np.linspace(0, 1, _HEIGHT_STEPS + 1).clip(1e-4, 1 - 1e-6))
 
 
 @cache
@@ -156,7 +156,7 @@ def _integrate(
             continue
         total = 0.0
         while bottom < top:
-            end = min(top, bottom * _WIDEST_PANEL)
+            end = min(top, np.float64(bottom * _WIDEST_PANEL))
             middle, half = (end + bottom) / 2, (end - bottom) / 2
             for height in (middle - half * _GAUSS_POINT, middle + half * _GAUSS_POINT):
                 total += half * _look_up(table, extent, height) * _hazard(hazards, height)

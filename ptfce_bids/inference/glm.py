@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ptfce_bids.inference.chunks import for_chunks
 from ptfce_bids.inference.hypotheses import LEAST_RESIDUAL_SHARE, ROUNDING_SHARE, Floats, Hypothesis, Model
 from ptfce_bids.inference.masks import Map
-from ptfce_bids.inference.matrices import VoxelMatrix, block_width, column_squares, read_block
+from ptfce_bids.inference.matrices import Tile, VoxelMatrix, block_width, column_squares, read_tiles
 
 __all__ = ["ContrastMaps", "GlmFit", "VoxelMatrix", "fit_glm"]
 
@@ -51,17 +51,22 @@ def fit_glm(
     )
     rotations = [hypothesis.tested.T @ model.basis for hypothesis in hypotheses]
 
-    def fit_block(part: slice) -> None:
-        block, squares = read_block(data, part)
-        coordinates = model.basis.T @ block
+    def fit_tile(tile: Tile) -> Floats:
+        coordinates = model.basis.T @ tile.values
         # Residuals are formed outright: a difference of sums of squares would cancel under a large mean.
-        block -= model.basis @ coordinates
-        unexplained, rounding = column_squares(block), ROUNDING_SHARE * squares
+        residuals = np.subtract(tile.values, model.basis @ coordinates, out=tile.values)
+        unexplained, rounding = column_squares(residuals), ROUNDING_SHARE * tile.squares
         for hypothesis, rotation, result in zip(hypotheses, rotations, maps, strict=True):
-            _test(hypothesis, rotation @ coordinates, unexplained, rounding, result, part)
+            _test(hypothesis, rotation @ coordinates, unexplained, rounding, result, tile.voxels)
+        residuals[:, unexplained <= rounding] = 0
+        return residuals
+
+    def fit_block(part: slice) -> None:
+        residuals = np.empty((subjects, part.stop - part.start), np.float32)
+        for tile in read_tiles(data, part):
+            residuals[:, tile.voxels.start - part.start : tile.voxels.stop - part.start] = fit_tile(tile)
         if store_residuals is not None:
-            block[:, unexplained <= rounding] = 0
-            store_residuals(part, block.astype(np.float32))
+            store_residuals(part, residuals)
 
     with threadpool_limits(1, "blas"):
         for_chunks(fit_block, voxels, threads, block_width(subjects))

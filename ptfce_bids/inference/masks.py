@@ -62,7 +62,7 @@ class Box:
 
     @classmethod
     def _around(cls, mask: Mask, shape: tuple[int, ...], *, transposed: bool) -> "Box":
-        plane = mask.any(axis=0)
+        plane = np.asarray(mask.any(axis=0))
         used = (mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0))
         region = tuple(slice(indices[0], indices[-1] + 1) for indices in map(np.flatnonzero, used))
         inside = np.zeros([part.stop - part.start + 2 for part in region], bool)

@@ -1,11 +1,14 @@
 """Matrices of subjects by voxels, which may be on disk and are read a block at a time."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.errors import DataError
+from ptfce_bids.inference.chunks import split
 from ptfce_bids.inference.masks import Mask
 
 
@@ -18,9 +21,23 @@ class VoxelMatrix(Protocol):
     def __getitem__(self, index: tuple[slice, slice], /) -> NDArray[Any]: ...
 
 
+@dataclass(frozen=True)
+class Tile:
+    """Some voxels of a block, for all subjects."""
+
+    voxels: slice  # of the whole matrix
+    values: NDArray[np.float64]  # a copy
+    squares: NDArray[np.float64]  # each voxel's sum of squares
+
+
 def block_width(subjects: int) -> int:
-    """Voxels in a block: few enough to stay in the cache, or with many subjects to bound the memory."""
-    return int(np.clip(2**21 // subjects, 16, 2048))
+    """Voxels that are read at once. On disk each subject costs a call, so as many as fit in 64 MB."""
+    return int(np.clip(2**24 // subjects, 64, 8192))
+
+
+def tile_width(subjects: int) -> int:
+    """Voxels that are computed at once: few enough for the cache, enough for a fast matrix product."""
+    return int(np.clip(2**18 // subjects, 256, 2048))
 
 
 def require_voxels(data: VoxelMatrix, mask: Mask) -> None:
@@ -29,13 +46,14 @@ def require_voxels(data: VoxelMatrix, mask: Mask) -> None:
         raise DataError(f"The data have shape {data.shape}, but the mask asks for (subjects, {voxels}).")
 
 
-def read_block(data: VoxelMatrix, voxels: slice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """A float64 copy of these voxels for all subjects, and each voxel's sum of squares."""
-    block = np.array(data[:, voxels], np.float64, order="C")
-    squares = column_squares(block)
-    if not np.isfinite(squares).all():
-        raise DataError("The images hold NaN or infinity inside the mask. Leave those voxels out of it.")
-    return block, squares
+def read_tiles(data: VoxelMatrix, voxels: slice) -> Iterator[Tile]:
+    block = data[:, voxels]
+    for part in split(block.shape[1], tile_width(len(block))):
+        values = np.array(block[:, part], np.float64, order="C")
+        squares = column_squares(values)
+        if not np.isfinite(squares).all():
+            raise DataError("The images hold NaN or infinity inside the mask. Leave those voxels out of it.")
+        yield Tile(slice(voxels.start + part.start, voxels.start + part.stop), values, squares)
 
 
 def column_squares(block: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -10,11 +10,13 @@ Bit 9 i + 3 j + k of a set of neighbours is the voxel at (i - 1, j - 1, k - 1) f
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.inference.intrinsics import greater_of_three
 from ptfce_bids.inference.masks import Map, Mask
 from ptfce_bids.jit import kernel
 
+Bits = NDArray[np.int32]  # of float32 heights; against a positive one they compare as the floats do
+
 _STEPS = np.indices((3, 3, 3)).reshape(3, 27).T - 1
-_CENTRE = 13
 _BATCH = 512
 
 
@@ -44,12 +46,14 @@ def write_links(
 ) -> None:
     """For each of ``cells`` (flat indices), set ``links`` to the higher neighbours that it must look at."""
     _, rows, columns = heights.shape
-    _write_links(heights.ravel(), cells, rows * columns, columns, _NEIGHBOURHOODS[connectivity], links)
+    _write_links(
+        heights.ravel().view(np.int32), cells, rows * columns, columns, _NEIGHBOURHOODS[connectivity], links
+    )
 
 
 @kernel()
 def _write_links(
-    heights: Map,
+    heights: Bits,
     cells: NDArray[np.uint32],
     plane: int,
     row: int,
@@ -58,25 +62,23 @@ def _write_links(
 ) -> None:
     batch = np.zeros(_BATCH, np.uint32)
     for start in range(0, cells.size, _BATCH):
-        count = min(_BATCH, cells.size - start)
-        for i in range(count):
-            batch[i] = _higher_neighbours(heights, cells[start + i], plane, row)
-        for i in range(count):  # a loop of its own, so that it is vectorised
+        part = cells[start : start + _BATCH]
+        for i in range(part.size):
+            batch[i] = _higher_neighbours(heights, part[i], plane, row)
+        for i in range(part.size):  # a loop of its own, so that it is vectorised
             batch[i] = _representatives(batch[i], neighbourhood)
-        for i in range(count):
-            links[cells[start + i]] = batch[i]
+        for i in range(part.size):
+            links[part[i]] = batch[i]
 
 
 @kernel(inline="always")
-def _higher_neighbours(heights: Map, cell: int, plane: int, row: int) -> int:
+def _higher_neighbours(heights: Bits, cell: int, plane: int, row: int) -> int:
     """Of two equal voxels the earlier in memory is the higher, as in the sort."""
-    height = heights[cell]
-    higher = 0
-    for bit in range(_CENTRE):
-        offset = (bit // 9 - 1) * plane + (bit // 3 % 3 - 1) * row + bit % 3 - 1
-        # Unsigned indices spare the test for negative ones.
-        higher |= (heights[np.uint64(cell + offset)] >= height) << bit
-        higher |= (heights[np.uint64(cell - offset)] > height) << (26 - bit)
+    own = heights[cell]
+    higher = int(heights[np.uint64(cell - 1)] >= own) << 12 | int(heights[np.uint64(cell + 1)] > own) << 14
+    for bit, offset in ((15, row), (18, plane - row), (21, plane), (24, plane + row)):
+        higher |= greater_of_three(heights, cell + offset - 1, own) << bit
+        higher |= greater_of_three(heights, cell - offset - 1, own - 1) << (24 - bit)
     return higher
 
 

@@ -16,11 +16,11 @@ from ptfce_bids.inference.chunks import for_chunks, split
 from ptfce_bids.inference.enhancement import highest_score, least_relevant_z
 from ptfce_bids.inference.hypotheses import Floats, Hypothesis, Model
 from ptfce_bids.inference.masks import Box, Map, as_mask
-from ptfce_bids.inference.matrices import VoxelMatrix, block_width, require_voxels
+from ptfce_bids.inference.matrices import VoxelMatrix, block_width, require_voxels, tile_width
 from ptfce_bids.inference.options import EnhancementOptions, PermutationOptions
 from ptfce_bids.inference.ratios import ZMaps, working_type, write_ratios
 from ptfce_bids.inference.relabelling import Relabellings, relabellings
-from ptfce_bids.inference.smoothness import Smoothness
+from ptfce_bids.inference.smoothness import Smoothness, required_dlh
 from ptfce_bids.inference.tails import checked_threads
 from ptfce_bids.resources import map_threads
 
@@ -67,6 +67,8 @@ def permutation_null(
     hypothesis = Model.of(design, data.shape[0]).hypothesis(contrast)
     if hypothesis.rank > 1 and enhancement.tail != "positive":
         raise UsageError("An F contrast has one tail: ask for the positive one.")
+    if enhancement.is_analytic:
+        required_dlh(smoothness)  # fail now, not after a pass through the data
     labellings = relabellings(hypothesis, design, blocks, options)
     box = Box.around(inside)
     z_map = ZMaps(hypothesis, box, least_relevant_z(enhancement))
@@ -123,7 +125,8 @@ def _plan(
     if not memory_gb > 0:
         raise UsageError(f"The memory must be a positive number of gigabytes, not {memory_gb}.")
     (subjects, voxels), cells = shape, box.inside.size
-    for_block = block_width(subjects) * (20 * subjects + 16 * _BATCH * labellings.columns)
+    block, tile = min(voxels, block_width(subjects)), min(voxels, tile_width(subjects))
+    for_block = 4 * subjects * block + tile * (28 * subjects + 16 * _BATCH * labellings.columns)
     for_tree = 12 * cells + 64 * voxels
     per_thread = max(for_block, for_tree)
     per_batch = min(_BATCH, labellings.count) * (4 * voxels + 8 * subjects * labellings.columns)
@@ -132,7 +135,7 @@ def _plan(
     if free < per_thread + per_batch:
         needed = (shared + per_thread + per_batch) / 2**30
         warnings.warn(
-            f"The permutation test needs {needed:.2g} GB, more than the {memory_gb:.2g} GB that it was given.",
+            f"The permutation test needs {needed:.2g} GB, but was given only {memory_gb:.2g}.",
             DataWarning,
             stacklevel=3,
         )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.inference.hypotheses import LEAST_RESIDUAL_SHARE, ROUNDING_SHARE, Hypothesis
 from ptfce_bids.inference.masks import Box, Map
-from ptfce_bids.inference.matrices import VoxelMatrix, column_squares, read_block
+from ptfce_bids.inference.matrices import Tile, VoxelMatrix, column_squares, read_tiles
 from ptfce_bids.jit import kernel
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
@@ -39,15 +39,23 @@ def write_ratios(
 
     Each of ``batches`` is a stack of transposed bases, shaped (relabellings, columns, subjects).
     """
-    block, squares = read_block(data, voxels)
-    block -= hypothesis.nuisance @ (hypothesis.nuisance.T @ block)
-    left = column_squares(block)
-    block *= np.divide(1, np.sqrt(left), out=np.zeros_like(left), where=left > ROUNDING_SHARE * squares)
-    residuals = block.astype(batches[0].dtype, copy=False)
-    for batch, rows in zip(batches, ratios, strict=False):
-        count, columns, subjects = batch.shape
-        coordinates = batch.reshape(-1, subjects) @ residuals
-        _combine(coordinates.reshape(count, columns, -1), hypothesis.rank, rows, voxels.start)
+    for tile in read_tiles(data, voxels):
+        residuals = _unit_residuals(tile, hypothesis).astype(batches[0].dtype, copy=False)
+        for batch, rows in zip(batches, ratios, strict=False):
+            count, columns, subjects = batch.shape
+            coordinates = batch.reshape(-1, subjects) @ residuals
+            _combine(coordinates.reshape(count, columns, -1), hypothesis.rank, rows, tile.voxels.start)
+
+
+def _unit_residuals(tile: Tile, hypothesis: Hypothesis) -> NDArray[np.float64]:
+    """Zero for a voxel that the nuisance terms explain wholly."""
+    residuals = tile.values
+    residuals -= hypothesis.nuisance @ (hypothesis.nuisance.T @ residuals)
+    left = column_squares(residuals)
+    residuals *= np.divide(
+        1, np.sqrt(left), out=np.zeros_like(left), where=left > ROUNDING_SHARE * tile.squares
+    )
+    return residuals
 
 
 @kernel()

@@ -97,7 +97,7 @@ def _permutations(
 ) -> Relabellings:
     # Swapping subjects with equal rows of the design changes nothing, so each is named by the first such row.
     _, firsts, kinds = np.unique(design, axis=0, return_index=True, return_inverse=True)
-    observed = firsts[kinds.ravel()]
+    observed = np.asarray(firsts)[kinds.ravel()]
     distinct = math.prod(_count_arrangements(observed[rows]) for rows in members)
     exhaustive = distinct <= options.count
     count = min(distinct, options.count)

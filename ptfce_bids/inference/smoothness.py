@@ -63,7 +63,7 @@ def estimate_smoothness(data: ArrayLike, mask: ArrayLike, dof: float | None = No
 def smoothness_from_rows(
     residuals: VoxelMatrix, mask: ArrayLike, dof: float, *, threads: int = 1
 ) -> Smoothness:
-    """Estimate smoothness from residuals of shape (subjects, mask voxels), reading a few subjects at a time."""
+    """Estimate smoothness from residuals (subjects, mask voxels), reading a few subjects at a time."""
     inside = as_mask(mask)
     require_voxels(residuals, inside)
     subjects, voxels = residuals.shape

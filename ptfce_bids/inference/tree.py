@@ -1,17 +1,21 @@
 """The merge tree (max-tree) of a map: every cluster at every threshold, from one sort and one sweep."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.inference.chunks import for_chunks
+from ptfce_bids.inference.chunks import split
 from ptfce_bids.inference.intrinsics import lowest_bit, prefetch
 from ptfce_bids.inference.masks import Map
 from ptfce_bids.inference.neighbours import flat_offsets, write_links
+from ptfce_bids.inference.sorting import Indices, cells_above, sort_by_height
 from ptfce_bids.jit import kernel
-
-Indices = NDArray[np.uint32]
+from ptfce_bids.resources import map_threads
 
 _LOOK_AHEAD = 16  # voxels; about the time that memory takes to answer
 
@@ -42,43 +46,15 @@ class MergeTree:
 
 def build_tree(heights: Map, floor: float, connectivity: int, threads: int = 1) -> MergeTree:
     """The tree of the voxels above ``floor`` >= 0. ``heights`` is C-ordered, with a margin of zeros."""
-    keys, cells = _select(heights.ravel(), floor)
+    cells = cells_above(heights, floor)
     state = np.empty(heights.size, np.uint32)
-    for_chunks(lambda part: write_links(heights, cells[part], connectivity, state), cells.size, threads)
-    keys.sort()
-    tree = MergeTree(cells, np.zeros(cells.size + 1, np.float32), np.empty_like(cells), np.empty_like(cells))
-    _unpack(keys, cells, tree.heights.view(np.uint32))
-    del keys
-    _sweep(cells, state, flat_offsets(heights.shape), tree.parents, tree.sizes)
+    # The sort and the search among neighbours need nothing from each other.
+    jobs: list[Callable[[], Any]] = [partial(sort_by_height, heights, cells)]
+    jobs += [partial(write_links, heights, cells[part], connectivity, state) for part in split(cells.size)]
+    ordered, sorted_heights = map_threads(call, jobs, threads)[0]
+    tree = MergeTree(ordered, sorted_heights, np.empty_like(ordered), np.empty_like(ordered))
+    _sweep(ordered, state, flat_offsets(heights.shape), tree.parents, tree.sizes)
     return tree
-
-
-@kernel()
-def _select(heights: Map, floor: float) -> tuple[NDArray[np.uint64], Indices]:
-    """Sort keys and cells of the voxels above the floor.
-
-    Positive floats are ordered like their bits, so a key is the inverted height followed by the cell.
-    Sorting such integers is several times as fast as ``argsort``.
-    """
-    count = 0
-    for cell in range(heights.size):
-        count += heights[cell] > floor
-    keys, cells = np.empty(count, np.uint64), np.empty(count, np.uint32)
-    bits = heights.view(np.uint32)
-    count = 0
-    for cell in range(heights.size):
-        if heights[cell] > floor:
-            keys[count] = np.uint64(~bits[cell]) << np.uint64(32) | np.uint64(cell)
-            cells[count] = cell
-            count += 1
-    return keys, cells
-
-
-@kernel()
-def _unpack(keys: NDArray[np.uint64], cells: Indices, height_bits: Indices) -> None:
-    for node in range(keys.size):
-        cells[node] = keys[node]
-        height_bits[node] = ~keys[node] >> np.uint64(32)
 
 
 @kernel()
