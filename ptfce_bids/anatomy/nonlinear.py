@@ -17,10 +17,17 @@ from ptfce_bids.anatomy.stencils import plane_gradient
 from ptfce_bids.anatomy.volume import Affine, Field, Volume
 from ptfce_bids.jit import kernel
 
-FULL = (30, 40, 30)  # iterations at 8, 4 and 2 mm
-COARSE = (20, 20, 0)
+FULL = (10, 40, 22)  # iterations at 8, 4 and 2 mm
+COARSE = (10, 20, 0)
 _LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
-P = dict(fluid=1.4, elastic=0.5, radius=2, step=0.5, soft=1.0, momentum=0.5)
+
+# Lengths are in voxels of the current level.
+_WINDOW = stencils.box(1)
+_FORCE_BLUR = stencils.gaussian(0.9)
+_SHIFT_BLUR = stencils.gaussian(0.53)  # at every iteration: the stiffness of the warp
+_LONGEST_PUSH = 0.5
+_STRONG_FORCE = 3.3  # a push is proportional to a weaker force, and levels off with a stronger one
+_MOMENTUM = 0.7
 
 
 @dataclass(frozen=True)
@@ -43,8 +50,8 @@ def register_nonlinear(
             continue
         coarser, frame = frame, framed(template, resolution_mm, margin)
         shifts = _carried(shifts, coarser.affine, frame, threads)
-        metric = LocalCorrelation(frame, regrid(subject, resolution_mm), stencils.box(P["radius"]), threads)
-        _descend(metric, affine, shifts, iterations, threads)
+        metric = LocalCorrelation(frame, regrid(subject, resolution_mm), _WINDOW, threads)
+        _ascend(metric, affine, shifts, iterations, threads)
         unfold(shifts, threads)
     return Warp(
         _forward_field(shifts, frame.affine, affine, template_brain, threads),
@@ -64,50 +71,37 @@ def _carried(shifts: Floats, frame: Affine, grid: Volume, threads: int) -> Float
     )
 
 
-def _descend(metric: LocalCorrelation, affine: Affine, shifts: Floats, iterations: int, threads: int) -> None:
+def _ascend(metric: LocalCorrelation, affine: Affine, shifts: Floats, iterations: int, threads: int) -> None:
     metric.ignore_unscanned(affine)
     forces, velocity, composed = np.zeros((3, *shifts.shape), np.float32)
-    for n in range(iterations):
+    for _ in range(iterations):
         metric.score(affine, shifts)
-        stencils.blur(metric.pull(), stencils.gaussian(P["fluid"]), forces, threads)
-        over_slabs(
-            _step,
-            shifts.shape[1],
-            threads,
-            forces,
-            velocity,
-            shifts,
-            composed,
-            np.float32(P["step"]),
-            np.float32(P["soft"]),
-            np.float32(P["momentum"]),
-        )
-        stencils.blur(composed, stencils.gaussian(P["elastic"]), shifts, threads)
+        stencils.blur(metric.pull(), _FORCE_BLUR, forces, threads)
+        over_slabs(_advance, shifts.shape[1], threads, forces, velocity, shifts, composed)
+        stencils.blur(composed, _SHIFT_BLUR, shifts, threads)
         pin_faces(shifts)
 
 
 @kernel(fastmath={"contract"})
-def _step(
-    forces: Floats, velocity: Floats, shifts: Floats, out: Floats, step, soft, momentum, start: int, stop: int
-) -> None:
+def _advance(forces: Floats, velocity: Floats, shifts: Floats, out: Floats, start: int, stop: int) -> None:
+    """Push the velocity v, and compose it with the shifts u: v(x) + u(x + v(x)), to first order in v."""
     size = shifts[0, 0].size
     slopes, gain = np.zeros((3, size), np.float32), np.empty(size, np.float32)
     for i in range(start, stop):
         fx, fy, fz = forces[0, i].ravel(), forces[1, i].ravel(), forces[2, i].ravel()
         for k in range(size):
-            gain[k] = step / np.sqrt(fx[k] * fx[k] + fy[k] * fy[k] + fz[k] * fz[k] + soft * soft)
+            squared = fx[k] * fx[k] + fy[k] * fy[k] + fz[k] * fz[k]
+            gain[k] = np.float32(_LONGEST_PUSH) / np.sqrt(squared + np.float32(_STRONG_FORCE**2))
         for axis in range(3):
-            force, speed = forces[axis, i].ravel(), velocity[axis, i].ravel()
+            force, v = forces[axis, i].ravel(), velocity[axis, i].ravel()
             for k in range(size):
-                speed[k] = momentum * speed[k] + gain[k] * force[k]
+                v[k] = np.float32(_MOMENTUM) * v[k] + gain[k] * force[k]
         vx, vy, vz = velocity[0, i].ravel(), velocity[1, i].ravel(), velocity[2, i].ravel()
         for axis in range(3):
             plane_gradient(shifts[axis], i, slopes)
-            old, speed, new = shifts[axis, i].ravel(), velocity[axis, i].ravel(), out[axis, i].ravel()
+            u, v, composed = shifts[axis, i].ravel(), velocity[axis, i].ravel(), out[axis, i].ravel()
             for k in range(size):
-                new[k] = (
-                    old[k] + speed[k] + slopes[0, k] * vx[k] + slopes[1, k] * vy[k] + slopes[2, k] * vz[k]
-                )
+                composed[k] = u[k] + v[k] + slopes[0, k] * vx[k] + slopes[1, k] * vy[k] + slopes[2, k] * vz[k]
 
 
 def _forward_field(shifts: Floats, frame: Affine, affine: Affine, grid: Volume, threads: int) -> Field:
