@@ -1,0 +1,58 @@
+"""Folders for what can be made again, for a user who may have no home and no name."""
+
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+SHIPPED_FONT_CACHE = Path(sys.prefix) / "share" / "ptfce-bids" / "matplotlib"  # the container image has it
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether files can be made in the folder, once it has been made if need be."""
+    return os.access(folder if os.path.lexists(folder) else folder.parent, os.W_OK | os.X_OK)
+
+
+def private_folder(parent: Path) -> Path | None:
+    """This user's folder in ``parent``. None if it is read-only, or if someone else may have filled it."""
+    folder = parent.absolute() / f"ptfce-bids-{os.geteuid()}"
+    try:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == os.geteuid()
+    is_closed = not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return folder if is_ours and is_closed and is_writable(folder) else None
+
+
+def user_cache_folder() -> Path | None:
+    """A private folder in the user's cache, else among the temporary files."""
+    parents: tuple[Callable[[], str | Path], ...] = (_home_cache, tempfile.gettempdir)
+    for find_parent in parents:
+        with suppress(OSError, RuntimeError):  # no temporary folder; no home
+            if folder := private_folder(Path(find_parent())):
+                return folder
+    return None
+
+
+def prepare_matplotlib() -> None:
+    """Call before importing matplotlib, which without a home complains and lists the fonts anew each time."""
+    if os.environ.get("MPLCONFIGDIR") or not (folder := user_cache_folder()):
+        return
+    folder /= "matplotlib"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        os.environ["MPLCONFIGDIR"] = str(folder)
+        for font_list in SHIPPED_FONT_CACHE.glob("*.json"):
+            shutil.copyfile(font_list, folder / font_list.name)
+
+
+def _home_cache() -> Path:
+    if chosen := os.environ.get("XDG_CACHE_HOME"):
+        return Path(chosen)
+    return Path.home().resolve(strict=True) / ".cache"  # a missing home is not ours to make
