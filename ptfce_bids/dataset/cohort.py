@@ -15,8 +15,6 @@ from ptfce_bids.errors import DataError
 from ptfce_bids.options import AnalysisOptions
 from ptfce_bids.summary import SubjectSummary
 
-_LEAST_DOF = 3
-
 
 @dataclass(frozen=True)
 class Cohort:
@@ -61,12 +59,6 @@ def design_for(
         derived={"icv": volumes} if volumes else None,
         unavailable={**cohort.without_scan, **cohort.failures},
     )
-    if len(design.subjects) - len(design.columns) < _LEAST_DOF:
-        raise DataError(
-            f"{len(design.subjects)} subjects are too few for a model of {len(design.columns)} columns "
-            f"({', '.join(design.columns)}): "
-            f"estimating smoothness takes at least {_LEAST_DOF} more subjects than columns."
-        )
     if cohort.chosen_by_label:
         asked = {*cohort.subjects, *cohort.without_scan, *volumes}
         design = replace(design, excluded={s: reason for s, reason in design.excluded.items() if s in asked})

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ptfce_bids.dataset.design import Design
+from ptfce_bids.dataset.numbers import is_number
 from ptfce_bids.dataset.table import write_table
 from ptfce_bids.errors import DataError
 
@@ -20,8 +20,13 @@ def write_design(path: Path, design: Design) -> None:
 
 def read_design_matrix(path: Path) -> NDArray[np.float64]:
     try:
-        table = pd.read_csv(path, sep="\t", float_precision="round_trip", index_col=False)
-        return np.asarray_chkfinite(table.drop(columns=_SUBJECT_COLUMN, errors="ignore"), dtype=np.float64)
+        header, *rows = (
+            line.split("\t") for line in path.read_text(encoding="utf-8-sig").splitlines() if line
+        )
+        if all(map(is_number, header)):
+            raise ValueError("its first line must name the columns")
+        first = int(header[0] == _SUBJECT_COLUMN)
+        return np.asarray_chkfinite([row[first:] for row in rows], dtype=np.float64)
     except ValueError as error:
         raise DataError(
             f"{path} is not a tab-separated design matrix of finite numbers ({error})."

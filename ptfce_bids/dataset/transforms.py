@@ -10,10 +10,12 @@ from ptfce_bids.dataset.images import read_vectors, write_vectors
 from ptfce_bids.errors import DataError
 
 _FLIP = np.array([-1, -1, 1, 1], dtype=np.float32)
+_STEPS_PER_MM = 256  # far finer than any registration; the zero bits halve the compressed file
 
 
 def write_field(path: Path, field: Field) -> None:
-    write_vectors(path, field.displacement * _FLIP[:3], field.affine)
+    rounded = np.round(field.displacement * _STEPS_PER_MM) / _STEPS_PER_MM
+    write_vectors(path, rounded * _FLIP[:3], field.affine)
 
 
 def read_field(path: Path) -> Field:

@@ -7,7 +7,7 @@ from nipype.interfaces.base import File, InputMultiObject, traits
 from ptfce_bids.anatomy.volume import Volume
 from ptfce_bids.dataset.images import read_mask, write_volume
 from ptfce_bids.dataset.statmaps import choose_smoothness, map_smoothness, read_statmap, residual_smoothness
-from ptfce_bids.errors import UsageError
+from ptfce_bids.errors import UsageError, blaming
 from ptfce_bids.inference.enhancement import enhance, score_map
 from ptfce_bids.inference.options import CONNECTIVITIES, METHODS, TAILS
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
@@ -91,12 +91,14 @@ class Enhance(Step):
                 residuals=self._optional_file("residual_file"),
                 dof=dof,
             )
-            enhanced = enhance(z, mask, smoothness, **asdict(options), threads=inputs.num_threads)
+            with blaming(path):
+                enhanced = enhance(z, mask, smoothness, **asdict(options), threads=inputs.num_threads)
             write_volume(
                 self._output("neg_log10_p_file", "neglog10p.nii.gz"), Volume(enhanced.neg_log10_p, affine)
             )
             self._results["dlh"] = float(smoothness.dlh)
             score = enhanced.z
         else:
-            score = score_map(z, mask, None, options, threads=inputs.num_threads)
+            with blaming(path):
+                score = score_map(z, mask, None, options, threads=inputs.num_threads)
         write_volume(self._output("out_file", "enhanced.nii.gz"), Volume(score, affine))

@@ -14,7 +14,7 @@ from ptfce_bids.dataset.files import write_text
 from ptfce_bids.dataset.results import Results
 from ptfce_bids.dataset.statmaps import StatMap, choose_smoothness, read_statmap
 from ptfce_bids.dataset.table import write_table
-from ptfce_bids.errors import collecting_warnings
+from ptfce_bids.errors import blaming, collecting_warnings
 from ptfce_bids.inference.clusters import find_clusters
 from ptfce_bids.inference.correction import Corrected, correct
 from ptfce_bids.inference.enhancement import score_map
@@ -62,7 +62,8 @@ def publish_lone_map(lone: LoneMap, options: AnalysisOptions, results: Results, 
                 statmap, lone.path, dlh=lone.dlh, residuals=lone.residuals, dof=lone.dof
             )
             described = describe_smoothness(smoothness, statmap.mask, source)
-        score = score_map(statmap.z.data, statmap.mask.data, smoothness, enhancement, threads=threads)
+        with blaming(lone.path):
+            score = score_map(statmap.z.data, statmap.mask.data, smoothness, enhancement, threads=threads)
     dof = () if lone.stat == "z" else lone.dof
     contrast = EnhancedContrast(
         "", lone.stat, dof, "the map is above 0", statmap, Volume(score, statmap.z.affine)
@@ -135,13 +136,17 @@ def publish_contrast(
             significant, z.data, statistic.data, corrected.headline, z.affine, enhancement.connectivity
         )
         header = [field.name for field in fields(Cluster)]
-        write_table(
-            results.path(contrast.label, "clusters.tsv"), header, [astuple(item) for item in clusters]
-        )
+        rows = [[_rounded(value) for value in astuple(cluster)] for cluster in clusters]
+        write_table(results.path(contrast.label, "clusters.tsv"), header, rows)
         shown = Volume(np.where(significant, statistic.data, 0), z.affine)
     summary = _summarise(contrast, corrected, len(clusters), options)
     _write_maps(results, contrast, corrected, summary, options)
     return summary, ContrastViews(z, shown, clusters, contrast.null.maxima if contrast.null else None)
+
+
+def _rounded(value: object) -> object:
+    """To the digits that float32 maps support."""
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def _summarise(

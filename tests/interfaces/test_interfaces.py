@@ -1,0 +1,88 @@
+"""The public nodes, as other people's pipelines use them."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+import SimpleITK as sitk
+import statsmodels.api as sm
+from nipype import Node, Workflow
+from nipype.interfaces.fsl import SmoothEstimate
+from threadpoolctl import threadpool_info
+
+from ptfce_bids import Smoothness, enhance, estimate_smoothness, interfaces
+from ptfce_bids.dataset.templates import load_template
+from ptfce_bids.interfaces.base import Inputs, Outputs, Step
+from tests.support import inner_mask, load, save, smooth_noise
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def mask(tmp_path):
+    return save(tmp_path / "mask.nii", inner_mask())
+
+
+def test_glm_then_smoothness_then_enhance(tmp_path, mask):
+    data, design = smooth_noise(0, 12), np.column_stack([np.ones(12), np.arange(12), np.arange(12) % 2])
+    np.savetxt("design.tsv", design, delimiter="\t", header="one\ttime\tgroup", comments="")
+    contrasts = [[0, 1, 0], [[0, 1, 0], [0, 0, 1]]]
+    images = save(tmp_path / "all.nii", data)
+    glm = interfaces.VoxelwiseGLM(
+        in_file=images, mask_file=mask, design_file="design.tsv", contrasts=contrasts
+    )
+    fitted = glm.run().outputs
+    fit = sm.OLS(data[8, 8, 8], design).fit()
+    assert [load(path)[8, 8, 8] for path in fitted.stat_files] == pytest.approx(
+        [fit.tvalues[1], fit.fvalue], abs=1e-4
+    )
+    np.testing.assert_allclose(load(fitted.residual_file)[8, 8, 8], fit.resid, atol=1e-5)
+
+    residuals = {"mask_file": mask, "residual_file": fitted.residual_file, "dof": fitted.dof}
+    dlh = interfaces.EstimateSmoothness(**residuals).run().outputs.dlh
+    assert dlh == pytest.approx(estimate_smoothness(load(fitted.residual_file), inner_mask(), dof=9).dlh)
+    enhanced = interfaces.Enhance(in_file=fitted.z_files[0], **residuals).run().outputs
+    expected = enhance(load(fitted.z_files[0]), inner_mask(), Smoothness.from_dlh(dlh))
+    np.testing.assert_allclose(load(enhanced.out_file), expected.z, atol=1e-6)
+    np.testing.assert_allclose(load(enhanced.neg_log10_p_file), expected.neg_log10_p, atol=1e-6)
+
+
+def test_dlh_connects_to_fsl_and_threads_do_not_change_the_hash(tmp_path, mask):
+    node = Node(
+        interfaces.Enhance(in_file=save(tmp_path / "z.nii", smooth_noise(0)), mask_file=mask), name="ours"
+    )
+    workflow = Workflow("theirs")
+    workflow.connect(Node(SmoothEstimate(), name="fsl"), "dlh", node, "dlh")
+    assert workflow.list_node_names() == ["fsl", "ours"]
+    before = node.inputs.get_hashval()[1]
+    node.n_procs = 8
+    assert (node.inputs.num_threads, node.inputs.get_hashval()[1]) == (8, before)
+    node.inputs.dlh = 0.1
+    assert node.inputs.get_hashval()[1] != before
+
+
+def test_blas_gets_one_thread_inside_a_node():
+    class Probe(Step):
+        input_spec, output_spec = Inputs, Outputs
+
+        def _run(self):
+            self.seen = {library["num_threads"] for library in threadpool_info()}
+
+    probe = Probe()
+    probe.run()
+    assert probe.seen == {1}
+
+
+def test_the_anatomical_nodes_chain_and_itk_applies_the_affine(demo):
+    head = interfaces.Reorient(in_file=demo / "bids/sub-01/anat/sub-01_T1w.nii.gz").run().outputs.out_file
+    assert nib.aff2axcodes(nib.load(head).affine) == ("R", "A", "S")
+    brain = interfaces.ExtractBrain(in_file=head).run().outputs
+    assert not brain.was_stripped
+    affine_file = interfaces.AffineRegistration(in_file=brain.out_file).run().outputs.affine_file
+    grid = sitk.ReadImage(next(demo.glob("derivatives/sub-01/anat/*preproc_T1w.nii.gz")))
+    moved = sitk.Resample(sitk.ReadImage(brain.out_file), grid, sitk.ReadTransform(affine_file))
+    assert (
+        np.corrcoef(sitk.GetArrayFromImage(moved).T.ravel(), load_template().at(2).data.ravel())[0, 1] > 0.93
+    )
