@@ -1,0 +1,22 @@
+# The container and the cluster. docs/containers.md and docs/clusters.md say what each target needs.
+
+IMAGE ?= ptfce-bids
+
+.PHONY: container-test container-pins slurm-test boutiques
+
+container-test: export STORAGE_DRIVER = vfs
+container-test:
+	bash deploy/build_image.sh $(IMAGE)
+	bash deploy/check_image.sh $(IMAGE)
+
+container-pins:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet .
+	sed -i '/^#/!d' deploy/requirements.txt
+	build/pins/bin/python -m pip freeze --exclude ptfce-bids >>deploy/requirements.txt
+
+slurm-test:
+	PYTHON=$(PYTHON) bash deploy/with_slurm.sh bash deploy/check_slurm.sh
+
+boutiques: $(VENV)/.installed
+	$(VENV)/bin/python deploy/describe.py >deploy/ptfce-bids.json

@@ -1,0 +1,73 @@
+"""Run every route through the package on small data, which leaves its kernels compiled beside the sources."""
+
+import io
+import itertools
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import numpy as np
+
+from ptfce_bids.anatomy.filters import smooth
+from ptfce_bids.anatomy.volume import Volume
+from ptfce_bids.cli import app, tools
+from ptfce_bids.dataset.images import write_volume
+from ptfce_bids.dataset.table import write_table
+from ptfce_bids.inference.options import CONNECTIVITIES, METHODS
+from ptfce_bids.simulation.cohort import write_cohort
+
+_PREPROCESSING = (
+    ["--feature", "t1w"],
+    ["--bias-correct", "--output-resolution", "2"],
+    ["--feature", "gm", "--output-resolution", "4"],
+    ["--feature", "jacobian", "--output-resolution", "4"],
+)
+_SUBJECTS = 12
+_SHAPE = (20, 22, 18)
+
+
+def run(command: Callable[[list[str]], int], *arguments: object) -> None:
+    with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
+        exit_code = command([*map(str, arguments), "--nprocs", "1"])
+    if exit_code:
+        sys.exit(output.getvalue())
+
+
+def preprocess(folder: Path) -> None:
+    write_cohort(folder / "bids", n_subjects=1)
+    for options in _PREPROCESSING:
+        run(app.main, folder / "bids", folder / "derivatives", "participant", *options)
+
+
+def write_study(folder: Path) -> None:
+    """Noise with an effect of age in one block, strong enough for clusters to be found."""
+    random, affine = np.random.default_rng(0), np.diag([2.0, 2.0, 2.0, 1.0])
+    rows = [(f"sub-{number}", str(20 + 5 * number), "abc"[number % 3]) for number in range(_SUBJECTS)]
+    write_table(folder / "table.tsv", ("participant_id", "age", "site"), rows)
+    write_volume(folder / "mask.nii.gz", Volume(np.ones(_SHAPE, bool), affine))
+    for number, (label, *_) in enumerate(rows):
+        image = smooth(Volume(random.normal(size=_SHAPE).astype(np.float32), affine), 8)
+        image.data[5:12, 5:12, 5:12] += number / 4
+        write_volume(folder / f"{label}.nii.gz", image)
+
+
+def analyse(folder: Path) -> None:
+    write_study(folder)
+    images = sorted(folder.glob("sub-*.nii.gz"))
+    common = ["--mask", folder / "mask.nii.gz", "-o", folder / "results", "--overwrite"]
+    model = ["--table", folder / "table.tsv", "--fwhm", 3, "--permutations", 30]
+    for method in METHODS:
+        run(tools.main, "glm", *images, *common, *model, "--method", method)
+    run(tools.main, "glm", *images, *common, *model, "--method", "tfce", "--thresholds", 20)
+    common[3] = folder / "enhanced"
+    for thresholds, connectivity in itertools.product(("exact", 20), CONNECTIVITIES):
+        options = ["--thresholds", thresholds, "--connectivity", connectivity]
+        run(tools.main, "enhance", images[-1], *common, *options)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        analyse(Path(scratch))
+        preprocess(Path(scratch))
