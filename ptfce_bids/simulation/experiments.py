@@ -1,0 +1,165 @@
+"""The measurements of the paper's Monte Carlo study. Tests are one-tailed, by Bonferroni, at 0.05."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from ptfce_bids.inference.enhancement import score_map
+from ptfce_bids.inference.masks import Map, Mask
+from ptfce_bids.inference.options import EnhancementOptions, PermutationOptions
+from ptfce_bids.inference.permutation import permutation_null
+from ptfce_bids.inference.smoothness import Smoothness, estimate_smoothness
+from ptfce_bids.simulation.phantom import N_SUBJECTS, Realisation, brain, draw_noise, signal
+
+Floats = NDArray[np.float64]
+
+ALPHA = 0.05
+AMPLITUDES = (0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.2, 0.5)
+STANDARD_AMPLITUDE = 0.5
+GRIDS = (25, 50, 100, 200, 500, 1000, 2000, 5000)
+
+HYBRID = EnhancementOptions("hybrid", tail="positive")
+HYBRID_ON_GRID = EnhancementOptions("hybrid", 500, tail="positive")  # the paper's Algorithm 1
+BASELINE = EnhancementOptions("ptfce", tail="positive")
+METHODS = {"hybrid": HYBRID, "baseline": BASELINE, "unenhanced": None}
+
+_MATCHED_TO_BASELINE = EnhancementOptions("hybrid", BASELINE.thresholds, BASELINE.connectivity, "positive")
+_EXACT_TFCE = EnhancementOptions("tfce", tail="positive")
+
+
+@dataclass(frozen=True)
+class NullRun:
+    realisation: Realisation
+    peaks: Mapping[str, float]  # by method
+    shares: Mapping[str, float]  # of the voxels with uncorrected p < alpha
+    fwhm_of_map: float  # estimated from the Z map, without residuals
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One value for each amplitude."""
+
+    dice: Floats
+    power: Floats  # the share of the signal's voxels that are found
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Between two enhanced Z maps, within the mask."""
+
+    correlation: float
+    largest_difference: float
+    dice: float  # of the significant voxels
+
+
+@dataclass(frozen=True)
+class Concordance:
+    """The hybrid against the baseline on one map."""
+
+    on_grid: Agreement  # 500 levels
+    grid_free: Agreement
+    matched: Agreement  # with the baseline's levels and neighbours
+    baseline_z: Map  # over the mask's voxels
+    hybrid_z: Map  # 500 levels
+
+
+def z_threshold(n_tests: int) -> float:
+    return float(-ndtri(ALPHA / n_tests))
+
+
+def enhanced(z: Map, mask: Mask, smoothness: Smoothness, options: EnhancementOptions | None) -> Map:
+    """The mask's voxels, enhanced unless ``options`` is None."""
+    return (z if options is None else score_map(z, mask, smoothness, options))[mask]
+
+
+def is_significant(voxels: Map) -> Mask:
+    return voxels >= z_threshold(voxels.size)
+
+
+def dice(first: Mask, second: Mask) -> float:
+    """1 when both are empty, since they agree."""
+    total = int(first.sum() + second.sum())
+    return 2 * int((first & second).sum()) / total if total else 1.0
+
+
+def null_run(seed: int) -> NullRun:
+    realisation = Realisation.of(draw_noise(seed))
+    z = realisation.z(0)
+    maps = {name: enhanced(z, brain(), realisation.smoothness, method) for name, method in METHODS.items()}
+    return NullRun(
+        realisation,
+        {name: float(voxels.max()) for name, voxels in maps.items()},
+        {name: float(np.mean(voxels > z_threshold(1))) for name, voxels in maps.items()},
+        float(np.mean(estimate_smoothness(z, brain()).fwhm_voxels)),
+    )
+
+
+def power_run(realisation: Realisation) -> dict[str, Detection]:
+    truth = signal()[brain()]
+    maps = [realisation.z(amplitude) for amplitude in AMPLITUDES]
+    detections = {}
+    for name, method in METHODS.items():
+        found = [is_significant(enhanced(z, brain(), realisation.smoothness, method)) for z in maps]
+        detections[name] = Detection(
+            np.array([dice(voxels, truth) for voxels in found]),
+            np.array([voxels[truth].mean() for voxels in found]),
+        )
+    return detections
+
+
+def concordance(z: Map, mask: Mask, smoothness: Smoothness) -> Concordance:
+    baseline, on_grid, grid_free, matched = (
+        enhanced(z, mask, smoothness, method)
+        for method in (BASELINE, HYBRID_ON_GRID, HYBRID, _MATCHED_TO_BASELINE)
+    )
+    agreement = partial(_agreement, baseline)
+    return Concordance(agreement(on_grid), agreement(grid_free), agreement(matched), baseline, on_grid)
+
+
+def phantom_concordance(realisation: Realisation) -> Concordance:
+    return concordance(realisation.z(STANDARD_AMPLITUDE), brain(), realisation.smoothness)
+
+
+def convergence(realisation: Realisation) -> dict[int, Agreement]:
+    """Each grid against the result without one."""
+    enhance = partial(enhanced, realisation.z(STANDARD_AMPLITUDE), brain(), realisation.smoothness)
+    limit = enhance(HYBRID)
+    return {n: _agreement(enhance(EnhancementOptions("hybrid", n, tail="positive")), limit) for n in GRIDS}
+
+
+def enhancement_seconds(realisations: list[Realisation], options: EnhancementOptions) -> Floats:
+    """On one thread."""
+    return _seconds(
+        [partial(score_map, r.z(STANDARD_AMPLITUDE), brain(), r.smoothness, options) for r in realisations]
+    )
+
+
+def permutation_seconds(n_runs: int, n_flips: int) -> Floats:
+    """For each sign flip of eTFCE, on one thread."""
+    data = draw_noise(0) + np.float32(STANDARD_AMPLITUDE) * signal()[brain()]
+    null = partial(
+        permutation_null, data, brain(), np.ones((N_SUBJECTS, 1)), np.ones((1, 1)), None, _EXACT_TFCE
+    )
+    return _seconds([partial(null, PermutationOptions(n_flips, seed)) for seed in range(n_runs)]) / n_flips
+
+
+def _seconds(calls: list[Callable[[], object]]) -> Floats:
+    calls[0]()  # compiles and fills caches
+    marks = [time.perf_counter()]
+    for call in calls:
+        call()
+        marks.append(time.perf_counter())
+    return np.diff(marks)
+
+
+def _agreement(first: Map, second: Map) -> Agreement:
+    return Agreement(
+        float(np.corrcoef(first, second)[0, 1]),
+        float(np.abs(first - second).max()),
+        dice(is_significant(first), is_significant(second)),
+    )
