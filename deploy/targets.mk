@@ -15,8 +15,8 @@ container-pins:
 	sed -i '/^#/!d' deploy/requirements.txt
 	build/pins/bin/python -m pip freeze --exclude ptfce-bids >>deploy/requirements.txt
 
-slurm-test:
-	PYTHON=$(PYTHON) bash deploy/with_slurm.sh bash deploy/check_slurm.sh
+slurm-test: $(VENV)/.installed
+	bash deploy/check_slurm.sh $(VENV)/bin/python
 
 boutiques: $(VENV)/.installed
 	$(VENV)/bin/python deploy/describe.py >deploy/ptfce-bids.json
