@@ -72,9 +72,9 @@ class Backdrop:
         outlines = []
         for axis, telling in zip(_VIEWS, (6, 7, 8), strict=True):
             cuts = [Plane(self.frame, axis, at).trace(self.volume) for at in self.box.spread(axis, 15)]
-            silhouette = ndimage.gaussian_filter(np.any(cuts, axis=0).astype(float), 0.8)
+            silhouette = ndimage.gaussian_filter(np.any(cuts, axis=0).astype(float), 1.3)
             folds = outline(cuts[telling], self.white_matter) if self.white_matter else ""
-            outlines.append((outline(silhouette, 0.6), folds))
+            outlines.append((outline(silhouette, 0.4), folds))
         return outlines
 
     def paint(self, plane: Plane) -> Pixels:

@@ -33,7 +33,8 @@ class Scale:
         steps = np.linspace(0, len(stops) - 1, 256)
         table = np.stack([np.interp(steps, range(len(stops)), channel) for channel in stops.T], axis=-1)
         shares = np.clip((values - self.low) / ((self.high - self.low) or 1), 0, 1)
-        return table.round().astype(np.uint8).take((255 * shares).round().astype(np.uint8), axis=0)
+        entries = (255 * shares).round().astype(np.uint8)
+        return np.asarray(table.round().astype(np.uint8).take(entries, axis=0))
 
 
 def signed_scales(values: NDArray[Any]) -> tuple[Scale, ...]:

@@ -40,13 +40,14 @@ def group_page(
     """A self-contained HTML page. ``background`` is the template, if the maps are in its space."""
     quality = cohort.quality if cohort else {}
     n_stripped = sum(scan.was_stripped for label, scan in quality.items() if label not in summary.excluded)
+    backdrop_name, backdrop = _backdrop(background, cohort, next(iter(contrasts.values())).z)
     return render(
         "group.html",
         summary=summary,
         settings=summary.settings,
-        results=_results(summary, contrasts, background, cohort),
+        results=_results(summary, contrasts, backdrop),
         verdicts=_verdicts(summary),
-        on_template=background is not None,
+        backdrop_name=backdrop_name,
         cohort=cohort,
         design=cohort and charts.design_chart(cohort),
         people=cohort and charts.cohort_chart(cohort),
@@ -58,21 +59,18 @@ def group_page(
     )
 
 
-def _verdicts(summary: Summary) -> dict[Verdict, list[str]]:
-    """Each distinct verdict, with the contrasts that it is about."""
-    verdicts: dict[Verdict, list[str]] = {}
+def _verdicts(summary: Summary) -> list[dict[str, Verdict]]:
+    """The verdict on each contrast, with like verdicts together."""
+    groups: dict[str, dict[str, Verdict]] = {}
     for name, contrast in summary.contrasts.items():
-        verdicts.setdefault(verdict(contrast, summary.settings), []).append(name)
-    return verdicts
+        judged = verdict(contrast, summary.settings)
+        groups.setdefault(judged.headline, {})[name] = judged
+    return list(groups.values())
 
 
 def _results(
-    summary: Summary,
-    contrasts: Mapping[str, ContrastViews],
-    background: Volume | None,
-    cohort: CohortViews | None,
+    summary: Summary, contrasts: Mapping[str, ContrastViews], backdrop: brains.Backdrop
 ) -> list[_Result]:
-    backdrop = _backdrop(background, cohort, next(iter(contrasts.values())).z)
     rows = 2 if len(contrasts) <= _FEW_CONTRASTS else 1
     results = []
     for name, contrast in summary.contrasts.items():
@@ -83,15 +81,17 @@ def _results(
     return results
 
 
-def _backdrop(background: Volume | None, cohort: CohortViews | None, z: Volume) -> brains.Backdrop:
-    """The template; else a mean image, if it shows anatomy; else the shape of the mask."""
+def _backdrop(
+    background: Volume | None, cohort: CohortViews | None, z: Volume
+) -> tuple[str, brains.Backdrop]:
+    """The best there is to draw on, and what to call it."""
     if background is not None:
-        return brains.Backdrop.of(background, is_template=True)
+        return "the template", brains.Backdrop.of(background, is_template=True)
     if cohort and cohort.site_images:
-        mean, _ = cohort.site_images.get("all") or next(iter(cohort.site_images.values()))
+        site, (mean, _) = next(iter(cohort.site_images.items()))
         if brains.looks_anatomical(mean.data):
-            return brains.Backdrop.of(mean)
-    return brains.Backdrop.of(Volume(np.abs(z.data) > 0, z.affine))
+            return "the mean image" + ("" if site == "all" else f" of site {site}"), brains.Backdrop.of(mean)
+    return "the mask", brains.Backdrop.of(Volume(np.abs(z.data) > 0, z.affine))
 
 
 def _sites(images: Mapping[str, tuple[Volume, Volume]]) -> dict[str, tuple[brains.Figure, brains.Figure]]:

@@ -26,7 +26,8 @@ class Verdict:
 
     tone: Literal["good", "neutral", "caution", "bad"]
     headline: str
-    detail: str
+    advice: str = ""
+    evidence: str = ""  # the one part that differs between contrasts with the same headline
 
 
 def finding(name: str, contrast: ContrastSummary, settings: Settings) -> str:
@@ -35,7 +36,7 @@ def finding(name: str, contrast: ContrastSummary, settings: Settings) -> str:
 
 def trust(name: str, contrast: ContrastSummary, settings: Settings) -> str:
     judged = verdict(contrast, settings)
-    return f"{name}: {judged.headline} {judged.detail}"
+    return " ".join(filter(None, [f"{name}:", judged.headline, judged.evidence, judged.advice]))
 
 
 def outcome(contrast: ContrastSummary, settings: Settings) -> str:
@@ -70,7 +71,7 @@ def verdict(contrast: ContrastSummary, settings: Settings) -> Verdict:
         return Verdict(
             "neutral",
             "There are no p-values.",
-            "These scores can be tested only by permuting the subjects' images, as `ptfce glm` does.",
+            "These scores can be tested only by permuting the subjects' images, as ptfce glm does.",
         )
     if contrast.inference == "analytic":
         return Verdict(
@@ -103,14 +104,16 @@ def _judge_rate(
         return Verdict(
             "bad",
             "Do not trust the analytic p-values on these data.",
-            f"{measured} Report the permutation result, which is not affected.",
+            "Report the permutation result, which is not affected.",
+            measured,
         )
     if high <= settings.alpha:
-        return Verdict("good", "The analytic p-values hold on these data.", measured)
+        return Verdict("good", "The analytic p-values hold on these data.", evidence=measured)
     return Verdict(
         "caution",
         "The analytic p-values were neither confirmed nor refuted.",
-        f"{measured} Report the permutation result, which does not rest on them.",
+        "Report the permutation result, which does not rest on them.",
+        measured,
     )
 
 

@@ -28,18 +28,20 @@ _SEXES = {"F": "female", "M": "male"}
 _YOUNGEST, _OLDEST = 20, 80
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
-# White matter above the left ventricle darkens with age. Registration would undo a change of shape.
-_EFFECT_CENTRE_MM = (-27.0, -10.0, 33.0)
-_EFFECT_RADII_MM = (10.0, 28.0, 11.0)
-_EFFECT_DEPTH = 0.22  # the share of intensity lost from the youngest age to the oldest
-_BLUR_MM = 4.0  # how far smoothing and registration may fairly spread it
+# Deep tissue on the left darkens with age. Registration would undo a change of shape, and would squeeze a
+# sharp-edged patch of plain white matter, so the region is soft-edged and has landmarks within it.
+_EFFECT_CENTRE_MM = (-28.0, -8.0, 16.0)
+_EFFECT_RADII_MM = (17.0, 28.0, 20.0)
+_EFFECT_EDGE_MM = 8.0  # the FWHM that softens it
+_EFFECT_DEPTH = 0.25  # the share of intensity lost from the youngest age to the oldest
+_BLUR_MM = 6.0  # how far that edge, smoothing and registration spread it
 
 _README = f"""\
 Synthetic T1-weighted heads made by ptfce-bids. No person was scanned.
 
 Each holds the {BUNDLED_NAME} template's brain (Fonov et al. 2011, McConnell Brain Imaging Centre)
 with a skull, scalp and neck, and a shape, pose, bias field and noise of its own.
-White matter around {_EFFECT_CENTRE_MM} mm in the template darkens with age.
+Tissue around {_EFFECT_CENTRE_MM} mm in the template darkens with age.
 The three sites differ a little in contrast and noise. Sex has no effect.
 """
 
@@ -63,7 +65,7 @@ class Recovery:
 
     @property
     def sentence(self) -> str:
-        planted = "The planted age effect (darkening of left deep white matter)"
+        planted = "The planted age effect (darkening deep in the left hemisphere)"
         if not self.n_recovered:
             return f"{planted} was not recovered in any of its {self.n_planted:,} voxels."
         return (
@@ -93,7 +95,7 @@ def write_cohort(
         )
     people = [_person(number, seed) for number in range(n_subjects)]
     head = standard_head(load_template(), max(voxel_mm, 1.0))
-    region = smooth(Volume(planted_effect(head).astype(np.float32), head.affine), 3).data
+    region = smooth(Volume(planted_effect(head).astype(np.float32), head.affine), _EFFECT_EDGE_MM).data
 
     def write_scan(person: _Person) -> None:
         loss = _EFFECT_DEPTH * (person.age - _YOUNGEST) / (_OLDEST - _YOUNGEST)
@@ -106,7 +108,7 @@ def write_cohort(
 
 
 def planted_effect(grid: Volume) -> NDArray[np.bool_]:
-    """Where age has its effect, on a grid in the bundled template's space."""
+    """Where age has about half of its full effect or more, on a grid in the bundled template's space."""
     return ellipsoid(grid, _EFFECT_CENTRE_MM, _EFFECT_RADII_MM) <= 1
 
 

@@ -8,6 +8,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from nibabel.affines import apply_affine
+from scipy import ndimage
 
 from ptfce_bids.anatomy.orientation import match_axes
 from ptfce_bids.anatomy.volume import Volume
@@ -75,14 +76,16 @@ def test_age_darkens_the_planted_region_and_nothing_else(tmp_path, monkeypatch):
     heads, ages = np.array([image.get_fdata() for image in images]), [float(row["age"]) for row in rows]
     planted = planted_effect(Volume(heads[0], images[0].affine))
     assert np.corrcoef(ages, heads[:, planted].mean(axis=1))[0, 1] < -0.999
-    assert np.array_equal(np.ptp(heads, axis=0) > 0.05, planted)
+    loss = np.ptp(heads, axis=0) / np.maximum(heads.max(axis=0), 0.1)
+    assert loss[planted].min() > 0.3 * loss.max()
+    assert loss[~ndimage.binary_dilation(planted, iterations=3)].max() < 0.02 * loss.max()
 
 
-def test_the_planted_region_is_left_white_matter():
-    white = load_template().priors.white
-    planted = planted_effect(white)
-    assert white.data[planted].mean() > 0.9
-    assert apply_affine(white.affine, np.argwhere(planted))[:, 0].max() < 0
+def test_the_planted_region_is_within_the_left_hemisphere():
+    brain = load_template().mask_at(2.0)
+    planted = planted_effect(brain)
+    assert brain.data[planted].all()
+    assert apply_affine(brain.affine, np.argwhere(planted))[:, 0].max() < 0
 
 
 def test_a_head_has_dark_bone_and_bright_scalp_around_its_brain():
