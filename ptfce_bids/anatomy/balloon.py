@@ -46,7 +46,7 @@ def _find_body(head: Volume) -> NDArray[np.bool_]:
     body = largest_component(ndimage.uniform_filter(tissue.astype(np.float32), 5) > 0.65) & tissue
     if body.sum() * head.voxel_mm3 < 1000 * _LEAST_HEAD_ML:
         raise DataError(
-            f"The scan shows no head: less than {_LEAST_HEAD_ML} ml of it is tissue rather than air or noise. "
+            f"The scan shows no head: less than {_LEAST_HEAD_ML} ml is tissue rather than air or noise. "
             "Check its content, and the voxel size in its header."
         )
     return body
@@ -61,10 +61,5 @@ def _inflate(head: Volume, vertices: Points, typical: float) -> Points:
         darkest = np.minimum(beneath.min(axis=1), typical)
         brightest = beneath.max(axis=1).clip(0.3 * typical, typical)
         push = 2 * (darkest / brightest - _FRACTIONAL_THRESHOLD)
-        to_neighbours = mesh.neighbour_mean @ vertices - vertices
-        dent = np.sum(to_neighbours * normals, axis=1)
-        # Halving the tangential offset keeps the spacing even; only the dent is traded against the push.
-        vertices = (
-            vertices + to_neighbours / 2 + normals * (_STEP_MM * push + (_STIFFNESS - 0.5) * dent)[:, None]
-        )
+        vertices = mesh.advance(vertices, normals, _STEP_MM * push, _STIFFNESS)
     return vertices

@@ -25,7 +25,9 @@ def correct_bias(head: Volume, mask: Volume, *, threads: int = 1) -> Volume:
     """``head`` divided by its bias field, and 0 outside ``mask``. The fit is too small to share out."""
     head = clean_intensities(head)
     inside = mask.data.astype(bool, copy=False)
-    return Volume(head.data * inside / estimate_bias(head, inside), head.affine)
+    np.divide(head.data, estimate_bias(head, inside), out=head.data)  # cleaning made this a copy
+    head.data[~inside] = 0
+    return head
 
 
 def estimate_bias(head: Volume, inside: NDArray[np.bool_]) -> NDArray[np.float32]:

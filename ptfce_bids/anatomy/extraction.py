@@ -1,5 +1,6 @@
 """Finding the brain in a T1-weighted scan."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,20 +11,24 @@ from ptfce_bids.anatomy.affine import register_affine
 from ptfce_bids.anatomy.balloon import largest_component, outline_brain
 from ptfce_bids.anatomy.bias import correct_bias, estimate_bias
 from ptfce_bids.anatomy.grids import regrid
-from ptfce_bids.anatomy.intensities import bright_level, clean_intensities, silence_bright_air
+from ptfce_bids.anatomy.intensities import bright_level, clean_intensities, has_bright_air, silence_air
 from ptfce_bids.anatomy.mesh import Points, move, sphere
 from ptfce_bids.anatomy.orientation import reorient
 from ptfce_bids.anatomy.skull import SUBDIVISIONS, fit_inner_skull, template_surface
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.volume import Volume
-from ptfce_bids.errors import DataError, UsageError
+from ptfce_bids.errors import DataError, DataWarning, UsageError
 
-MODES = ("auto", "force", "skip")
+_MODES = ("auto", "force", "skip")
 
 _EMPTY_LEVEL = 0.005  # of the bright tissue: what interpolation leaves around a stripped brain
 _LARGEST_STRIPPED_ML = 3000
 _SCALP_SHARE = 0.12  # of the brain's volume: with less tissue than this around it, there is no scalp
 _FIELD_OF_VIEW_MM = (30, 1000)
+_BRIGHT_AIR_ADVICE = (
+    "The air around the head is bright, as in MP2RAGE, so the brain mask may be too tight: look at it. "
+    "A denoised or already stripped image is safer."
+)
 
 
 @dataclass(frozen=True)
@@ -40,13 +45,14 @@ def extract_brain(head: Volume, *, mode: str = "auto", template: Template, threa
 
     ``mode`` "force" takes the scan for a whole head, "skip" for a stripped one, and "auto" looks.
     """
-    if mode not in MODES:
-        raise UsageError(f"The skull-stripping mode must be one of {', '.join(MODES)}, not {mode!r}.")
+    if mode not in _MODES:
+        raise UsageError(f"The skull-stripping mode must be one of {', '.join(_MODES)}, not {mode!r}.")
     _require_plausible_size(head)
     clean = clean_intensities(head)
     surface = None if mode == "skip" else _find_surface(clean, mode, template, threads)
     inside = _support(clean) if surface is None else sphere(SUBDIVISIONS).fill(surface, clean)
     mask = Volume(inside, head.affine)
+    del clean  # the largest scans should be in memory no more often than need be
     return Extraction(mask, correct_bias(head, mask, threads=threads), was_stripped=surface is None)
 
 
@@ -61,10 +67,15 @@ def _require_plausible_size(head: Volume) -> None:
 
 def _find_surface(head: Volume, mode: str, template: Template, threads: int) -> Points | None:
     """The inner skull, in the scan's world; None if there is none to find."""
-    coarse = regrid(reorient(silence_bright_air(head)), WORKING_MM, threads=threads)
+    head = reorient(head)
+    coarse = regrid(head, WORKING_MM, threads=threads)
     # Working along the grid's own axes makes the mask independent of the header's tilt, shear and origin.
     upright = Volume(coarse.data, np.diag([WORKING_MM] * 3 + [1.0]))
-    rough = outline_brain(upright)
+    quiet = coarse
+    if has_bright_air(head):
+        warnings.warn(_BRIGHT_AIR_ADVICE, DataWarning, stacklevel=3)
+        quiet = regrid(silence_air(head), WORKING_MM, threads=threads)
+    rough = outline_brain(Volume(quiet.data, upright.affine))
     flat = _flatten(upright, rough)
     if mode == "auto" and _is_stripped(flat, rough):
         return None

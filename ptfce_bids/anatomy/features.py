@@ -27,10 +27,8 @@ def grey_matter(
 ) -> Volume:
     """The subject's grey matter per unit of template volume, so that it sums to the subject's own volume."""
     native = native_grey_matter(corrected, mask, inverse, template, threads=threads)
-    # Voxels coarser than the scan's must average what they hold, not sample their centre.
-    blur_mm = np.sqrt(max(resolution_mm**2 - native.spacing.max() ** 2, 0))
     grid = template.at(resolution_mm)
-    warped = resample(smooth(native, blur_mm, threads=threads), forward, grid, order=1, threads=threads)
+    warped = resample(averaged_for(native, resolution_mm, threads), forward, grid, order=1, threads=threads)
     return Volume(warped.data * jacobian(forward, grid, threads=threads).data.clip(min=0), grid.affine)
 
 
@@ -45,6 +43,11 @@ def native_grey_matter(
         for prior in (template.priors.grey, template.priors.white)
     )
     return segment_grey(brain, mask.data[box].astype(bool), TissuePriors(grey, white))
+
+
+def averaged_for(volume: Volume, resolution_mm: float, threads: int) -> Volume:
+    """Blurred so that a coarser voxel, sampled at its centre, gets the mean of what it holds."""
+    return smooth(volume, np.sqrt(max(resolution_mm**2 - volume.spacing.max() ** 2, 0)), threads=threads)
 
 
 def log_jacobian(forward: Field, template: Template, resolution_mm: float, *, threads: int = 1) -> Volume:

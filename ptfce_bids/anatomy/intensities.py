@@ -15,32 +15,37 @@ _BRIGHT_AIR = 0.25  # of the bright tissue
 def clean_intensities(head: Volume) -> Volume:
     """Finite, non-negative float32. Missing values count as empty space."""
     data = np.array(head.data, dtype=np.float32, order="C")
-    known = np.isfinite(data)
-    data[~known] = 0
+    data[~np.isfinite(data)] = 0
     if data.min() == data.max():
         raise DataError("The scan is blank: its voxels all hold the same value, or none.")
-    data -= _floor(data) * (data != 0)  # exact zeros are padding or a mask, and stay
+    np.subtract(data, _floor(data), out=data, where=data != 0)  # exact zeros are padding or a mask
     if data.max() <= 0:
         raise DataError("The scan holds no positive signal.")
     return Volume(np.maximum(data, 0, out=data), head.affine)
 
 
 def bright_level(head: Volume) -> float:
-    """The intensity of the brighter tissues, whatever the share of empty space; 0 if there is nothing else."""
+    """The intensity of the brighter tissues, whatever the share of empty space; 0 if all is empty."""
     sample = head.data[::2, ::2, ::2]
     return float(np.percentile(sample[sample > 0], 98)) if sample.any() else 0.0
 
 
-def silence_bright_air(head: Volume) -> Volume:
-    """Darken what is as noisy as the air, if that is bright: MP2RAGE's division makes it so, bone too."""
-    corners = np.ix_(*(np.r_[: size // 8 + 1, size - size // 8 - 1 : size] for size in head.data.shape))
-    if np.median(head.data[corners]) < _BRIGHT_AIR * bright_level(head):
-        return head
+def has_bright_air(head: Volume) -> bool:
+    """MP2RAGE divides two images, which turns air and bone into bright noise."""
+    return bool(np.median(_corners(head.data)) > _BRIGHT_AIR * bright_level(head))
+
+
+def silence_air(head: Volume) -> Volume:
+    """With all darkened that is about as noisy as the corners."""
     roughness = ndimage.uniform_filter(np.abs(head.data - ndimage.uniform_filter(head.data, 3)), 5)
-    noise = np.median(roughness[corners])
+    noise = np.median(_corners(roughness))
     if noise <= 0:
         return head
-    return Volume(head.data * ((0.85 - roughness / noise) / 0.15).clip(0, 1), head.affine)
+    return Volume(head.data * ((0.9 - roughness / noise) / 0.1).clip(0, 1), head.affine)
+
+
+def _corners(data: NDArray[np.float32]) -> NDArray[np.float32]:
+    return data[np.ix_(*(np.r_[: size // 8 + 1, -(size // 8) - 1 : 0] for size in data.shape))]
 
 
 def _floor(data: NDArray[np.float32]) -> np.float32:

@@ -35,6 +35,13 @@ class Mesh:
             values = (values + 2 * (self.neighbour_mean @ values)) / 3
         return values
 
+    def advance(self, vertices: Points, normals: Points, push_mm: NDArray[Any], stiffness: float) -> Points:
+        """One step of a deformable surface: vertices space out evenly, dents flatten, and the push acts."""
+        to_neighbours = self.neighbour_mean @ vertices - vertices
+        dent = np.sum(to_neighbours * normals, axis=1)
+        sideways = to_neighbours - dent[:, None] * normals
+        return np.asarray(vertices + sideways / 2 + normals * (push_mm + stiffness * dent)[:, None])
+
     def fill(self, vertices: Points, grid: Volume) -> NDArray[np.bool_]:
         """The voxels of ``grid`` whose centres the surface encloses."""
         crossings = np.zeros(grid.data.shape, dtype=np.int8)

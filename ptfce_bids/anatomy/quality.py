@@ -1,19 +1,25 @@
 """Scores that tell a usable subject from a failed one, and an ordinary one from an outlier."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ptfce_bids.anatomy.features import averaged_for
 from ptfce_bids.anatomy.fields import jacobian
+from ptfce_bids.anatomy.grids import bounding_box, crop
 from ptfce_bids.anatomy.mesh import move
 from ptfce_bids.anatomy.resampling import resample
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.volume import Affine, Field, Volume
 from ptfce_bids.summary import Quality
 
-VOLUME_RANGE_ML = (600, 2800)
-LEAST_MATCH = 0.5
-LEAST_COVERAGE = 0.95
+_VOLUME_RANGE_ML = (600, 2800)
+_LEAST_MATCH = 0.72  # a warp can make even noise in the shape of a brain correlate at 0.65
+_LEAST_COVERAGE = 0.95
+_MOST_STRETCH = 1.45
+_FLAT_FACE = 0.3  # of the widest section: a whole brain's last slice is smaller than this
 
 _LEAST_COHORT = 5
 _OUTLIER_DEVIATIONS = 3.5
@@ -32,33 +38,58 @@ def score_quality(
 ) -> Quality:
     """``affine`` takes the template's world to the subject's, and is part of ``forward``."""
     fixed, brain = template.at(WORKING_MM), template.mask_at(WORKING_MM).data
-    normalised = resample(corrected, forward, fixed, order=1, threads=threads).data[brain]
-    ratios = jacobian(forward, fixed, threads=threads).data[brain] / abs(np.linalg.det(affine[:3, :3]))
     voxels = move(np.argwhere(brain), np.linalg.solve(mask.affine, affine @ fixed.affine))
+    scanned = np.all((voxels >= -0.5) & (voxels <= np.array(mask.data.shape) - 0.5), axis=1)
+    # At the template's resolution, the noise of fine voxels does not count against a scan.
+    coarse = averaged_for(crop(corrected, bounding_box(mask.data, margin=4)), WORKING_MM, threads)
+    normalised = resample(coarse, forward, fixed, order=1, threads=threads).data[brain]
+    ratios = jacobian(forward, fixed, threads=threads).data[brain] / abs(np.linalg.det(affine[:3, :3]))
     scores = Quality(
-        brain_volume_ml=np.count_nonzero(mask.data) * mask.voxel_mm3 / 1000,
-        template_match=float(np.corrcoef(normalised, fixed.data[brain])[0, 1])
-        if np.ptp(normalised) > 0
-        else 0.0,
+        brain_volume_ml=int(np.count_nonzero(mask.data)) * mask.voxel_mm3 / 1000,
+        template_match=_correlation(normalised[scanned], fixed.data[brain][scanned]),
         least_jacobian=float(np.nan_to_num(ratios).min()),
-        coverage=float(np.all((voxels >= -0.5) & (voxels <= np.array(mask.data.shape) - 0.5), axis=1).mean()),
+        coverage=min(float(scanned.mean()), 1 - _share_sliced_off(corrected.data > 0)),
     )
-    return Quality(**{**vars(scores), "failures": tuple(_failures(scores))})
+    return replace(scores, failures=tuple(_failures(scores, affine)))
 
 
-def _failures(scores: Quality) -> Iterator[str]:
-    low, high = VOLUME_RANGE_ML
+def _correlation(first: NDArray[np.float32], second: NDArray[np.float32]) -> float:
+    both_vary = first.size > 0 and np.ptp(first) > 0 and np.ptp(second) > 0
+    return float(np.corrcoef(first, second)[0, 1]) if both_vary else 0.0
+
+
+def _share_sliced_off(brain: NDArray[np.bool_]) -> float:
+    """What a brain that ends in a flat face has lost, were it an ellipsoid.
+
+    Zeros that pad a partial scan hide its true field of view, and registration stretches the rest to fit.
+    """
+    lost = 0.0
+    for across in ((1, 2), (0, 2), (0, 1)):
+        areas = np.trim_zeros(brain.sum(axis=across))
+        faces = areas[[0, -1]] / areas.max() if areas.size else areas
+        heights = 1 - np.sqrt(1 - faces[faces > _FLAT_FACE])  # of the missing caps, in radii
+        lost += float(np.sum(heights**2 * (3 - heights) / 4))
+    return min(lost, 1.0)
+
+
+def _failures(scores: Quality, affine: Affine) -> Iterator[str]:
+    low, high = _VOLUME_RANGE_ML
     if not low <= scores.brain_volume_ml <= high:
         yield f"the brain mask holds {scores.brain_volume_ml:.0f} ml, where {low} to {high} is plausible"
-    if not scores.template_match >= LEAST_MATCH:
+    if not scores.template_match >= _LEAST_MATCH:
         yield (
             f"the aligned brain does not resemble the template (correlation {scores.template_match:.2f}, "
-            f"limit {LEAST_MATCH})"
+            f"limit {_LEAST_MATCH})"
         )
     if not scores.least_jacobian > 0:
         yield f"the warp folds within the brain (least Jacobian {scores.least_jacobian:.2f})"
-    if not scores.coverage >= LEAST_COVERAGE:
-        yield f"the field of view holds only {scores.coverage:.0%} of the brain (limit {LEAST_COVERAGE:.0%})"
+    if not scores.coverage >= _LEAST_COVERAGE:
+        yield f"the field of view holds only {scores.coverage:.1%} of the brain (limit {_LEAST_COVERAGE:.0%})"
+    if (stretch := np.linalg.cond(affine[:3, :3])) > _MOST_STRETCH:
+        yield (
+            f"the brain fits the template only when stretched {stretch:.2f} times more one way than another "
+            f"(limit {_MOST_STRETCH})"
+        )
 
 
 def flag_outliers(qualities: Mapping[str, Quality]) -> dict[str, str]:

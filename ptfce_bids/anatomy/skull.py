@@ -13,8 +13,9 @@ from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.volume import Volume
 
 SUBDIVISIONS = 4
+_OUTLINE_LEVEL = 0.25  # of the template's blurred mask
 # For each pass: how far a vertex may move, in mm, and the rounds of blurring that pool neighbours' evidence.
-_PASSES = ((10, 40), (8, 12), (6, 4), (4, 1))
+_PASSES = ((10, 40), (8, 12), (6, 3), (4, 0))
 _SIGHT_MM = 14  # how far a place is judged, inwards and outwards
 _COST_OF_MOVING = 0.0015  # per mm²
 _COUPLINGS = np.geomspace(0.001, 0.03, 8)  # per mm², of a vertex to its neighbourhood
@@ -25,13 +26,17 @@ _SOFTNESS = 0.02  # differences in cost below this hardly count
 def template_surface(template: Template) -> Points:
     """The template's outline, with its clefts bridged."""
     mesh, mask = sphere(SUBDIVISIONS), template.mask_at(WORKING_MM)
-    positions = move(np.argwhere(mask.data), mask.affine)
-    centre = positions.mean(axis=0)
-    rays = mesh.directions * positions.std(axis=0) / positions.std(axis=0).mean()
-    steps = np.arange(0, 130, 0.5)
     blurred = smooth(Volume(mask.data.astype(np.float32), mask.affine), 6)
-    inside = sample_rays(blurred, centre[None], rays, steps) > 0.4
-    return np.asarray(centre + rays * mesh.blur((inside * steps).max(axis=1), 1)[:, None])
+    centre = move(np.argwhere(mask.data).mean(axis=0), mask.affine)
+    radii = np.arange(130.0)
+    inside = sample_rays(blurred, centre[None], mesh.directions, radii) > _OUTLINE_LEVEL
+    vertices = centre + mesh.directions * mesh.blur((inside * radii).max(axis=1), 1)[:, None]
+    # Rays only graze the temporal poles, and leave too few vertices there until these have slid apart.
+    for _ in range(80):
+        normals = mesh.normals(vertices)
+        depth = sample_rays(blurred, vertices, normals, np.zeros(1))[:, 0] - _OUTLINE_LEVEL
+        vertices = mesh.advance(vertices, normals, 1.5 * depth, stiffness=0.2)
+    return vertices
 
 
 def fit_inner_skull(head: Volume, start: Points) -> Points:
@@ -59,7 +64,7 @@ def _costs(profiles: NDArray[Any]) -> NDArray[Any]:
     """How unlike the inner skull each place on the profiles is. Their samples are 1 mm apart."""
     windows = sliding_window_view(profiles, 2 * _SIGHT_MM + 1, axis=1).transpose(2, 0, 1)
     beneath, ahead = windows[: _SIGHT_MM + 1], windows[_SIGHT_MM:]
-    brightness = np.minimum(ahead[:3], 1).mean(axis=0)
+    brightness = np.minimum.accumulate(ahead[:4]).clip(max=1).mean(axis=0)  # bone can be thin
     cortex = np.minimum(beneath[-6:-1], 0.6).mean(axis=0)
     scalp = np.minimum(ahead[3:].max(axis=0), 0.35)  # air is dark too, but has nothing beyond it
     # Either of these beneath a place means that the inner skull has been passed.

@@ -18,7 +18,7 @@ from ptfce_bids.errors import DataError
 _SAMPLES = 20_000
 _ROUNDS = 15
 _LEVELS = 512  # of intensity, at which likelihoods are tabulated
-_PRIOR_FLOOR = 0.02  # so that the scan can overrule the template, as in atrophy
+_PRIOR_FLOOR = 0.01  # so that the scan can overrule the template, as in atrophy
 _PAIRS = ((0, 1), (1, 2), (0, 2))
 _SHARES = (np.arange(8) + 0.5) / 8
 # A state is a voxel's make-up as (fluid, grey, white): three pure ones, then each pair in even steps.
@@ -74,7 +74,9 @@ def _kind_priors(priors: TissuePriors, voxels: Any) -> NDArray[np.float32]:
     """Shape (kinds, voxels), up to a factor for each voxel: as if its two halves were drawn separately."""
     grey, white = priors.grey.data[voxels], priors.white.data[voxels]
     tissues = np.stack([1 - grey - white, grey, white]).clip(0, 1) + _PRIOR_FLOOR
-    return np.stack([*tissues**2, *(2 * tissues[a] * tissues[b] for a, b in _PAIRS)])
+    kinds = np.stack([*tissues**2, *(2 * tissues[a] * tissues[b] for a, b in _PAIRS)])
+    kinds[-1] *= (1 - grey).clip(0, 1) ** 2  # fluid meets white matter only where no cortex lies between
+    return kinds
 
 
 def _fit(values: NDArray[np.float64], kinds: NDArray[np.float32]) -> _Model:

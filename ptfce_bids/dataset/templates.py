@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.template import Template, TissuePriors
 from ptfce_bids.anatomy.volume import Volume
@@ -56,16 +57,15 @@ def _identify(source: _Source) -> TemplateIdentity:
 @lru_cache(maxsize=4)
 def _load(source: _Source, identity: TemplateIdentity) -> Template:
     """``identity`` is part of the cache's key, so that an edited file is read again."""
-    image = read_head(source.image)
-    data = np.ascontiguousarray(np.nan_to_num(image.data, posinf=0, neginf=0).clip(min=0))
-    brain = Volume(data * _find_brain(source, Volume(data, image.affine)), image.affine)
+    image = _non_negative(read_head(source.image), source.image)
+    brain = Volume(image.data * _find_brain(source, image), image.affine)
     if not brain.data.any():
         raise DataError(f"The template {source.image} is empty within its brain mask.")
     priors = partial(_read_priors, *source.priors) if source.priors else partial(_borrow_priors, brain)
     return Template(identity.name, brain, priors)
 
 
-def _find_brain(source: _Source, image: Volume) -> np.typing.NDArray[np.bool_]:
+def _find_brain(source: _Source, image: Volume) -> NDArray[np.bool_]:
     if source == _bundled():
         return np.asarray(image.data > _BUNDLED_MASK_LEVEL * image.data.max())
     if source.mask:
@@ -84,11 +84,15 @@ def _read_priors(grey: Path, white: Path) -> TissuePriors:
 
 def _read_probability(path: Path) -> Volume:
     """Maps stored as percentages or bytes are scaled to [0, 1]."""
-    volume = read_volume(path)
-    data = np.ascontiguousarray(np.nan_to_num(volume.data, posinf=0, neginf=0).clip(min=0))
+    volume = _non_negative(read_volume(path), path)
+    return Volume(volume.data / max(volume.data.max(), 1), volume.affine)
+
+
+def _non_negative(volume: Volume, path: Path) -> Volume:
+    data = np.ascontiguousarray(np.nan_to_num(volume.data, posinf=0).clip(min=0))
     if not data.any():
-        raise DataError(f"The tissue map {path} is empty.")
-    return Volume(data / max(data.max(), 1), volume.affine)
+        raise DataError(f"The template's file {path} is empty: no voxel is above 0.")
+    return Volume(data, volume.affine)
 
 
 def _borrow_priors(brain: Volume) -> TissuePriors:
