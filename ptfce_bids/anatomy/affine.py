@@ -10,13 +10,14 @@ from ptfce_bids.anatomy.correlation import LocalCorrelation
 from ptfce_bids.anatomy.grids import regrid, translation
 from ptfce_bids.anatomy.interpolation import linear, transform
 from ptfce_bids.anatomy.pyramid import framed, prepare
-from ptfce_bids.anatomy.separable import Floats
+from ptfce_bids.anatomy.separable import Floats, as_floats
 from ptfce_bids.anatomy.volume import Affine, Volume
 from ptfce_bids.jit import kernel
 from ptfce_bids.resources import map_threads
 
 Vector = NDArray[np.float64]
 
+_TISSUE_LEVEL = 0.15  # of white matter's intensity
 _SEARCH_MM = 12.0
 _ROTATIONS = 1500  # no pose is more than about 18° from one of them
 _DISTINCT_DEGREES = 35.0
@@ -44,10 +45,18 @@ def register_affine(
 def _best_after_ascent(
     template: Volume, subject: Volume, poses: list[Affine], iterations: int, threads: int
 ) -> list[Affine]:
+    weights = _interior(template)
+
     def ascend(pose: Affine) -> tuple[float, Affine]:
-        return _ascend(LocalCorrelation(template, subject, stencils.box(2), 1), pose, iterations)
+        return _ascend(LocalCorrelation(template, subject, pose, weights=weights), pose, iterations)
 
     return [pose for _, pose in sorted(map_threads(ascend, poses, threads), key=lambda found: -found[0])]
+
+
+def _interior(template: Volume) -> Floats:
+    """Weights that fade towards the brain's edge, which in the subject is only as good as its mask."""
+    inside = as_floats(template.data[np.newaxis] > _TISSUE_LEVEL)
+    return as_floats(stencils.blurred(inside, stencils.box(2))[0] ** 4)
 
 
 def _search(subject: Volume, template: Volume) -> list[Affine]:
@@ -74,7 +83,7 @@ def _search(subject: Volume, template: Volume) -> list[Affine]:
 
 def _centre_and_size(brain: Volume) -> tuple[Vector, float]:
     """The centre of the brain's voxels and their largest spread, which a cut-off slab still shows."""
-    voxels = np.argwhere(brain.data[::2, ::2, ::2] > 0.1) * 2
+    voxels = np.argwhere(brain.data[::2, ::2, ::2] > _TISSUE_LEVEL) * 2
     points = voxels @ brain.affine[:3, :3].T + brain.affine[:3, 3]
     return points.mean(axis=0), math.sqrt(np.linalg.eigvalsh(np.cov(points.T))[-1])
 
@@ -122,9 +131,8 @@ def _ascend(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[fl
         return pose @ grid.affine @ change @ np.linalg.inv(grid.affine)
 
     def slope() -> Vector:
-        return (_first_moments(metric.pull()) @ to_unit.T).ravel() / metric.windows
+        return (_first_moments(metric.forces()) @ to_unit.T).ravel() / metric.total_weight
 
-    metric.ignore_unscanned(pose)
     score, gradient = metric.score(pose), slope()
     curvature = np.eye(12) * 0.5 / max(float(np.linalg.norm(gradient)), 1e-12)
     for _ in range(iterations):

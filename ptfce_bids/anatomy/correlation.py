@@ -5,6 +5,8 @@ mean of r·|r| over windows. Its derivative with respect to J(x) is I(x)·ΣA �
 over the windows that hold x, where A = 2|cov| / (var I · var J), B = A·cov / var J and C = B·μJ − A·μI.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,56 +17,58 @@ from ptfce_bids.anatomy.stencils import plane_gradient
 from ptfce_bids.anatomy.volume import Affine, Volume
 from ptfce_bids.jit import kernel
 
-NOISE_VARIANCE = 1e-4  # added to each variance, so that flat regions do not pull
+_WINDOW = stencils.box(1)
+_NOISE_VARIANCE = 1e-4  # added to each variance, so that flat regions do not pull
 
 
 class LocalCorrelation:
     """Compares at one resolution. A template voxel x is matched with ``affine(x + shifts(x))``.
 
-    ``shifts`` and ``forces`` have shape (3, X, Y, Z) and are in the template's voxels.
+    ``shifts`` and the forces have shape (3, X, Y, Z) and are in the template's voxels. ``weights`` says
+    how much the window around each voxel counts; by default, all that touch the brain count alike.
     """
 
-    def __init__(self, template: Volume, brain: Volume, window: Floats, threads: int) -> None:
-        self.template, self._brain, self._window, self._threads = template, brain, window, threads
+    def __init__(
+        self,
+        template: Volume,
+        brain: Volume,
+        affine: Affine,
+        *,
+        weights: Floats | None = None,
+        threads: int = 1,
+    ) -> None:
+        self.template, self._brain, self._threads = template, brain, threads
         shape = template.data.shape
-        self._products, self._means, self._terms, self.forces = np.zeros((4, 3, *shape), np.float32)
-        self._no_shifts = np.zeros_like(self.forces)
-        self._moments = np.empty((2, *shape), np.float32)
-        stencils.blur(np.stack([template.data, template.data**2]), window, self._moments, threads)
-        self._moments[1] -= self._moments[0] ** 2 - np.float32(NOISE_VARIANCE)
-        self._active = self._moments[0] > 0
-        reach = np.empty_like(self._moments[:1])
-        stencils.blur(self._moments[:1], stencils.box(1), reach, threads)
-        self._spans = _row_spans(reach[0] > 0)
-        self._weights = self._active.astype(np.float32)
-        self.windows = max(np.count_nonzero(self._weights), 1)
+        self._products, self._means, self._terms, self._forces, self._no_shifts = np.zeros(
+            (5, 3, *shape), np.float32
+        )
+        self._moments = stencils.blurred(np.stack([template.data, template.data**2]), _WINDOW)
+        self._moments[1] -= self._moments[0] ** 2 - np.float32(_NOISE_VARIANCE)
+        self._spans = _row_spans(stencils.blurred(self._moments[:1], _WINDOW)[0] > 0)
+        self._weights = np.array(self._moments[0] > 0 if weights is None else weights, np.float32)
+        _clear_unscanned(brain.data, self._to_brain(affine), self._weights)
+        self.total_weight = max(float(self._weights.sum()), 1.0)
         self._plane_scores = np.zeros(shape[0])
-
-    def ignore_unscanned(self, affine: Affine) -> None:
-        """Leave out the windows that lie where the field of view has cut the brain off."""
-        self._weights[:] = self._active
-        _clear_unscanned(self._brain.data, self._to_brain(affine), self._weights)
-        self.windows = max(np.count_nonzero(self._weights), 1)
 
     def score(self, affine: Affine, shifts: Floats | None = None) -> float:
         """From -1 to 1, which is a perfect match."""
         shifts = self._no_shifts if shifts is None else shifts
         images = (self.template.data, self._brain.data)
         self._run(_warp, *images, self._to_brain(affine), shifts, self._spans, self._products)
-        stencils.blur(self._products, self._window, self._means, self._threads)
+        stencils.blur(self._products, _WINDOW, self._means, self._threads)
         self._run(_correlate, self._moments, self._means, self._weights, self._terms, self._plane_scores)
-        return float(self._plane_scores.sum()) / self.windows
+        return float(self._plane_scores.sum()) / self.total_weight
 
-    def pull(self) -> Floats:
-        """The derivative of the last score, summed over windows, with respect to moving each voxel."""
-        stencils.blur(self._terms, self._window, self._means, self._threads)
-        self._run(_pull, self.template.data, self._products[0], self._means, self._weights, self.forces)
-        return self.forces
+    def forces(self) -> Floats:
+        """The derivative of the last score, times ``total_weight``, with respect to moving each voxel."""
+        stencils.blur(self._terms, _WINDOW, self._means, self._threads)
+        self._run(_pull, self.template.data, self._products[0], self._means, self._forces)
+        return self._forces
 
     def _to_brain(self, affine: Affine) -> Affine:
         return np.ascontiguousarray(np.linalg.solve(self._brain.affine, affine @ self.template.affine))
 
-    def _run(self, function, *arguments) -> None:
+    def _run(self, function: Callable[..., None], *arguments: object) -> None:
         over_slabs(function, len(self.template.data), self._threads, *arguments)
 
 
@@ -76,6 +80,7 @@ def _row_spans(inside: NDArray[np.bool_]) -> NDArray[np.uint64]:
 
 @kernel()
 def _clear_unscanned(brain: Floats, to_brain: Affine, weights: Floats) -> None:
+    """Leave out the windows that lie where the field of view has cut the brain off."""
     for i in range(weights.shape[0]):
         for j in range(weights.shape[1]):
             for k in range(weights.shape[2]):
@@ -126,7 +131,7 @@ def _correlate(
         total = np.float32(0)
         for k in range(len(weight)):
             covariance = mean_ij[k] - mean_i[k] * mean_j[k]
-            variance_j = mean_jj[k] - mean_j[k] * mean_j[k] + np.float32(NOISE_VARIANCE)
+            variance_j = mean_jj[k] - mean_j[k] * mean_j[k] + np.float32(_NOISE_VARIANCE)
             half_a = weight[k] * abs(covariance) / (variance_i[k] * variance_j)
             total += half_a * covariance
             a = half_a + half_a
@@ -136,16 +141,14 @@ def _correlate(
 
 
 @kernel(fastmath={"contract"})
-def _pull(
-    template: Floats, warped: Floats, sums: Floats, weights: Floats, forces: Floats, start: int, stop: int
-) -> None:
+def _pull(template: Floats, warped: Floats, sums: Floats, forces: Floats, start: int, stop: int) -> None:
     size = template[0].size
     slopes, derivative = np.zeros((3, size), np.float32), np.empty(size, np.float32)
     for i in range(start, stop):
-        fixed, moving, weight = template[i].ravel(), warped[i].ravel(), weights[i].ravel()
+        fixed, moving = template[i].ravel(), warped[i].ravel()
         sum_a, sum_b, sum_c = sums[0, i].ravel(), sums[1, i].ravel(), sums[2, i].ravel()
         for k in range(size):
-            derivative[k] = weight[k] * (fixed[k] * sum_a[k] - moving[k] * sum_b[k] + sum_c[k])
+            derivative[k] = fixed[k] * sum_a[k] - moving[k] * sum_b[k] + sum_c[k]
         plane_gradient(warped, i, slopes)
         for axis in range(3):
             force = forces[axis, i].ravel()

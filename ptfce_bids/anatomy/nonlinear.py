@@ -17,12 +17,11 @@ from ptfce_bids.anatomy.stencils import plane_gradient
 from ptfce_bids.anatomy.volume import Affine, Field, Volume
 from ptfce_bids.jit import kernel
 
-FULL = (10, 40, 22)  # iterations at 8, 4 and 2 mm
-COARSE = (10, 20, 0)
+FULL = (20, 40, 22)  # iterations at 8, 4 and 2 mm
+COARSE = (20, 20, 0)
 _LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
 
 # Lengths are in voxels of the current level.
-_WINDOW = stencils.box(1)
 _FORCE_BLUR = stencils.gaussian(0.9)
 _SHIFT_BLUR = stencils.gaussian(0.53)  # at every iteration: the stiffness of the warp
 _LONGEST_PUSH = 0.5
@@ -50,7 +49,7 @@ def register_nonlinear(
             continue
         coarser, frame = frame, framed(template, resolution_mm, margin)
         shifts = _carried(shifts, coarser.affine, frame, threads)
-        metric = LocalCorrelation(frame, regrid(subject, resolution_mm), _WINDOW, threads)
+        metric = LocalCorrelation(frame, regrid(subject, resolution_mm), affine, threads=threads)
         _ascend(metric, affine, shifts, iterations, threads)
         unfold(shifts, threads)
     return Warp(
@@ -72,11 +71,10 @@ def _carried(shifts: Floats, frame: Affine, grid: Volume, threads: int) -> Float
 
 
 def _ascend(metric: LocalCorrelation, affine: Affine, shifts: Floats, iterations: int, threads: int) -> None:
-    metric.ignore_unscanned(affine)
     forces, velocity, composed = np.zeros((3, *shifts.shape), np.float32)
     for _ in range(iterations):
         metric.score(affine, shifts)
-        stencils.blur(metric.pull(), _FORCE_BLUR, forces, threads)
+        stencils.blur(metric.forces(), _FORCE_BLUR, forces, threads)
         over_slabs(_advance, shifts.shape[1], threads, forces, velocity, shifts, composed)
         stencils.blur(composed, _SHIFT_BLUR, shifts, threads)
         pin_faces(shifts)

@@ -22,6 +22,12 @@ def box(radius: int) -> Floats:
     return as_floats((np.arange(REACH + 1) <= radius) / (2 * radius + 1))
 
 
+def blurred(images: Floats, taps: Floats) -> Floats:
+    out = np.empty_like(images)
+    blur(images, taps, out, 1)
+    return out
+
+
 def blur(images: Floats, taps: Floats, out: Floats, threads: int) -> None:
     """Filter each of the (N, X, Y, Z) ``images`` along its three axes."""
     over_slabs(_blur_planes, images.shape[1], threads, images, taps, out)
