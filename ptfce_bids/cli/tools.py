@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from ptfce_bids.caches import prepare_matplotlib
 from ptfce_bids.cli.arguments import (
     Parser,
     absolute_path,
@@ -149,6 +150,7 @@ def _define_validate(commands: Any) -> None:
 
 
 def _validate(arguments: Namespace) -> int:
+    prepare_matplotlib()
     from ptfce_bids.cli.progress import Display
     from ptfce_bids.dataset.statmaps import read_statmap
     from ptfce_bids.simulation.validation import run_validation
