@@ -6,11 +6,10 @@ from ptfce_bids.inference.evidence import LOWEST_HEIGHT, evidence
 from ptfce_bids.inference.levels import Levels
 from ptfce_bids.inference.masks import Map
 from ptfce_bids.inference.neighbours import structure
-from ptfce_bids.inference.normal import z_from_neg_ln_p
 
 
-def enhance_by_labelling(heights: Map, dlh: float, count: int, connectivity: int) -> Map:
-    """Enhanced Z of the positive voxels; 0 at the others."""
+def enhance_by_labelling(heights: Map, dlh: float, count: int, connectivity: int) -> None:
+    """Replace each positive height by its enhanced Z."""
     from scipy import ndimage  # slow to import, and no other method needs it
 
     levels = Levels.up_to(float(heights.max()), count)
@@ -23,4 +22,4 @@ def enhance_by_labelling(heights: Map, dlh: float, count: int, connectivity: int
         else:
             labels = ndimage.label(above, structure(connectivity))[0][above]
             summed[above] += evidence(np.bincount(labels) * dlh, level)[labels]
-    return z_from_neg_ln_p(levels.aggregate(summed))
+    heights[positive] = levels.enhanced_z(summed[positive])

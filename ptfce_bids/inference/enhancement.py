@@ -95,10 +95,12 @@ def _enhance_in_place(
 
     def enhance_tail(heights: Map, threads: int) -> None:
         if options.method == "ptfce":
-            enhanced = enhance_by_labelling(heights, dlh, int(options.thresholds), options.connectivity)
-            np.copyto(heights, enhanced, where=heights > 0)
+            enhance_by_labelling(heights, dlh, int(options.thresholds), options.connectivity)
         else:
             enhance_on_tree(heights, dlh, options, threads)
+        if options.tail == "two" and options.levels is not None:
+            # A grid can round a low voxel down past zero, where it would pass for one of the other tail.
+            np.maximum(heights, 0, out=heights)
 
     transform_tails(values, options.signs, enhance_tail, threads)
 

@@ -23,11 +23,11 @@ def enhance_on_tree(heights: Map, dlh: float, options: EnhancementOptions, threa
         for_chunks(lambda part: np.copyto(z[part], _z_from_integrals(integrals[part])), z.size, threads)
     else:
         levels = Levels.up_to(float(heights.max()), options.levels)
-        z = z_from_neg_ln_p(levels.aggregate(_sums_on_grid(tree, dlh, levels)))
-        # Without clusters to weigh, the aggregate is just the highest level that the voxel reaches.
+        z = levels.enhanced_z(_sums_on_grid(tree, dlh, levels))
+        # Without clusters to weigh, the result is just the highest level that the voxel reaches.
         low = (heights > 0) & (heights <= np.float64(LOWEST_HEIGHT))
         reached = np.searchsorted(levels.heights, heights[low], side="right") - 1
-        heights[low] = levels.heights[reached].clip(min=0)
+        heights[low] = levels.heights[reached]
     tree.scatter(z, heights)
 
 
@@ -40,7 +40,7 @@ def highest_enhanced(heights: Map, dlh: float, options: EnhancementOptions) -> f
         integrals = tree.sum_from_roots(integrate_evidence(tree, dlh, threads=1))
         return float(_z_from_integrals(integrals.max(keepdims=True))[0])
     levels = Levels.up_to(float(tree.heights[0]), options.levels)
-    return float(z_from_neg_ln_p(levels.aggregate(_sums_on_grid(tree, dlh, levels).max(keepdims=True)))[0])
+    return max(0.0, float(levels.enhanced_z(_sums_on_grid(tree, dlh, levels).max(keepdims=True))[0]))
 
 
 def _z_from_integrals(integrals: Floats) -> Map:

@@ -37,7 +37,7 @@ def block_width(subjects: int) -> int:
 
 def tile_width(subjects: int) -> int:
     """Voxels that are computed at once: few enough for the cache, enough for a fast matrix product."""
-    return int(np.clip(2**18 // subjects, 256, 2048))
+    return int(np.clip(2**18 // subjects, 96, 2048))
 
 
 def require_voxels(data: VoxelMatrix, mask: Mask) -> None:

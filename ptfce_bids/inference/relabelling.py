@@ -88,7 +88,7 @@ def _sign_flips(basis: Floats, options: PermutationOptions) -> Relabellings:
         number >> np.arange(subjects) & 1 if exhaustive else rng.integers(2, size=subjects)
         for number in range(1, count)
     )
-    bases = (basis * (1 - 2 * flips[:, None]) for flips in flipped)
+    bases = (basis * (1 - 2 * np.reshape(flips, (-1, 1))) for flips in flipped)
     return Relabellings("sign flips", count, exhaustive, columns, itertools.chain([basis], bases))
 
 
@@ -97,7 +97,7 @@ def _permutations(
 ) -> Relabellings:
     # Swapping subjects with equal rows of the design changes nothing, so each is named by the first such row.
     _, firsts, kinds = np.unique(design, axis=0, return_index=True, return_inverse=True)
-    observed = np.asarray(firsts)[kinds.ravel()]
+    observed = firsts[kinds.ravel()]
     distinct = math.prod(_count_arrangements(observed[rows]) for rows in members)
     exhaustive = distinct <= options.count
     count = min(distinct, options.count)

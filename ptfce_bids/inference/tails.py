@@ -20,7 +20,8 @@ def transform_tails(
 ) -> None:
     """Give each voxel of a tested tail, in place, its own tail's result, with its sign.
 
-    ``transform(heights, threads)`` rewrites the positive voxels of its argument and leaves the others.
+    ``transform(heights, threads)`` rewrites the positive voxels of its argument. With one tail, it must leave
+    the others as they are.
     """
     if signs == (1,):
         transform(values, threads)

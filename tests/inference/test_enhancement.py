@@ -41,9 +41,10 @@ def test_the_grid_follows_the_papers_algorithm():
     for level in oracles.z_of(neg_ln[1:]):
         sizes = oracles.cluster_sizes(mask & (z >= level - 1e-9), 26)
         summed[sizes > 0] += oracles.evidence(sizes[sizes > 0] * SMOOTH.dlh, level)
-    expected = oracles.z_of((np.sqrt(step * (8 * summed + step)) - step) / 2).clip(min=0)
+    expected = oracles.z_of((np.sqrt(step * (8 * summed + step)) - step) / 2)
     result = enhance(z, mask, SMOOTH, thresholds=25, tail="positive")
-    np.testing.assert_allclose(result.z[z > 0], expected[z > 0], atol=1e-4)
+    tested = mask & (z > 0)
+    np.testing.assert_allclose(result.z[tested], expected[tested].clip(min=-8.20954), atol=1e-4)
 
 
 @pytest.mark.parametrize("connectivity", [6, 18, 26])
@@ -55,6 +56,18 @@ def test_the_hybrid_and_the_baseline_agree(connectivity, levels, scale):
         for method in ("hybrid", "ptfce")
     )
     np.testing.assert_allclose(hybrid, baseline, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["hybrid", "ptfce"])
+@pytest.mark.parametrize(("peak", "rounded"), [(3, -0.0404), (40, -8.2095)])
+def test_a_grid_takes_a_voxel_past_zero_only_with_one_tail(method, peak, rounded):
+    z = np.reshape([peak, 0, 0.01], (1, 1, 3))
+    positive, negative, two = (
+        enhance(sign * z, np.ones(z.shape), SMOOTH, method=method, thresholds=11, tail=tail).z[0, 0, 2]
+        for sign, tail in ((1, "positive"), (-1, "negative"), (1, "two"))
+    )
+    assert positive == -negative == pytest.approx(rounded, abs=0.001)
+    assert two == 0
 
 
 def test_the_grid_converges_on_the_grid_free_result():
@@ -115,7 +128,7 @@ def test_the_baseline_reproduces_r(real_data, real_map, name):
     options = EnhancementOptions("ptfce", tail="positive")
     score = score_map(z, mask, smoothness, options)
     positive = mask & (z > 0)
-    assert np.quantile(np.abs(score - r_z.clip(min=0))[positive], 0.999) < 0.001
+    assert np.quantile(np.abs(score - r_z)[positive], 0.999) < 0.001
 
     corrected = correct(score, mask, smoothness, options, None, alpha=0.05, fwe="grf")
     assert corrected.analytic_threshold_z == pytest.approx(reference["fwe05_z"], abs=0.001)
