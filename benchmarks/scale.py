@@ -1,0 +1,111 @@
+"""Time and memory of the group level on large synthetic cohorts (Linux only).
+
+    python benchmarks/scale.py SCRATCH_DIR [--prepare]
+
+The cohorts are finished derivatives: the template times smooth noise, with effects of age and site.
+They take 9 GB in SCRATCH_DIR and are kept for the next run; the work folder takes 10 GB more.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from measure import print_table
+
+from ptfce_bids.anatomy.filters import smooth
+from ptfce_bids.anatomy.volume import Volume
+from ptfce_bids.dataset.bids import Scan
+from ptfce_bids.dataset.derivatives import Record, SubjectFiles
+from ptfce_bids.dataset.files import write_json, write_text
+from ptfce_bids.dataset.images import write_volume
+from ptfce_bids.dataset.table import write_table
+from ptfce_bids.dataset.templates import identify_template, load_template
+from ptfce_bids.interfaces.subjects import unprocessed
+from ptfce_bids.options import PreprocessingOptions
+from ptfce_bids.resources import allowed_cpus, map_threads
+from ptfce_bids.simulation.cohort import planted_effect
+from ptfce_bids.summary import Quality
+
+RUNS = ((563, 1, 0), (563, 1, 1000), (500, 2, 0), (5000, 2, 0))  # subjects, mm, permutations
+
+
+def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
+    if (folder / "bids/participants.tsv").exists():
+        return
+    brain, identity = load_template().at(resolution), identify_template()
+    inside, options = brain.data > 0, PreprocessingOptions(output_resolution=resolution)
+    planted = planted_effect(brain)[inside]
+
+    def make_subject(number: int) -> tuple[str, float, str, str]:
+        rng, label = np.random.default_rng(number), f"sub-{number:04d}"
+        age, site = round(rng.uniform(20, 86), 1), number % 3
+        scan = Scan(folder / "bids", Path(label, "anat", f"{label}_T1w.nii.gz"))
+        files = SubjectFiles(folder / "derivatives", scan, identity, options)
+        for unread in (scan.path, files.mask, files.forward, files.inverse):  # the group level opens none
+            write_text(unread, label)
+        white = Volume(rng.standard_normal(inside.shape, dtype=np.float32), brain.affine)
+        noise, data = smooth(white, 5).data[inside], brain.data.copy()
+        data[inside] *= 1 + 0.05 * noise / noise.std() - 0.002 * age * planted
+        data[inside] **= 1 + 0.02 * site
+        write_volume(files.normalised, Volume(data, brain.affine))
+        source = files.identify_source(None)
+        for path in (files.mask, files.forward, files.inverse, files.normalised):
+            files.write_sidecar(path, source)
+        quality = Quality(rng.normal(1500, 100), rng.normal(0.88, 0.01), rng.normal(0.2, 0.01), 1.0)
+        summary = replace(unprocessed(files, None), quality=quality)
+        files.write_record(Record(files.fingerprint(files.record, source), source, summary))
+        return label, age, "FM"[number % 2], "ABC"[site]
+
+    rows = map_threads(make_subject, range(n_subjects), allowed_cpus())
+    write_json(folder / "bids/dataset_description.json", {"Name": "synthetic", "BIDSVersion": "1.10.0"})
+    write_table(folder / "bids/participants.tsv", ["participant_id", "age", "sex", "site"], rows)
+
+
+def resident_gb(pid: int) -> float:
+    """Of a process and its descendants. Pages that they share count for each."""
+    with suppress(OSError, IndexError):
+        own = int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) * 1024 / 1e9
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return own + sum(resident_gb(int(child)) for child in children)
+    return 0.0
+
+
+def run_group(folder: Path, resolution: float, permutations: int) -> tuple[float, float]:
+    results = folder / "derivatives/group/model-main"
+    (results / "summary.json").unlink(missing_ok=True)  # or the analysis would be up to date
+    command = [sys.executable, "-m", "ptfce_bids.cli.app", folder / "bids", folder / "derivatives", "group"]
+    command += [f"--output-resolution={resolution}", f"--permutations={permutations}", "--mem-gb=4"]
+    start, peak = time.perf_counter(), 0.0
+    job = subprocess.Popen([*command, "--overwrite"], stdout=sys.stderr)
+    while job.poll() is None:
+        peak = max(peak, resident_gb(job.pid))
+        time.sleep(0.1)
+    if job.returncode:
+        sys.exit(job.returncode)
+    return time.perf_counter() - start, peak
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scratch", type=Path)
+    parser.add_argument("--prepare", action="store_true", help="only make the cohorts")
+    arguments, rows = parser.parse_args(), []
+    for n_subjects, resolution, permutations in RUNS:
+        folder = arguments.scratch.absolute() / f"{n_subjects}-at-{resolution}mm"
+        make_cohort(folder, n_subjects, resolution)
+        if not arguments.prepare:
+            seconds, peak = run_group(folder, resolution, permutations)
+            report = (folder / "derivatives/group/model-main/report.html").stat().st_size / 1e6
+            rows.append(
+                (n_subjects, resolution, permutations, f"{seconds:.0f}", f"{peak:.2f}", f"{report:.1f}")
+            )
+    print_table(("Subjects", "mm", "Permutations", "Seconds", "Peak memory, GB", "Report, MB"), rows)
+
+
+if __name__ == "__main__":
+    main()

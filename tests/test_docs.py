@@ -1,0 +1,81 @@
+"""The examples in the docs run, and the docs cover the commands."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ptfce_bids.cli import app, tools
+from tests.support import ROOT, summary_of
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def examples(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.fixture
+def beside_demo(demo, tmp_path):
+    shutil.copytree(demo / "bids", tmp_path / "demo/bids")
+    shutil.copytree(demo / "derivatives", tmp_path / "demo/derivatives", copy_function=os.link)
+    return tmp_path
+
+
+def run(command, folder):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    finished = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+def test_the_tutorial_runs(beside_demo):
+    printed = run(["bash", "-e", "-c", "".join(examples(ROOT / "docs/tutorial.md", "bash"))], beside_demo)
+    assert printed.count("up to date") == 2
+    sites = summary_of(beside_demo / "demo/derivatives/group/model-sites")
+    assert [contrast["positive_means"] for contrast in sites["contrasts"].values()] == ["north > east"]
+    assert summary_of(beside_demo / "enhanced")["contrasts"]["map"]["dof"] == [22]
+    assert summary_of(beside_demo / "glm")["contrasts"]["age"]["dof"] == [22]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, beside_demo):
+    run([sys.executable, "-c", "\n".join(examples(page, "python"))], beside_demo)
+
+
+def test_every_command_line_parses():
+    text = "".join(block for page in PAGES for block in examples(page, "(?:bash|sh)")).replace("\\\n", " ")
+    lines = re.findall(r"^(?:\S*/)?(ptfce(?:-bids)?) (.*)$", text, re.MULTILINE)
+    assert len(lines) > 6
+    for command, words in lines:
+        (tools if command == "ptfce" else app).build_parser().parse(shlex.split(words, comments=True))
+
+
+def test_every_flag_is_in_the_reference():
+    (commands,) = (action.choices for action in tools.build_parser()._actions if action.choices)
+    parsers = [app.build_parser(), *commands.values()]
+    reference = set(
+        re.findall(r"-{1,2}[a-z][a-z-]*", (ROOT / "docs/commands.md").read_text(encoding="utf-8"))
+    )
+    spellings = [action.option_strings for parser in parsers for action in parser._actions]
+    assert [flags for flags in spellings if flags and not reference.intersection(flags)] == []
+
+
+@each_page
+def test_links_resolve(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
