@@ -23,7 +23,7 @@ _MODES = ("auto", "force", "skip")
 
 _EMPTY_LEVEL = 0.005  # of the bright tissue: what interpolation leaves around a stripped brain
 _LARGEST_STRIPPED_ML = 3000
-_SCALP_SHARE = 0.12  # of the brain's volume: with less tissue than this around it, there is no scalp
+_SCALP_SHARE = 0.2  # of the brain's volume: with less tissue than this around it, there is no scalp
 _FIELD_OF_VIEW_MM = (30, 1000)
 _BRIGHT_AIR_ADVICE = (
     "The air around the head is bright, as in MP2RAGE, so the brain mask may be too tight: look at it. "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
-from ptfce_bids.anatomy.volume import Affine, Volume
+from ptfce_bids.anatomy.volume import Volume
 from ptfce_bids.jit import kernel
 
 Points = NDArray[np.float64]
@@ -68,7 +68,7 @@ def sphere(subdivisions: int) -> Mesh:
     )
 
 
-def move(points: NDArray[Any], affine: Affine) -> Points:
+def move(points: NDArray[Any], affine: NDArray[Any]) -> Points:
     return np.asarray(points @ affine[:3, :3].T + affine[:3, 3])
 
 

@@ -30,7 +30,7 @@ def template_surface(template: Template) -> Points:
     centre = move(np.argwhere(mask.data).mean(axis=0), mask.affine)
     radii = np.arange(130.0)
     inside = sample_rays(blurred, centre[None], mesh.directions, radii) > _OUTLINE_LEVEL
-    vertices = centre + mesh.directions * mesh.blur((inside * radii).max(axis=1), 1)[:, None]
+    vertices: Points = centre + mesh.directions * mesh.blur((inside * radii).max(axis=1), 1)[:, None]
     # Rays only graze the temporal poles, and leave too few vertices there until these have slid apart.
     for _ in range(80):
         normals = mesh.normals(vertices)
