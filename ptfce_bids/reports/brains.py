@@ -20,6 +20,7 @@ ROW = 6  # slices; the page shows six, three or two abreast
 _VIEWS = (SAGITTAL, CORONAL, AXIAL)
 _SITE_PIXELS, _SUBJECT_PIXELS, _GLASS_PIXELS = 140, 176, 300
 _HEADROOM = 1.2  # keeps white matter grey enough for colours to show on it
+_LEAST_Z_SCALE = 4.0  # so that noise stays pale
 _FLAT_GREY = Scale(GREY, 0, 3)
 
 
@@ -162,7 +163,7 @@ def _three_rows(brain: Box, margin: float) -> list[Plane]:
 def _grey_pictures(volume: Volume, planes: list[Plane], headroom: float = 1) -> list[str]:
     cuts = [plane.sample(volume) for plane in planes]
     values = _joined(cuts)[::7]
-    scale = Scale(GREY, 0, headroom * _brightest(values))
+    scale = Scale(GREY, min(0, float(np.percentile(values, 2))), headroom * _brightest(values))
     return [data_uri(scale.paint(cut)) for cut in cuts]
 
 
@@ -178,7 +179,7 @@ def _painted(planes: list[Plane], cuts: list[NDArray[np.float32]], scale: Scale)
 def _unthresholded(z: Volume, backdrop: Backdrop) -> Figure:
     planes = [Plane(backdrop.frame, AXIAL, height) for height in backdrop.box.spread(AXIAL, ROW)]
     cuts = [plane.sample(z, smooth=False) for plane in planes]
-    top = _brightest(np.abs(_joined(cuts)))
+    top = max(_brightest(np.abs(_joined(cuts))), _LEAST_Z_SCALE)
     return _painted(planes, cuts, Scale(DIVERGING, -top, top))
 
 

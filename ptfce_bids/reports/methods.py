@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ptfce_bids.reports.text import FWE_NAMES, counted, listed, percent, sidedness, statistic
+from ptfce_bids.reports.text import FWE_NAMES, counted, listed, percent, sidedness, statistic, terms
 from ptfce_bids.summary import ContrastSummary, Settings, Summary
 
 
@@ -124,7 +124,8 @@ class _Writer:
             exception = f", except in {counted(n_stripped, 'scan')} already stripped" if n_stripped else ""
             extraction = (
                 "Each T1-weighted scan was corrected for intensity bias, and the brain was extracted with a "
-                f"deformable surface in the manner of BET {self.cite(_BET)}{exception}."
+                f"deformable surface in the manner of BET {self.cite(_BET)}, refined to the inner skull"
+                f"{exception}."
             )
         return [
             extraction,
@@ -142,15 +143,15 @@ class _Writer:
 
     def model(self) -> list[str]:
         summary, fwhm = self.summary, self.settings.fwhm_mm
-        formula = f" ({summary.formula})" if summary.formula else ""
+        voxels, subjects = counted(summary.n_voxels, "voxel"), counted(summary.n_subjects or 0, "subject")
         left_out = f", after leaving out {len(summary.excluded):,}" if summary.excluded else ""
         tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
         return [
             f"The images were smoothed with a Gaussian kernel of {fwhm:g} mm FWHM."
             if fwhm
-            else "No smoothing was applied.",
-            f"A general linear model{formula} was fitted at each of {counted(summary.n_voxels, 'voxel')} to "
-            f"{counted(summary.n_subjects or 0, 'subject')}{left_out}.",
+            else "The images were modelled with no further smoothing.",
+            f"A general linear model ({terms(summary.formula)}) was fitted at each of "
+            f"{voxels} to {subjects}{left_out}.",
             f"We tested {listed(tests)}, and converted each statistic to Z.",
         ]
 

@@ -13,11 +13,7 @@ METHOD_NAMES = {
     "cluster-mass": "cluster mass",
 }
 FWE_NAMES = {"bonferroni": "Bonferroni", "grf": "random-field"}
-FEATURE_NAMES = {
-    "t1w": "T1-weighted intensity",
-    "gm": "modulated grey matter",
-    "jacobian": "log-Jacobian (local volume)",
-}
+FEATURE_NAMES = {"t1w": "T1-weighted intensity", "gm": "modulated grey matter", "jacobian": "log-Jacobian"}
 
 
 @dataclass(frozen=True)
@@ -136,6 +132,10 @@ def statistic(contrast: ContrastSummary) -> str:
     if contrast.stat == "z":
         return "Z"
     return f"{contrast.stat}({', '.join(f'{dof:g}' for dof in contrast.dof)})"
+
+
+def terms(formula: str | None) -> str:
+    return "intercept only" if formula is None or formula.strip() == "1" else formula
 
 
 def counted(count: int, noun: str) -> str:

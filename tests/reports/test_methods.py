@@ -36,7 +36,11 @@ RUNS = [
     (run(method="ptfce", thresholds=100, connectivity=6), ["100 thresholds", "6-connectivity"], ["Yin"]),
     (run(method="cluster-mass"), ["Bullmore"], ["Spisák"]),
     (run(blocks="site", seed=7, alpha=0.01), ["within levels of site", "seed 7", "to 0.01"], ["0.05"]),
-    (run({"mean": FLIPS}, "glm", fwhm_mm=0), ["all 256 sign flips", "No smoothing"], ["Freedman", "BET"]),
+    (
+        run({"mean": FLIPS}, "glm", fwhm_mm=0),
+        ["all 256 sign flips", "no further smoothing"],
+        ["Freedman", "BET"],
+    ),
     (run({"mean": FLIPS, "age": FOUND}), ["sign flips for mean", "1983) for age"], ["not checked"]),
     (
         run({"map": ANALYTIC}, "enhance", replace(SMOOTHNESS, source="map"), fwe="grf"),
