@@ -18,7 +18,7 @@ from ptfce_bids.reports.views import ContrastViews
 
 ROW = 6  # slices; the page shows six, three or two abreast
 _VIEWS = (SAGITTAL, CORONAL, AXIAL)
-_SITE_PIXELS, _SUBJECT_PIXELS, _GLASS_PIXELS = 140, 176, 300
+_SITE_PIXELS, _SUBJECT_PIXELS, _GLASS_PIXELS = 140, 160, 300
 _HEADROOM = 1.2  # keeps white matter grey enough for colours to show on it
 _LEAST_Z_SCALE = 4.0  # so that noise stays pale
 _FLAT_GREY = Scale(GREY, 0, 3)

@@ -14,7 +14,7 @@ from ptfce_bids.anatomy.volume import Volume
 SAGITTAL, CORONAL, AXIAL = range(3)
 PIXELS = 200  # along the longest side of a box: about one a millimetre for a brain
 _ENOUGH_POINTS = 50_000
-_OUTLINE_PIXELS = 110
+_OUTLINE_PIXELS = 96
 _OUTLINE_UNITS = 2000
 _SHORTEST_OUTLINE = 8  # in points; shorter ones are specks
 
