@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.anatomy import stencils
 from ptfce_bids.anatomy.correlation import LocalCorrelation
-from ptfce_bids.anatomy.grids import regrid, translation
+from ptfce_bids.anatomy.grids import pad, regrid, translation
 from ptfce_bids.anatomy.interpolation import linear, transform
 from ptfce_bids.anatomy.pyramid import framed, prepare
 from ptfce_bids.anatomy.separable import Floats, as_floats
@@ -21,9 +21,12 @@ _TISSUE_LEVEL = 0.15  # of white matter's intensity
 _SEARCH_MM = 12.0
 _ROTATIONS = 1500  # no pose is more than about 18° from one of them
 _DISTINCT_DEGREES = 35.0
+_LIKELY_DEGREES = 55.0  # how far a head usually is, at most, from the pose in its header
+_LIKELY_KEEPS = 2
 _SEARCH_KEEPS = 6
-_LEVELS = ((8.0, 15, 2), (4.0, 25, 1))  # voxel size, iterations, and how many poses go on
+_LEVELS = ((8.0, 15, 3), (4.0, 25, 1), (2.0, 6, 1))  # voxel size, iterations, and how many poses go on
 _RADIUS_MM = 40.0  # with lengths in this unit, all twelve parameters move the brain about equally
+_MOST_STRETCH = 2.5  # the scale along one direction over that along another
 _SETTLED_VOXELS = 0.01
 
 
@@ -38,19 +41,21 @@ def register_affine(
     poses = _search(subject, template) if start is None else [start]
     for resolution_mm, iterations, keeps in _LEVELS:
         pair = framed(template, resolution_mm, 3), regrid(subject, resolution_mm)
-        poses = _best_after_ascent(*pair, poses, iterations, threads)[:keeps]
+        poses = _optimised_best_first(*pair, poses, iterations, threads)[:keeps]
     return poses[0]
 
 
-def _best_after_ascent(
+def _optimised_best_first(
     template: Volume, subject: Volume, poses: list[Affine], iterations: int, threads: int
 ) -> list[Affine]:
-    weights = _interior(template)
+    weights, threads_each = _interior(template), max(1, threads // len(poses))
 
-    def ascend(pose: Affine) -> tuple[float, Affine]:
-        return _ascend(LocalCorrelation(template, subject, pose, weights=weights), pose, iterations)
+    def optimise(pose: Affine) -> tuple[float, Affine]:
+        return _optimise(
+            LocalCorrelation(template, subject, pose, weights=weights, threads=threads_each), pose, iterations
+        )
 
-    return [pose for _, pose in sorted(map_threads(ascend, poses, threads), key=lambda found: -found[0])]
+    return [pose for _, pose in sorted(map_threads(optimise, poses, threads), key=lambda found: -found[0])]
 
 
 def _interior(template: Volume) -> Floats:
@@ -60,25 +65,26 @@ def _interior(template: Volume) -> Floats:
 
 
 def _search(subject: Volume, template: Volume) -> list[Affine]:
-    """The header's own pose, and the distinct rotations about the centres of mass that correlate best."""
-    fixed, moving = framed(template, _SEARCH_MM, 1), regrid(subject, _SEARCH_MM)
-    (fixed_centre, fixed_size), (moving_centre, moving_size) = (
-        _centre_and_size(template),
-        _centre_and_size(subject),
-    )
-    rotations = _even_rotations(_ROTATIONS)
-    poses = np.tile(np.eye(4), (len(rotations) + 1, 1, 1))
-    poses[1:, :3, :3] = rotations
-    poses[:, :3, :3] *= moving_size / fixed_size
+    """Poses about the centres of mass: the header's, the best near it, and the best distinct ones of all."""
+    fixed, moving = framed(template, _SEARCH_MM, 1), pad(regrid(subject, _SEARCH_MM), 1)
+    fixed_centre, fixed_size = _centre_and_size(template)
+    moving_centre, moving_size = _centre_and_size(subject)
+    rotations = np.concatenate([np.eye(3)[np.newaxis], _even_rotations(_ROTATIONS)])
+    poses = np.tile(np.eye(4), (len(rotations), 1, 1))
+    poses[:, :3, :3] = rotations * moving_size / fixed_size
     poses = translation(moving_centre) @ poses @ translation(-fixed_centre)
-    scores = _correlations(fixed.data, moving.data, np.linalg.inv(moving.affine) @ poses[1:] @ fixed.affine)
-    chosen = [poses[0]]
-    for _ in range(_SEARCH_KEEPS):
-        best = int(scores.argmax())
-        chosen.append(poses[best + 1])
-        cosines = (np.tensordot(rotations, rotations[best]) - 1) / 2
-        scores[cosines > math.cos(math.radians(_DISTINCT_DEGREES))] = -np.inf
-    return chosen
+    scores = _correlations(fixed.data, moving.data, np.linalg.inv(moving.affine) @ poses @ fixed.affine)
+
+    def near(index: int, degrees: float) -> NDArray[np.bool_]:
+        cosines = (np.tensordot(rotations, rotations[index]) - 1) / 2
+        return np.asarray(cosines > math.cos(math.radians(degrees)))
+
+    chosen = [0]
+    for allowed, count in ((near(0, _LIKELY_DEGREES), _LIKELY_KEEPS), (np.True_, _SEARCH_KEEPS)):
+        for _ in range(count):
+            chosen.append(int(np.where(allowed, scores, -np.inf).argmax()))
+            scores[near(chosen[-1], _DISTINCT_DEGREES)] = -np.inf
+    return list(poses[chosen])
 
 
 def _centre_and_size(brain: Volume) -> tuple[Vector, float]:
@@ -119,7 +125,7 @@ def _correlations(fixed: Floats, moving: Floats, matrices: NDArray[np.float64]) 
     return scores
 
 
-def _ascend(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[float, Affine]:
+def _optimise(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[float, Affine]:
     """BFGS, each step being a small affine map of the template's voxels composed with the pose."""
     grid = metric.template
     centre = (np.array(grid.data.shape) - 1) / 2
@@ -130,15 +136,19 @@ def _ascend(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[fl
         change[:3] += step.reshape(3, 4) @ to_unit
         return pose @ grid.affine @ change @ np.linalg.inv(grid.affine)
 
+    def score_after(step: Vector) -> float:
+        # Where nothing matches, as in noise, the ascent could otherwise flatten the brain or mirror it.
+        return metric.score(moved(step)) if np.linalg.cond(moved(step)[:3, :3]) < _MOST_STRETCH else -math.inf
+
     def slope() -> Vector:
-        return (_first_moments(metric.forces()) @ to_unit.T).ravel() / metric.total_weight
+        return np.ravel(_first_moments(metric.forces()) @ to_unit.T) / metric.total_weight
 
     score, gradient = metric.score(pose), slope()
     curvature = np.eye(12) * 0.5 / max(float(np.linalg.norm(gradient)), 1e-12)
     for _ in range(iterations):
         step = curvature @ gradient
         step /= max(1.0, float(np.linalg.norm(step)))
-        while (trial := metric.score(moved(step))) <= score and np.linalg.norm(step) > _SETTLED_VOXELS:
+        while (trial := score_after(step)) <= score and np.linalg.norm(step) > _SETTLED_VOXELS:
             step /= 3
         if trial <= score:
             break

@@ -39,9 +39,8 @@ class LocalCorrelation:
     ) -> None:
         self.template, self._brain, self._threads = template, brain, threads
         shape = template.data.shape
-        self._products, self._means, self._terms, self._forces, self._no_shifts = np.zeros(
-            (5, 3, *shape), np.float32
-        )
+        self._products, self._means, self._terms, self._no_shifts = np.zeros((4, 3, *shape), np.float32)
+        self._forces: Floats = np.empty_like(self._terms)
         self._moments = stencils.blurred(np.stack([template.data, template.data**2]), _WINDOW)
         self._moments[1] -= self._moments[0] ** 2 - np.float32(_NOISE_VARIANCE)
         self._spans = _row_spans(stencils.blurred(self._moments[:1], _WINDOW)[0] > 0)

@@ -35,7 +35,7 @@ def regrid(volume: Volume, resolution_mm: float, *, threads: int = 1) -> Volume:
 
 
 def bounding_box(data: NDArray[Any], margin: int = 0) -> Box:
-    """The voxels that are not 0, and ``margin`` more on each side as far as the array goes; all, if none is."""
+    """Around the voxels that are not 0, with a margin as far as the array goes. All of an empty array."""
     inside = data != 0
     footprint = inside.any(axis=0)
     profiles = (inside.any(axis=(1, 2)), footprint.any(axis=1), footprint.any(axis=0))

@@ -108,6 +108,7 @@ def _forward_field(shifts: Floats, frame: Affine, affine: Affine, grid: Volume, 
         np.float32
     )
     linear_part = (to_subject - grid.affine)[:3].astype(np.float32)
-    for axis, index in enumerate(np.indices(grid.data.shape, np.float32, sparse=True)):
-        moved += index[..., np.newaxis] * linear_part[:, axis]
+    for axis, size in enumerate(grid.data.shape):
+        steps = np.outer(np.arange(size, dtype=np.float32), linear_part[:, axis])
+        moved += np.expand_dims(steps, [other for other in range(3) if other != axis])
     return Field(moved + linear_part[:, 3], grid.affine)

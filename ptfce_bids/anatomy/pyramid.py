@@ -11,12 +11,19 @@ FINEST_MM = 2.0
 _BRIGHT_PERCENTILE = 90
 _BRIGHTEST = 1.5  # times that percentile: vessels and leftover fat must not outweigh the brain
 _LEAST_BRAIN_MM3 = 20_000.0
+_MOST_IMAGE_LITRES = 250.0
+_FAINT_LEVEL = 0.05  # below which a coarse voxel holds only blur
 _MARGIN_MM = 16.0  # room for the blur of the coarsest level
 
 
 def prepare(brain: Volume, what: str, threads: int) -> Volume:
     """The part of the image around the brain, at the finest resolution, with white matter near 1."""
-    margin = int(np.ceil(_MARGIN_MM / brain.spacing.min()))
+    if (litres := brain.data.size * brain.voxel_mm3 / 1e6) > _MOST_IMAGE_LITRES:
+        raise DataError(
+            f"The image of the {what} spans {litres:.0f} litres, far more than a head. "
+            "Check the voxel size in the header."
+        )
+    margin = round(_MARGIN_MM / brain.spacing.min())
     step = np.maximum(np.round(FINEST_MM / brain.spacing), 1).astype(int)
     # Whole steps keep the cut grid on the centres of the uncut one.
     box = tuple(
@@ -37,6 +44,6 @@ def prepare(brain: Volume, what: str, threads: int) -> Volume:
 
 
 def framed(template: Volume, resolution_mm: float, margin: int) -> Volume:
-    """The template at that resolution, with exactly ``margin`` empty voxels around its brain."""
+    """The template at that resolution, with a margin of that many zeros around its brain's box."""
     coarse = regrid(template, resolution_mm)
-    return pad(crop(coarse, bounding_box(coarse.data > 0.05)), margin)
+    return pad(crop(coarse, bounding_box(coarse.data > _FAINT_LEVEL)), margin)

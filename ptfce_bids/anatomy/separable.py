@@ -10,6 +10,7 @@ from ptfce_bids.jit import kernel
 from ptfce_bids.resources import map_threads
 
 Floats = NDArray[np.float32]
+_LEAST_SLAB = 16  # planes: fewer are done before a thread has started
 
 
 class AxisFilter(NamedTuple):
@@ -26,7 +27,7 @@ def as_floats(data: NDArray[Any]) -> Floats:
 
 def over_slabs(function: Callable[..., None], planes: int, threads: int, *arguments: Any) -> None:
     """Call ``function(*arguments, start, stop)`` on one run of planes for each thread."""
-    count = max(1, min(threads, planes))
+    count = max(1, min(threads, planes // _LEAST_SLAB))
     edges = [planes * slab // count for slab in range(count + 1)]
     map_threads(lambda slab: function(*arguments, edges[slab], edges[slab + 1]), range(count), count)
 
@@ -80,7 +81,7 @@ def _filter_planes(
     start: int,
     stop: int,
 ) -> None:
-    """Each plane stays in the cache through all three passes, and is transposed so that the last vectorises."""
+    """A plane stays in the cache through all three passes, and is transposed for the last to vectorise."""
     nx, ny, nz = data.shape
     my, mz = out.shape[1:]
     planes = data.reshape(nx, ny * nz)
