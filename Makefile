@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-oldest lint
 
 install: $(VENV)/.installed
 
@@ -19,6 +19,13 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest
+
+# Needs the oldest Python that is supported: the lowest versions have no wheels for later ones.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/lowest.txt --editable '.[test]'
+	.venv-oldest/bin/python -m pytest
 
 lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .

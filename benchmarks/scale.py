@@ -7,15 +7,11 @@ They take 9 GB in SCRATCH_DIR and are kept for the next run; the work folder tak
 """
 
 import argparse
-import subprocess
-import sys
-import time
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measure import print_table
+from measure import print_table, run_command
 
 from ptfce_bids.anatomy.filters import smooth
 from ptfce_bids.anatomy.volume import Volume
@@ -66,28 +62,16 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
     write_table(folder / "bids/participants.tsv", ["participant_id", "age", "sex", "site"], rows)
 
 
-def resident_gb(pid: int) -> float:
-    """Of a process and its descendants. Pages that they share count for each."""
-    with suppress(OSError, IndexError):
-        own = int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) * 1024 / 1e9
-        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        return own + sum(resident_gb(int(child)) for child in children)
-    return 0.0
-
-
 def run_group(folder: Path, resolution: float, permutations: int) -> tuple[float, float]:
     results = folder / "derivatives/group/model-main"
     (results / "summary.json").unlink(missing_ok=True)  # or the analysis would be up to date
-    command = [sys.executable, "-m", "ptfce_bids.cli.app", folder / "bids", folder / "derivatives", "group"]
-    command += [f"--output-resolution={resolution}", f"--permutations={permutations}", "--mem-gb=4"]
-    start, peak = time.perf_counter(), 0.0
-    job = subprocess.Popen([*command, "--overwrite"], stdout=sys.stderr)
-    while job.poll() is None:
-        peak = max(peak, resident_gb(job.pid))
-        time.sleep(0.1)
-    if job.returncode:
-        sys.exit(job.returncode)
-    return time.perf_counter() - start, peak
+    options = (
+        f"--output-resolution={resolution}",
+        f"--permutations={permutations}",
+        "--mem-gb=4",
+        "--overwrite",
+    )
+    return run_command("app", folder / "bids", folder / "derivatives", "group", *options)
 
 
 def main() -> None:
