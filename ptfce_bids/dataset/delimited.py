@@ -140,8 +140,8 @@ def _find_header(path: Path, text: str) -> tuple[str, Row]:
     }
     if not all(samples.values()):
         raise DataError(f"{path} is empty.")
-    if len({_width(row) for row in samples[" "]}) > 1 or any(mark in start for mark in "\t;"):
-        del samples[" "]  # spaces separate only in a wholly regular table
+    if any(mark in start for mark in "\t;") or not _is_aligned_by_spaces(samples[" "]):
+        del samples[" "]
     candidates = [(separator, row) for separator, rows in samples.items() for row in _possible_headers(rows)]
     identified = [(separator, row) for separator, row in candidates if _names_identifier(row)]
     if identified:
@@ -149,6 +149,12 @@ def _find_header(path: Path, text: str) -> tuple[str, Row]:
     else:
         separator, header = candidates[0] if candidates else ("\t", samples["\t"][0])
     return separator, next(row for row in _rows(path, text, separator) if row.number == header.number)
+
+
+def _is_aligned_by_spaces(rows: list[Row]) -> bool:
+    """Wholly regular, and more than one column of phrases such as ``young adult``."""
+    is_regular = len({_width(row) for row in rows}) == 1
+    return is_regular and (_names_identifier(rows[0]) or any(map(is_number, rows[-1].cells)))
 
 
 def _possible_headers(rows: list[Row]) -> Iterator[Row]:

@@ -18,6 +18,9 @@ from ptfce_bids.dataset.stats_model import model_contrasts, read_stats_model
 from ptfce_bids.dataset.table import Table
 from ptfce_bids.dataset.variables import Value, Variable
 from ptfce_bids.errors import DataError, UsageError
+from ptfce_bids.inference.hypotheses import Model
+from ptfce_bids.inference.options import PermutationOptions
+from ptfce_bids.inference.relabelling import relabellings
 from ptfce_bids.summary import Confounds
 
 __all__ = ["Contrast", "Design", "ModelSpec", "build_design"]
@@ -158,24 +161,29 @@ def _blocks(
     variable = sample.read(name, "levels")
     warnings += variable.warnings
     blocks = np.unique(np.array(variable.values), return_inverse=True)[1].astype(np.int64)
-    sizes = np.bincount(blocks)
-    if sizes.max() == 1:
+    if np.bincount(blocks).max() == 1:
         raise DataError(
             f"No two subjects share a value of '{name}', so none can be permuted within its blocks."
         )
-    first_of_block = np.unique(blocks, return_index=True)[1][blocks]
     for contrast in contrasts:
-        tested = coding.centred @ np.linalg.solve(coding.effects.T, contrast.weights.T)
-        spread = np.ptp(tested, axis=0).max()
-        if (
-            spread > 1e-9 * np.abs(tested).max()
-            and np.abs(tested - tested[first_of_block]).max() < 1e-9 * spread
-        ):
+        try:
+            within, overall = (_scheme(coding.matrix, contrast, groups) for groups in (blocks, None))
+        except DataError as error:
+            raise DataError(
+                f"Cannot test '{contrast.name}' within the blocks of '{name}'. {error}"
+            ) from error
+        if within != overall:
             warnings.append(
-                f"'{contrast.name}' does not vary within the blocks of '{name}', so permuting within them "
-                "cannot test it. Test it in an analysis without blocks."
+                f"'{contrast.name}' does not vary within the blocks of '{name}', so it is tested by sign "
+                "flips, in which the blocks play no part."
             )
     return blocks
+
+
+def _scheme(matrix: Matrix, contrast: Contrast, blocks: NDArray[np.int64] | None) -> str:
+    """How the permutation test would rearrange the subjects."""
+    hypothesis = Model.of(matrix, len(matrix)).hypothesis(contrast.weights)
+    return relabellings(hypothesis, matrix, blocks, PermutationOptions()).scheme
 
 
 def _model_warnings(coding: Coding, variables: Mapping[str, Variable]) -> list[str]:

@@ -24,18 +24,38 @@ def reference_fit(formula):
     [
         ("age + sex + site", "sex", "age + sex + site", "sex[T.M]", "M > F"),
         ("C(sex, ref='male')", "gender", "C(sex, Treatment('M'))", "C(sex, Treatment('M'))[T.F]", "F > M"),
+        # Beside a higher term, an effect is taken at the mean.
         ("age * sex", "sex", "a * m", "m", "M > F, at the mean age"),
         ("age * sex", "Age", "a * m", "a", "increases with age, averaged over sex"),
-        ("age * sex", "sex:age", "age * sex", "age:sex[T.M]", "the slope of age is higher in M than in F"),
         ("age + I(age**2)", "age", "a + I(a**2)", "a", "increases with age, at the mean age"),
-        ("age + I(age**2)", "I(age^2)", "a + I(a**2)", "I(a ** 2)", "increases with I(age**2)"),
         ("age + sex", "1", "a + m", "Intercept", "mean > 0, adjusted to the sample's average covariates"),
-        ("0 + sex + age", "sex", "sex + age", "sex[T.M]", "M > F"),
         ("age * site", "site:HH-Guys", "a * site", "site[T.HH]", "HH > Guys, at the mean age"),
-        ("age + age:sex", "age", "age + age:sex", "age", "increases with age, at the reference sex"),
     ],
 )
 def test_a_t_contrast_tests_what_it_says(tmp_path, formula, contrast, reference, coefficient, meaning):
+    check_t(tmp_path, formula, contrast, reference, coefficient, meaning)
+
+
+@pytest.mark.parametrize(
+    ("formula", "contrast", "coefficient", "meaning"),
+    [
+        ("age * sex", "sex:age", "age:sex[T.M]", "the slope of age is higher in M than in F"),
+        ("age + I(age**2)", "I(age^2)", "I(age ** 2)", "increases with I(age**2)"),
+        ("0 + sex + age", "age", "age", "increases with age"),
+        ("age + age:sex", "age", "age", "increases with age, at the reference sex"),
+    ],
+)
+def test_highest_terms_and_uncentred_models_equal_statsmodels(
+    tmp_path, formula, contrast, coefficient, meaning
+):
+    check_t(tmp_path, formula, contrast, formula, coefficient, meaning)
+
+
+def test_levels_are_compared_without_an_intercept_too(tmp_path):
+    check_t(tmp_path, "0 + sex + age", "sex", "sex + age", "sex[T.M]", "M > F")
+
+
+def check_t(tmp_path, formula, contrast, reference, coefficient, meaning):
     design = design_of(tmp_path, None, formula, contrast)
     (chosen,) = design.contrasts
     result, expected = OLS(OUTCOME, design.matrix).fit().t_test(chosen.weights), reference_fit(reference)

@@ -132,11 +132,13 @@ def test_a_faulty_model_is_refused_in_plain_words(tmp_path, columns, formula, er
         design_of(tmp_path, columns, formula)
 
 
-def test_blocks_follow_the_levels_and_cannot_test_themselves(tmp_path):
+def test_blocks_follow_the_levels_and_are_checked_against_each_contrast(tmp_path):
     design = design_of(tmp_path, blocks="site")
     sites = np.array(cohort()["site"])
     assert np.array_equal(design.blocks[:, None] == design.blocks, sites[:, None] == sites)
     assert [warning[:20] for warning in design.warnings] == ["'site' does not vary"]
     assert not design_of(tmp_path, None, "1", blocks="site").warnings
+    with pytest.raises(DataError, match="Cannot test 'group' within the blocks of 'site'"):
+        design_of(tmp_path, cohort(group=sites == "HH"), "age + group", blocks="site")
     with pytest.raises(DataError, match="No two subjects"):
         design_of(tmp_path, cohort(family=LABELS), blocks="family")

@@ -104,10 +104,11 @@ def test_a_guessed_code_page_is_reported(tmp_path):
     assert warned(design_of(tmp_path, as_text(cohort()).encode("cp1252")), "Windows-1252")
 
 
-def test_one_column_of_decimal_commas_is_not_two_columns(tmp_path):
-    table = read_table(save(tmp_path, "age\n38,5\n40,25\n51,5\n"))
-    assert (table.subjects, table.n_rows) == (None, 3)
-    assert table.find("age").cells == ("38,5", "40,25", "51,5")
+@pytest.mark.parametrize("lines", [("age", "38,5", "40,25"), ("age group", "young adult", "old adult")])
+def test_one_column_is_not_taken_for_two(tmp_path, lines):
+    table = read_table(save(tmp_path, "\n".join(lines)))
+    assert (table.subjects, table.n_rows) == (None, 2)
+    assert table.find(lines[0]).cells == lines[1:]
 
 
 @pytest.mark.parametrize(
