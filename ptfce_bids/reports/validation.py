@@ -20,7 +20,7 @@ def null_figure(peaks: Mapping[str, Array], threshold: float, shares: Mapping[st
     figure, (left, right) = _panels("Null runs", 2)
     _histograms(left, peaks, "Highest Z in the mask")
     left.axvline(threshold, color="black", linewidth=1, label="FWE threshold")
-    left.legend(frameon=False)
+    left.legend(framealpha=1, fontsize="small")
     _histograms(right, {name: 100 * share for name, share in shares.items()}, "Voxels with p < 0.05 (%)")
     return figure
 
@@ -40,12 +40,12 @@ def power_figure(
     return figure
 
 
-def phantom_figure(slices: Mapping[str, Array], truth: Array, threshold: float) -> Figure:
-    """One slice of each method's Z map, NaN outside the mask, with the signal's outline."""
+def phantom_figure(slices: Mapping[str, Array], raw: Array, truth: Array, threshold: float) -> Figure:
+    """One slice of each method's Z over the raw Z, all NaN outside the mask."""
     figure, panels = _panels("One run: Z, coloured where significant, and the signal's outline", len(slices))
     highest = max(threshold + 1, *(float(np.nanmax(z)) for z in slices.values()))
     for axes, (name, z) in zip(panels, slices.items(), strict=True):
-        axes.imshow(z.T, cmap="gray", vmin=-threshold, vmax=threshold, origin="lower")
+        axes.imshow(raw.T, cmap="gray", vmin=-threshold, vmax=threshold, origin="lower")
         significant = np.where(z >= threshold, z, np.nan).T
         image = axes.imshow(significant, cmap="autumn", vmin=threshold, vmax=highest, origin="lower")
         axes.contour(truth.T, [0.5], colors=_COLOURS[1], linewidths=1)

@@ -13,7 +13,7 @@ from ptfce_bids.simulation.study import TIMED_FLIP, Study
 
 NOT_GIVEN = "n/a"
 
-_ONSET_DICE = 0.05  # the paper says "non-zero" of a plotted curve; a stray voxel in one run is not meant
+_ONSET_DICE = 0.05  # for the paper's "non-zero", which one stray voxel in one run would satisfy
 _PAPER_NULL_ERRORS = dict.fromkeys(("hybrid", "baseline"), "0 of 200 (0.0% to 1.9%)")
 _PAPER_NULL_SHARES = {"hybrid": "3.9 ± 0.8", "baseline": "3.7 ± 0.7"}
 _PAPER_ONSET = dict.fromkeys(("hybrid", "baseline"), "about 0.03")

@@ -73,8 +73,12 @@ def z_threshold(n_tests: int) -> float:
 
 
 def enhanced(z: Map, mask: Mask, smoothness: Smoothness, options: EnhancementOptions | None) -> Map:
-    """The mask's voxels, enhanced unless ``options`` is None."""
-    return (z if options is None else score_map(z, mask, smoothness, options))[mask]
+    """The mask's voxels, enhanced unless ``options`` is None.
+
+    Enhanced Z starts at 0, as in the paper's code. Below that lie the untested tail, which every method
+    leaves alike, and voxels under a grid's first level, whose p of 1 has only a conventional Z.
+    """
+    return z[mask] if options is None else score_map(z, mask, smoothness, options)[mask].clip(min=0)
 
 
 def is_significant(voxels: Map) -> Mask:

@@ -16,7 +16,7 @@ from ptfce_bids.simulation.experiments import AMPLITUDES, GRIDS, METHODS, enhanc
 from ptfce_bids.simulation.phantom import FWHM_VOXELS, SHAPE, brain, signal
 from ptfce_bids.simulation.study import FULL, QUICK, Plan, Study, run_study
 
-_PICTURED_AMPLITUDE = 0.04  # where the methods differ most
+_PICTURED_AMPLITUDE = 0.04  # where enhancement gains most
 
 
 def run_validation(
@@ -95,9 +95,10 @@ def _figures(study: Study) -> dict[str, Figure]:
 def _phantom_figure(study: Study, threshold: float) -> Figure:
     realisation, middle = study.null[0].realisation, SHAPE[2] // 2
     z = realisation.z(_PICTURED_AMPLITUDE)
+    raw = np.where(brain(), z, np.nan)
     slices = {}
     for name, method in METHODS.items():
         volume = np.full(SHAPE, np.nan)
         volume[brain()] = enhanced(z, brain(), realisation.smoothness, method)
         slices[f"{name}, amplitude {_PICTURED_AMPLITUDE}"] = volume[:, :, middle]
-    return figures.phantom_figure(slices, signal()[:, :, middle], threshold)
+    return figures.phantom_figure(slices, raw[:, :, middle], signal()[:, :, middle], threshold)
