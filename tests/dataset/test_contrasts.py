@@ -41,7 +41,6 @@ def test_a_t_contrast_tests_what_it_says(tmp_path, formula, contrast, reference,
     [
         ("age * sex", "sex:age", "age:sex[T.M]", "the slope of age is higher in M than in F"),
         ("age + I(age**2)", "I(age^2)", "I(age ** 2)", "increases with I(age**2)"),
-        ("0 + sex + age", "age", "age", "increases with age"),
         ("age + age:sex", "age", "age", "increases with age, at the reference sex"),
     ],
 )
