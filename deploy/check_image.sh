@@ -15,10 +15,11 @@ fail() {
     exit 1
 }
 
-# Takes further variables, then a command. Only /mnt and /tmp can be written.
+# Takes further variables, then a command. Not even /tmp can be written, as under `docker run --read-only`.
 inside() {
-    USER=nobody TMPDIR=$scratch/tmp unshare --net ch-run --uid 54321 --gid 54321 --no-passwd \
-        --bind "$scratch/data:/mnt" "$image" -- env -i "${environment[@]}" "$@"
+    USER=nobody TMPDIR=$scratch/tmp unshare --net --mount sh -c 'mount -t tmpfs -o ro none "$TMPDIR" && exec "$@"' - \
+        ch-run --uid 54321 --gid 54321 --no-passwd --bind "$scratch/data:/mnt" "$image" -- \
+        env -i "${environment[@]}" "$@"
 }
 
 without_compiling() {
@@ -33,7 +34,7 @@ echo 'raise SystemExit("the numpy of the host")' >"$scratch/$broken/numpy/__init
 host=(HOME=/mnt/home "PYTHONPATH=/mnt/${broken#data/}" PYTHONHOME=/mnt/home PYTHONNOUSERSITE=)
 
 echo "== The conditions hold"
-inside touch /opt/ptfce-bids/file 2>/dev/null && fail "the image can be written"
+[[ -z $(inside find /opt /tmp /var/tmp -maxdepth 1 -type d -writable) ]] || fail "the image can be written"
 inside whoami 2>/dev/null && fail "the user has a name"
 [[ $(inside cat /proc/net/route | wc -l) -le 1 ]] || fail "there is a network"
 [[ $(inside HOME=/mnt/home PYTHONNOUSERSITE= /usr/bin/python3 -c 'import numpy' 2>&1) == *"of the host" ]] ||
@@ -51,7 +52,7 @@ without_compiling "NUMBA_CPU_NAME=$oldest" "$entry_point" /mnt/demo/bids /mnt/on
     --participant-label 01 --feature gm
 
 echo "== Fonts, with no home"
-inside python -c '
+inside TMPDIR=/mnt python -c '
 import logging
 from ptfce_bids.caches import prepare_matplotlib
 prepare_matplotlib()
