@@ -52,11 +52,12 @@ without_compiling "NUMBA_CPU_NAME=$oldest" "$entry_point" /mnt/demo/bids /mnt/on
     --participant-label 01 --feature gm
 
 echo "== Fonts, with no home"
-inside TMPDIR=/mnt python -c '
+said=$(inside TMPDIR=/mnt python -c '
 import logging
 from ptfce_bids.caches import prepare_matplotlib
 prepare_matplotlib()
 logging.basicConfig(level=logging.INFO)
-import matplotlib.font_manager' 2>&1 | grep . && fail "matplotlib listed the fonts anew"
+import matplotlib.font_manager' 2>&1) || fail "$said"
+[[ -z $said ]] || fail "matplotlib did not use the image's list of fonts: $said"
 
 echo "Passed. The image holds $(du --summarize --apparent-size --block-size=MB "$image" | cut -f1), unpacked."

@@ -34,8 +34,8 @@ def output_of(*command: object) -> str:
     return subprocess.check_output(list(map(str, command)), text=True, timeout=_SECONDS_ALLOWED)
 
 
-def run_group(out_dir: Path, *options: object) -> None:
-    command = ["ptfce-bids", _RAW, out_dir, "group", *_OPTIONS, *options]
+def run_group(out_dir: Path, *options: str | Path) -> None:
+    command: list[str | Path] = ["ptfce-bids", _RAW, out_dir, "group", *_OPTIONS, *options]
     done = subprocess.run(command, capture_output=True, text=True, timeout=_SECONDS_ALLOWED)
     require(done.returncode == DataError.exit_code, f"exit code {done.returncode}\n{done.stderr}")
     check_corrupt_scan_is_named(out_dir, done.stdout + done.stderr)
@@ -71,7 +71,7 @@ def compare(expected: Path, found: Path) -> None:
     names = images_in(expected)
     require(images_in(found) == names, f"{found} holds other images than {expected}")
     for name in names:
-        ours, theirs = (nib.load(folder / name) for folder in (expected, found))
+        ours, theirs = (nib.Nifti1Image.load(folder / name) for folder in (expected, found))
         same = np.array_equal(ours.dataobj, theirs.dataobj) and np.array_equal(ours.affine, theirs.affine)
         require(same, f"{name} differs in {found}")
     maps = [name for name in names if name.is_relative_to(_RESULTS)]
