@@ -10,6 +10,7 @@ from ptfce_bids.anatomy.separable import Floats, as_floats, gaussian_taps, over_
 from ptfce_bids.jit import kernel
 
 REACH = 3  # of the widest filter, in voxels
+Neighbours = tuple[Floats, Floats, Floats]  # at distances 1 to REACH
 
 
 def gaussian(sigma: float) -> Floats:
@@ -47,33 +48,31 @@ def _blur_planes(images: Floats, taps: Floats, out: Floats, start: int, stop: in
             _blur_along(along_y, 1, taps, target[n, i])
 
 
-@kernel(fastmath={"contract"})
+@kernel()
 def _blur_across(planes: Floats, i: int, taps: Floats, out: Floats) -> None:
     last = len(planes) - 1
+    before = planes[max(i - 1, 0)], planes[max(i - 2, 0)], planes[max(i - 3, 0)]
+    after = planes[min(i + 1, last)], planes[min(i + 2, last)], planes[min(i + 3, last)]
+    _weigh(planes[i], before, after, taps, out)
+
+
+@kernel()
+def _blur_along(padded: Floats, stride: int, taps: Floats, out: Floats) -> None:
+    before = padded[2 * stride :], padded[stride:], padded[0:]
+    after = padded[4 * stride :], padded[5 * stride :], padded[6 * stride :]
+    _weigh(padded[3 * stride :], before, after, taps, out)
+
+
+@kernel(fastmath={"contract"})
+def _weigh(here: Floats, before: Neighbours, after: Neighbours, taps: Floats, out: Floats) -> None:
     w0, w1, w2, w3 = taps[0], taps[1], taps[2], taps[3]
-    before1, before2, before3 = planes[max(i - 1, 0)], planes[max(i - 2, 0)], planes[max(i - 3, 0)]
-    after1, after2, after3 = planes[min(i + 1, last)], planes[min(i + 2, last)], planes[min(i + 3, last)]
-    here = planes[i]
+    (before1, before2, before3), (after1, after2, after3) = before, after
     for k in range(len(out)):
         out[k] = (
             w0 * here[k]
             + w1 * (before1[k] + after1[k])
             + w2 * (before2[k] + after2[k])
             + w3 * (before3[k] + after3[k])
-        )
-
-
-@kernel(fastmath={"contract"})
-def _blur_along(padded: Floats, stride: int, taps: Floats, out: Floats) -> None:
-    w0, w1, w2, w3 = taps[0], taps[1], taps[2], taps[3]
-    before2, before1, here = padded[stride:], padded[2 * stride :], padded[3 * stride :]
-    after1, after2, after3 = padded[4 * stride :], padded[5 * stride :], padded[6 * stride :]
-    for k in range(len(out)):
-        out[k] = (
-            w0 * here[k]
-            + w1 * (before1[k] + after1[k])
-            + w2 * (before2[k] + after2[k])
-            + w3 * (padded[k] + after3[k])
         )
 
 
