@@ -27,7 +27,7 @@ def enhance_on_tree(heights: Map, dlh: float, options: EnhancementOptions, threa
         # Without clusters to weigh, the result is just the highest level that the voxel reaches.
         low = (heights > 0) & (heights <= np.float64(LOWEST_HEIGHT))
         reached = np.searchsorted(levels.heights, heights[low], side="right") - 1
-        heights[low] = levels.heights[reached]
+        heights[low] = np.where(reached > 0, levels.heights[reached], 0)
     tree.scatter(z, heights)
 
 

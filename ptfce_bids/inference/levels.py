@@ -12,13 +12,13 @@ from ptfce_bids.inference.normal import z_from_neg_ln_p
 
 @dataclass(frozen=True)
 class Levels:
-    heights: NDArray[np.float64]  # rising from p = 1 to the map's peak
+    heights: NDArray[np.float64]  # rising from minus infinity to the map's peak
     step: float  # Δ, in -ln p
 
     @classmethod
     def up_to(cls, peak: float, count: int) -> "Levels":
         neg_ln_p = np.linspace(0, -special.log_ndtr(-peak), count)
-        heights = _finite_z(neg_ln_p)
+        heights = -special.ndtri_exp(-neg_ln_p)
         heights[-1] = peak  # rounding must not lift the last level off the peak
         return cls(heights, float(neg_ln_p[1]))
 
@@ -26,11 +26,7 @@ class Levels:
         """The Z of a voxel whose unenhanced evidence would have this sum."""
         neg_ln_p = (np.sqrt(self.step * (8 * summed_evidence + self.step)) - self.step) / 2
         z = z_from_neg_ln_p(neg_ln_p)
-        weak = z == 0
-        z[weak] = _finite_z(neg_ln_p[weak])
+        # As in R, weak evidence gives a Z a little below 0. None at all gives 0, not minus infinity.
+        weak = (z == 0) & (neg_ln_p > 0) & (summed_evidence > 0)
+        z[weak] = -special.ndtri_exp(-neg_ln_p[weak])
         return z
-
-
-def _finite_z(neg_ln_p: NDArray[np.float64]) -> NDArray[np.float64]:
-    """As in R, p = 1 counts as the float just below it, whose Z is -8.2."""
-    return np.asarray(-special.ndtri_exp(-neg_ln_p.clip(min=np.finfo(float).epsneg)))

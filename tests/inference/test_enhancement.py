@@ -44,7 +44,7 @@ def test_the_grid_follows_the_papers_algorithm():
     expected = oracles.z_of((np.sqrt(step * (8 * summed + step)) - step) / 2)
     result = enhance(z, mask, SMOOTH, thresholds=25, tail="positive")
     tested = mask & (z > 0)
-    np.testing.assert_allclose(result.z[tested], expected[tested].clip(min=-8.20954), atol=1e-4)
+    np.testing.assert_allclose(result.z[tested], np.where(summed > 0, expected, 0)[tested], atol=1e-4)
 
 
 @pytest.mark.parametrize("connectivity", [6, 18, 26])
@@ -59,7 +59,7 @@ def test_the_hybrid_and_the_baseline_agree(connectivity, levels, scale):
 
 
 @pytest.mark.parametrize("method", ["hybrid", "ptfce"])
-@pytest.mark.parametrize(("peak", "rounded"), [(3, -0.0404), (40, -8.2095)])
+@pytest.mark.parametrize(("peak", "rounded"), [(3, -0.0404), (40, 0)])
 def test_a_grid_takes_a_voxel_past_zero_only_with_one_tail(method, peak, rounded):
     z = np.reshape([peak, 0, 0.01], (1, 1, 3))
     positive, negative, two = (
