@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ptfce_bids.anatomy.resampling import resample
+from ptfce_bids.anatomy.grids import bounding_box, crop
+from ptfce_bids.anatomy.resampling import SPLINE_REACH, resample
 from ptfce_bids.anatomy.volume import Field, Volume
-
-_SPLINE_REACH = 10  # voxels over which a cubic spline's prefilter dies away to float32 rounding
 
 
 def normalise(image: Volume, mask: Volume, forward: Field, grid: Volume, *, threads: int = 1) -> Volume:
@@ -13,14 +12,9 @@ def normalise(image: Volume, mask: Volume, forward: Field, grid: Volume, *, thre
 
     The mask is applied after the spline: cutting the brain out first would make its edge ring.
     """
-    box = tuple(
-        slice(max(int(axis.min()) - _SPLINE_REACH, 0), int(axis.max()) + _SPLINE_REACH + 1)
-        for axis in np.nonzero(mask.data)
-    )
-    affine = image.affine.copy()
-    affine[:3, 3] += affine[:3, :3] @ [part.start for part in box]
-    values = Volume(np.nan_to_num(image.data[box], posinf=0, neginf=0), affine)
-    brain = Volume(mask.data[box].astype(np.float32), affine)
+    box = bounding_box(mask.data, margin=SPLINE_REACH)
+    part = crop(image, box)
+    brain = Volume(mask.data[box].astype(np.float32), part.affine)
     inside = resample(brain, forward, grid, order=1, threads=threads).data >= 0.5
-    warped = resample(values, forward, grid, order=3, threads=threads)
-    return Volume(np.where(inside, warped.data, np.float32(0)), grid.affine)
+    finite = Volume(np.nan_to_num(part.data, posinf=0, neginf=0), part.affine)
+    return resample(finite, forward, grid, order=3, where=inside, threads=threads)

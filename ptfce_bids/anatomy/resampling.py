@@ -13,7 +13,7 @@ from ptfce_bids.errors import UsageError
 from ptfce_bids.jit import kernel
 
 _SPLINE_POLE = math.sqrt(3) - 2
-_SPLINE_REACH = 10  # voxels, after which a sample's share in the coefficients is below a millionth
+SPLINE_REACH = 10  # voxels, after which a sample's share in the coefficients is below a millionth
 _SPLINE_BORDER = 2  # coefficients that a position at the image's face needs beyond it
 
 
@@ -62,7 +62,7 @@ def _resample(
     if order not in (0, 1, 3):
         raise UsageError(f"The order of interpolation must be 0, 1 or 3, not {order}.")
     # Most of a stripped image is 0, and so is the result there.
-    box = bounding_box(image.data, margin=_SPLINE_REACH if order == 3 else 1)
+    box = bounding_box(image.data, margin=SPLINE_REACH if order == 3 else 1)
     data = as_floats(crop(image, box).data)
     samples = _spline_coefficients(data, threads) if order == 3 else data
     to_image = translation([-axis.start for axis in box]) @ np.linalg.solve(image.affine, to_world)
@@ -74,7 +74,7 @@ def _resample(
 
 def _spline_coefficients(data: Floats, threads: int) -> Floats:
     """With a mirrored border. The usual recursion is written as a convolution, which vectorises."""
-    taps = _SPLINE_POLE ** np.abs(np.arange(-_SPLINE_REACH, _SPLINE_REACH + 1))
+    taps = _SPLINE_POLE ** np.abs(np.arange(-SPLINE_REACH, SPLINE_REACH + 1))
     filters = []
     for size in data.shape:
         sources, weights = convolution(size, taps / taps.sum(), repeat_edge=False)

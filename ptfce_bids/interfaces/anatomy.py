@@ -169,7 +169,7 @@ class Resample(Step):
         write_volume(self._output("normalised_file", "normalised.nii.gz"), normalised)
 
         if options.feature == "jacobian":
-            feature = log_jacobian(forward, template, resolution)
+            feature = log_jacobian(forward, template, resolution, threads=threads)
         elif options.feature == "gm":
             corrected, inverse = (
                 correct_bias(head, mask, threads=threads),
