@@ -71,7 +71,7 @@ def compare(expected: Path, found: Path) -> None:
     names = images_in(expected)
     require(images_in(found) == names, f"{found} holds other images than {expected}")
     for name in names:
-        ours, theirs = (nib.Nifti1Image.load(folder / name) for folder in (expected, found))
+        ours, theirs = (nib.Nifti1Image.from_filename(folder / name) for folder in (expected, found))
         same = np.array_equal(ours.dataobj, theirs.dataobj) and np.array_equal(ours.affine, theirs.affine)
         require(same, f"{name} differs in {found}")
     maps = [name for name in names if name.is_relative_to(_RESULTS)]
