@@ -1,11 +1,14 @@
 """The last lines of a run: what was found, and where it is."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from ptfce_bids.cli.terminal import say, warn
 from ptfce_bids.dataset.names import listing
 from ptfce_bids.dataset.results import Results
 from ptfce_bids.reports.text import counted, finding, trust
+from ptfce_bids.summary import SubjectSummary
+
+_MOST_SUBJECT_WARNINGS = 10
 
 
 def conclude(results: Results, *, already_said: Collection[str] = ()) -> None:
@@ -30,3 +33,10 @@ def name_subjects(heading: str, reasons: Mapping[str, str]) -> None:
         by_reason.setdefault(reason, []).append(subject)
     for reason, subjects in by_reason.items():
         say(f"{heading}: {listing(subjects)} ({reason.rstrip('.')}).")
+
+
+def warn_of_subjects(subjects: Iterable[SubjectSummary]) -> None:
+    messages = [f"{subject.label}: {text}" for subject in subjects for text in subject.warnings]
+    warn(messages[:_MOST_SUBJECT_WARNINGS])
+    if rest := messages[_MOST_SUBJECT_WARNINGS:]:
+        warn([f"The subjects' reports hold {counted(len(rest), 'more warning')}."])

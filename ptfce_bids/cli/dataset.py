@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nipype import Workflow
 
-from ptfce_bids.cli.conclusion import conclude, name_subjects
+from ptfce_bids.cli.conclusion import conclude, name_subjects, warn_of_subjects
 from ptfce_bids.cli.execution import Runner, running
 from ptfce_bids.cli.monitor import Monitor
 from ptfce_bids.cli.plan import Analysis, Plan, make_plan
@@ -43,7 +43,7 @@ def run_dataset(arguments: Namespace) -> int:
         else:
             run.execute()
         _, cohort = gather(plan.subjects, run.cohort)
-        warn(f"{label}: {text}" for label, subject in cohort.subjects.items() for text in subject.warnings)
+        warn_of_subjects(cohort.subjects.values())
         if analysis:
             conclude(analysis.results, already_said=early)
         else:

@@ -190,8 +190,10 @@ class SubjectFiles:
             "Resolution": f"{self.options.output_resolution:g} mm isotropic",
             "SkullStripped": True,
         }
-        if self.options.template:
-            fields["SpatialReference"] = Path(self.options.template).absolute().as_uri()
+        if self.options.template and Path(self.options.template).is_absolute():
+            fields["SpatialReference"] = Path(self.options.template).as_uri()
+        elif self.options.template:
+            fields["SpatialReference"] = f"templateflow:{self.options.template}"
         if path == self.normalised or self.options.feature == "t1w":
             description = "The brain, resampled once by a cubic spline; not scaled or smoothed."
             return fields | {"Description": description, "BiasCorrected": path != self.normalised}

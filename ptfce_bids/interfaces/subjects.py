@@ -8,7 +8,7 @@ from nipype.interfaces.base import File, traits
 from ptfce_bids._version import __version__
 from ptfce_bids.dataset.cohort import Cohort
 from ptfce_bids.dataset.derivatives import Record, Source, SubjectFiles
-from ptfce_bids.dataset.files import copy_file, write_text
+from ptfce_bids.dataset.files import copy_file, require_file, write_text
 from ptfce_bids.dataset.images import grid_of, read_head, read_mask, read_volume, write_volume
 from ptfce_bids.dataset.templates import load_template
 from ptfce_bids.errors import DataError
@@ -95,6 +95,7 @@ def gather(subjects: list[SubjectFiles], cohort: Cohort) -> tuple[list[Path], Co
             raise DataError(f"{files.feature} or its scan changed during this run. Run the command again.")
         summaries[files.scan.subject] = record.summary
         if not record.summary.failure:
+            require_file(files.feature)
             images.append(files.feature)
     return images, replace(cohort, subjects=summaries)
 

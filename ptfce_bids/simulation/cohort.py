@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.filters import smooth
 from ptfce_bids.anatomy.volume import Volume
-from ptfce_bids.dataset.files import write_json, write_text
+from ptfce_bids.dataset.files import read_record, write_json, write_text
 from ptfce_bids.dataset.images import write_volume
 from ptfce_bids.dataset.table import write_table
 from ptfce_bids.dataset.templates import BUNDLED_NAME, load_template
-from ptfce_bids.errors import UsageError
+from ptfce_bids.errors import CannotCreateError, UsageError
 from ptfce_bids.resources import map_threads
 from ptfce_bids.simulation.heads import Scanner, ellipsoid, scan, standard_head
 
@@ -24,6 +24,7 @@ _SITES = {
     "north": Scanner(gain=650, contrast=1.03, noise=0.028),
     "west": Scanner(gain=900, contrast=0.97, noise=0.025),
 }
+_DESCRIPTION = {"Name": "ptfce-bids demo cohort", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
 _SEXES = {"F": "female", "M": "male"}
 _YOUNGEST, _OLDEST = 20, 80
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -93,6 +94,7 @@ def write_cohort(
             "A synthetic cohort needs at least one subject, voxels of 0.5 to 8 mm and a seed of 0 or more, "
             f"not {n_subjects}, {voxel_mm:g} mm and {seed}."
         )
+    _claim(folder)
     people = [_person(number, seed) for number in range(n_subjects)]
     head = standard_head(load_template(), max(voxel_mm, 1.0))
     region = smooth(Volume(planted_effect(head).astype(np.float32), head.affine), _EFFECT_EDGE_MM).data
@@ -139,6 +141,16 @@ def _person(number: int, seed: int) -> _Person:
     return _Person(number, f"sub-{number + 1:02d}", round(age, 1), sex, site)
 
 
+def _claim(folder: Path) -> None:
+    """Mark the folder as a demo's before anything else, and never write among someone's own files."""
+    path = folder / "dataset_description.json"
+    if read_record(path) != _DESCRIPTION and any(folder.glob("[!.]*")):
+        raise CannotCreateError(
+            f"{folder} already holds other files than a demo cohort. Choose another folder."
+        )
+    write_json(path, _DESCRIPTION)
+
+
 def _describe(folder: Path, people: list[_Person]) -> None:
     rows = [(person.label, person.age, person.sex, person.site) for person in people]
     write_table(folder / "participants.tsv", ["participant_id", "age", "sex", "site"], rows)
@@ -149,5 +161,3 @@ def _describe(folder: Path, people: list[_Person]) -> None:
     }
     write_json(folder / "participants.json", columns)
     write_text(folder / "README", _README)
-    description = {"Name": "ptfce-bids demo cohort", "BIDSVersion": "1.10.0", "DatasetType": "raw"}
-    write_json(folder / "dataset_description.json", description)

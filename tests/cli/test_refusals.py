@@ -4,7 +4,7 @@ import pytest
 
 from ptfce_bids import __version__
 from ptfce_bids.cli import app, tools
-from tests.support import empty_dataset, labels, ptfce_bids, snapshot
+from tests.support import empty_dataset, labels, ptfce, ptfce_bids, snapshot
 
 
 @pytest.fixture
@@ -60,6 +60,13 @@ def test_outputs_never_go_among_raw_data(raw, tmp_path):
     ptfce_bids(raw, tmp_path / "out", "participant", "-w", raw / "work").refused(64, "work folder")
     ptfce_bids(raw, other, "participant").refused(73, "another dataset")
     ptfce_bids(raw, other / "dataset_description.json" / "out", "participant").refused(73, "Cannot create")
+    assert snapshot(tmp_path) == before
+
+
+def test_the_demo_leaves_a_real_dataset_alone(raw, tmp_path):
+    raw.rename(tmp_path / "bids")
+    before = snapshot(tmp_path)
+    ptfce("demo", tmp_path).refused(73, tmp_path / "bids")
     assert snapshot(tmp_path) == before
 
 
