@@ -30,15 +30,10 @@ _MOST_STRETCH = 2.5  # the scale along one direction over that along another
 _SETTLED_VOXELS = 0.01
 
 
-def register_affine(
-    brain: Volume, template_brain: Volume, *, start: Affine | None = None, threads: int = 1
-) -> Affine:
-    """The matrix that takes the template's world to the subject's. Both images are 0 outside the brain.
-
-    With ``start``, a matrix that is roughly right, the search is skipped.
-    """
+def register_affine(brain: Volume, template_brain: Volume, *, threads: int = 1) -> Affine:
+    """The matrix that takes the template's world to the subject's. Both images are 0 outside the brain."""
     subject, template = prepare(brain, "brain", threads), prepare(template_brain, "template", threads)
-    poses = _search(subject, template) if start is None else [start]
+    poses = _search(subject, template)
     for resolution_mm, iterations, keeps in _LEVELS:
         pair = framed(template, resolution_mm, 3), regrid(subject, resolution_mm)
         poses = _optimised_best_first(*pair, poses, iterations, threads)[:keeps]

@@ -1,6 +1,5 @@
 """A smooth, invertible warp, built from coarse to fine out of small steps that raise local correlation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +16,8 @@ from ptfce_bids.anatomy.stencils import plane_gradient
 from ptfce_bids.anatomy.volume import Affine, Field, Volume
 from ptfce_bids.jit import kernel
 
-FULL = (20, 40, 22)  # iterations at 8, 4 and 2 mm
-COARSE = (20, 20, 0)
-_LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
+# Voxel size, empty voxels around the template's brain, and iterations.
+_LEVELS = ((8.0, 3, 20), (4.0, 4, 40), (2.0, 5, 22))
 
 # Lengths are in voxels of the current level.
 _FORCE_BLUR = stencils.gaussian(0.9)
@@ -35,18 +33,14 @@ class Warp:
     inverse: Field  # over the subject's whole image, pointing into the template
 
 
-def register_nonlinear(
-    brain: Volume, template_brain: Volume, affine: Affine, *, schedule: Sequence[int] = FULL, threads: int = 1
-) -> Warp:
+def register_nonlinear(brain: Volume, template_brain: Volume, affine: Affine, *, threads: int = 1) -> Warp:
     """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
 
-    Both images are 0 outside the brain. ``schedule`` holds the iterations at 8, 4 and 2 mm.
+    Both images are 0 outside the brain.
     """
     subject, template = prepare(brain, "brain", threads), prepare(template_brain, "template", threads)
     shifts, frame = np.zeros((3, 1, 1, 1), np.float32), template
-    for (resolution_mm, margin), iterations in zip(_LEVELS, schedule, strict=True):
-        if not iterations:
-            continue
+    for resolution_mm, margin, iterations in _LEVELS:
         coarser, frame = frame, framed(template, resolution_mm, margin)
         shifts = _carried(shifts, coarser.affine, frame, threads)
         metric = LocalCorrelation(frame, regrid(subject, resolution_mm), affine, threads=threads)

@@ -76,11 +76,6 @@ def test_a_spoilt_scan_is_still_aligned(template, spoil):
     assert gap_mm(register_affine(spoil(scanned(template, TILT)), template), TILT, template) < 1
 
 
-def test_a_rough_start_is_refined(template):
-    found = register_affine(scanned(template, TILT), template, start=TILT @ pose((5, 0, 3), shift=(4, 0, -3)))
-    assert gap_mm(found, TILT, template) < 0.4
-
-
 def test_threads_change_nothing(template):
     brain = scanned(template, TILT)
     np.testing.assert_array_equal(

@@ -4,7 +4,7 @@ from nibabel.affines import apply_affine
 
 from ptfce_bids.anatomy.affine import register_affine
 from ptfce_bids.anatomy.fields import jacobian
-from ptfce_bids.anatomy.nonlinear import COARSE, register_nonlinear
+from ptfce_bids.anatomy.nonlinear import register_nonlinear
 from ptfce_bids.anatomy.resampling import resample
 from ptfce_bids.anatomy.volume import Volume
 from ptfce_bids.dataset.images import read_volume
@@ -60,11 +60,10 @@ def test_a_known_bend_is_recovered(warp, bend, points):
     assert error_mm(warp, bend, points) < 1  # half a voxel
 
 
-def test_the_coarse_schedule_recovers_most_of_it_on_any_number_of_threads(brain, template, bend, points):
-    one, three = (register_nonlinear(brain, template, PLACE, schedule=COARSE, threads=n) for n in (1, 3))
-    assert error_mm(one, bend, points) < 1.5
-    np.testing.assert_array_equal(one.forward.displacement, three.forward.displacement)
-    np.testing.assert_array_equal(one.inverse.displacement, three.inverse.displacement)
+def test_threads_change_nothing(brain, template, warp):
+    threaded = register_nonlinear(brain, template, PLACE, threads=3)
+    np.testing.assert_array_equal(warp.forward.displacement, threaded.forward.displacement)
+    np.testing.assert_array_equal(warp.inverse.displacement, threaded.inverse.displacement)
 
 
 def test_the_inverse_undoes_the_warp(warp, points):
