@@ -15,6 +15,11 @@ from ptfce_bids.errors import DataError
 from ptfce_bids.options import AnalysisOptions
 from ptfce_bids.summary import SubjectSummary
 
+_MIXED_ICV = (
+    "The model uses icv, but some scans came stripped and others did not. For a stripped scan icv is only "
+    "the volume of what was left, so the two kinds are not comparable. Put an icv column in the table."
+)
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -59,6 +64,8 @@ def design_for(
         derived={"icv": volumes} if volumes else None,
         unavailable={**cohort.without_scan, **cohort.failures},
     )
+    if _mixes_kinds_of_icv(design, cohort):
+        design = replace(design, warnings=(*design.warnings, _MIXED_ICV))
     if cohort.chosen_by_label:
         asked = {*cohort.subjects, *cohort.without_scan, *volumes}
         design = replace(design, excluded={s: reason for s, reason in design.excluded.items() if s in asked})
@@ -77,6 +84,12 @@ def fingerprint_inputs(design: Design, images: Sequence[Path], cohort: Cohort, m
         (design.subjects, design.columns, design.excluded, design.warnings, design.variables),
         (cohort.failures, cohort.warnings, mask_file and file_digest(mask_file)),
     )
+
+
+def _mixes_kinds_of_icv(design: Design, cohort: Cohort) -> bool:
+    volumes = cohort.icv
+    uses_ours = design.variables.get("icv") == tuple(volumes.get(label) for label in design.subjects)
+    return uses_ours and len({cohort.subjects[label].was_stripped for label in design.subjects}) > 1
 
 
 def _subjects_of(images: Sequence[Path], *, has_table: bool, is_bids: bool) -> Sequence[str] | int:
