@@ -15,7 +15,7 @@ _STEPS_PER_MM = 256  # far finer than any registration; the zero bits halve the 
 
 def write_field(path: Path, field: Field) -> None:
     rounded = np.round(field.displacement * _STEPS_PER_MM) / _STEPS_PER_MM
-    write_vectors(path, rounded * _FLIP[:3], field.affine)
+    write_vectors(path, (rounded * _FLIP[:3]).astype(np.float32), field.affine)
 
 
 def read_field(path: Path) -> Field:
