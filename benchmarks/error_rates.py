@@ -184,8 +184,9 @@ def main():
     parser.add_argument("derivatives", type=Path, metavar="DERIVATIVES_DIR")
     parser.add_argument("--labellings", type=int, default=1000)
     parser.add_argument("--permutations", type=int, default=4000, help="for each design's threshold")
+    parser.add_argument("--seed", type=int, default=1, help="not 0, whose draws the permutations use")
     arguments = parser.parse_args()
-    rng = np.random.default_rng(1)  # not the permutations' seed, so that the two share no draws
+    rng = np.random.default_rng(arguments.seed)
     with threadpool_limits(1):
         study = load_study(arguments.derivatives)
         print(f"{len(study.data)} subjects, {study.mask.sum():,} voxels, alpha {ALPHA}\n")
