@@ -1,5 +1,6 @@
 """Running a workflow, and turning the nodes that crashed back into messages."""
 
+import locale
 import os
 import re
 from argparse import Namespace
@@ -131,6 +132,10 @@ class Runner:
 @contextmanager
 def running(arguments: Namespace, out_dir: Path) -> Iterator[Runner]:
     resources = Resources.from_arguments(arguments)
+    if locale.getencoding() != "UTF-8":
+        # Nipype writes each step's inputs in the locale's encoding, which may lack a table's letters.
+        with suppress(locale.Error):
+            locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
     with (
         logging_to(out_dir, arguments.verbose) as log,
         scratch_folder(arguments.work_dir, out_dir) as scratch,

@@ -1,6 +1,7 @@
 """What the commands say, and how they end."""
 
 import errno
+import io
 import logging
 import os
 import signal
@@ -33,6 +34,8 @@ def run_command(parser: Parser, argv: Sequence[str] | None, command: Callable[[N
     # Our own threads share out the work. This must precede numpy, whose BLAS starts a thread for each CPU.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[name] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # as stderr is: not every locale has "≤"
     verbose = False
     earlier_handler = signal.signal(
         signal.SIGTERM, lambda number, _: sys.exit(128 + number)

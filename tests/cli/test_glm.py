@@ -1,5 +1,8 @@
 """``ptfce glm`` on images from elsewhere."""
 
+import os
+import subprocess
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -158,3 +161,18 @@ def test_one_sample_t_on_real_contrast_images(real_data, tmp_path):
     assert largest.peak_stat == pytest.approx(7.25, abs=0.005)
     assert largest.p_corrected < 0.05
     assert summary_of(tmp_path)["contrasts"]["intercept"]["permutation_scheme"] == "sign flips"
+
+
+def test_an_accented_level_survives_an_ascii_locale(tmp_path, table, data):
+    table.assign(site=["Köln", "B", "C"] * 6).to_csv(tmp_path / "table.tsv", sep="\t", index=False)
+    save(tmp_path / "all.nii", data)
+    save(tmp_path / "mask.nii", inner_mask())
+    arguments = "glm all.nii --mask mask.nii --table table.tsv --permutations 0 -o out"
+    done = subprocess.run(
+        [sys.executable, "-m", "ptfce_bids.cli.tools", *arguments.split()],
+        cwd=tmp_path,
+        env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Köln" in only(tmp_path / "out", "*design.tsv").read_text(encoding="utf-8")
