@@ -7,6 +7,7 @@ contrast or movement, would otherwise be taken for a shift of the cortex.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import ndimage
 
 from ptfce_bids.anatomy.kernels.fields import field_of
 from ptfce_bids.anatomy.kernels.filters import smooth
+from ptfce_bids.anatomy.kernels.grids import bounding_box, crop
 from ptfce_bids.anatomy.kernels.separable import Floats, as_floats
 from ptfce_bids.anatomy.kernels.warping import resample
 from ptfce_bids.anatomy.longitudinal.evening import gain_on_grid
@@ -47,19 +49,19 @@ def find_shifts(
 
     ``images`` are nearly free of bias, with white matter at about 1. They are compared ``inside``.
     """
-    grid = midway.grid
-    shifts = np.zeros((len(images), 3, *grid.data.shape), np.float32)
+    shape, scans = midway.grid.data.shape, range(len(images))
     if len(images) == 1:
-        return shifts
-    waves, region = Waves(grid.data.shape), _Region(Volume(inside, grid.affine))
+        return np.zeros((1, 3, *shape), np.float32)
+    box = bounding_box(inside, margin=len(_SLOPE) // 2)  # half of the grid is room to fade out in
+    grid = crop(Volume(inside, midway.grid.affine), box)
+    waves, region = Waves(shape, box), _Region(grid)
     amplitudes = np.zeros((len(images), 3, *waves.bending.shape), np.float32)
-    scans = range(len(images))
+    shifts = waves.at_voxels(amplitudes)
 
-    def improve(step: _Step) -> Floats:
+    def improve(step: _Step, blurred: Sequence[Volume]) -> Floats:
         def align(scan: int) -> Floats:
             field = field_of(shifts[scan], grid.affine, midway.poses[scan])
-            image = smooth(images[scan], step.blur) if step.blur else images[scan]
-            return resample(image, field, grid, order=3, where=region.widened).data
+            return resample(blurred[scan], field, grid, order=3, where=region.widened).data
 
         differences, slopes, weights = region.compare(map_threads(align, scans, threads), step)
         problem = Linearised(waves, slopes, weights, step.stiffness)
@@ -67,11 +69,13 @@ def find_shifts(
         return as_floats(changes - np.mean(changes, axis=0))
 
     for step in _STEPS:
+        blurred = map_threads(partial(smooth, fwhm_mm=step.blur), images, threads) if step.blur else images
         for _ in range(_MOST_REPEATS if step.blur else 1):
-            amplitudes += improve(step)
+            amplitudes += improve(step, blurred)
             before, shifts = shifts, waves.at_voxels(amplitudes)
-            if np.abs(shifts - before)[:, :, inside].max() < _SETTLED_VOXELS:
+            if (np.abs(shifts - before) * grid.data).max() < _SETTLED_VOXELS:
                 break
+    shifts = waves.everywhere(amplitudes)
     for one in shifts:
         unfold(one, threads)
     return shifts
@@ -97,9 +101,8 @@ class _Region:
         # Scaled to be the squared difference between two of the scans, however many there are.
         squares = np.square(differences).sum(axis=0) * np.float32(2 / (len(evened) - 1))
         noise = self._local_mean(squares, _NOISE_FWHM_MM)
-        usual = np.median(noise[self._inside]) + np.float32(
-            (step.outlying / 6) ** 2
-        )  # or clean scans would distrust any change
+        least = np.float32((step.outlying / 6) ** 2)  # or clean scans would distrust any change
+        usual = np.median(noise[self._inside]) + least
         weights = 2 * self._inside / ((1 + squares / np.float32(step.outlying**2)) * (1 + noise / usual))
         return differences, slopes, as_floats(weights)
 

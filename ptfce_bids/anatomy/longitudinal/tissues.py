@@ -19,6 +19,7 @@ from ptfce_bids.anatomy.kernels.grids import bounding_box, crop
 from ptfce_bids.anatomy.kernels.separable import Floats
 from ptfce_bids.anatomy.kernels.warping import SPLINE_REACH, resample
 from ptfce_bids.anatomy.longitudinal.evening import match_contrast
+from ptfce_bids.anatomy.longitudinal.sharpness import match_sharpness
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.template import WORKING_MM, Template, TissuePriors
 from ptfce_bids.anatomy.tissue.classes import TissueModel, Tissues, fit_tissues, segment
@@ -28,6 +29,7 @@ from ptfce_bids.core.volume import Volume
 
 _SAMPLES, _LEAST_SAMPLES = 90_000, 20_000  # of a subject, so that a lone scan's model is as sure; of a scan
 _SLIGHT_BLUR_MM = 0.1
+_SLIGHT_NOISE = 0.1  # of the model's
 _COMPARED_MM = 3.0  # the scans are blurred to this width, so that their noise and voxel sizes matter little
 
 
@@ -39,6 +41,7 @@ class Brain:
     corrected: Volume  # for bias, and 0 outside the mask
     mask: Volume
     warp: Warp
+    missing_noise: float = 0.0  # beside the subject's noisiest scan
 
     @property
     def scanned(self) -> NDArray[np.bool_]:
@@ -57,7 +60,7 @@ class Brain:
 
 
 def even_out(brains: Sequence[Brain], template: Template, *, threads: int = 1) -> list[Brain]:
-    """The same brains, each with the bias and contrast of their mean."""
+    """The same brains, each with the bias, contrast and sharpness of their mean."""
     if len(brains) == 1:
         return list(brains)
     grid = template.at(WORKING_MM)
@@ -77,14 +80,19 @@ def even_out(brains: Sequence[Brain], template: Template, *, threads: int = 1) -
         np.mean([image * scale for image, scale in zip(images, scales, strict=True)], axis=0), grid.affine
     )
 
-    def even(place: int, threads: int) -> Brain:
+    def even(place: int, threads: int) -> Volume:
         brain, (gain, offset) = brains[place], match_contrast(images[place], mean, inside)
         scan, mask = brain.corrected, brain.mask.data
         gains = resample(gain, brain.warp.inverse, scan, order=1, where=mask, threads=threads).data
         gains[gains <= 0] = np.median(gain.data)  # beyond the template's grid
-        return replace(brain, corrected=Volume((scan.data - offset) / gains * mask, scan.affine))
+        return Volume((scan.data - offset) / gains * mask, scan.affine)
 
-    return share_threads(even, range(len(brains)), threads)
+    evened = share_threads(even, range(len(brains)), threads)
+    matched = match_sharpness(evened, [brain.scanned for brain in brains], threads=threads)
+    return [
+        replace(brain, corrected=scan, missing_noise=noise)
+        for brain, (scan, noise) in zip(brains, matched, strict=True)
+    ]
 
 
 def segment_together(evened: Sequence[Brain], template: Template, *, threads: int = 1) -> list[Tissues]:
@@ -104,7 +112,18 @@ def segment_together(evened: Sequence[Brain], template: Template, *, threads: in
     )
     shared = TissueModel(means, float(noise))
     return map_threads(
-        lambda place: segment(evened[place].corrected, evened[place].mask.data, priors[place], shared),
-        range(len(evened)),
-        threads,
+        lambda at: _segment_as_noisy(evened[at], priors[at], shared), range(len(evened)), threads
     )
+
+
+def _segment_as_noisy(brain: Brain, priors: TissuePriors, model: TissueModel) -> Tissues:
+    """Noise takes grey matter away. This is what the scan would give, on average, with its missing noise."""
+    scan, inside = brain.corrected, brain.mask.data
+    if brain.missing_noise < _SLIGHT_NOISE * model.noise:
+        return segment(scan, inside, priors, model)
+    low, high = (
+        segment(scan, inside, priors, replace(model, means=model.means + sign * brain.missing_noise))
+        for sign in (-1, 1)
+    )
+    grey, white = (low.grey.data + high.grey.data) / 2, (low.white.data + high.white.data) / 2
+    return Tissues(Volume(grey, scan.affine), Volume(white, scan.affine), inside)

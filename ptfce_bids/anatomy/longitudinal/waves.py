@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ptfce_bids.anatomy.kernels.grids import Box
 from ptfce_bids.anatomy.kernels.separable import Floats, as_floats
 
 _CELL = 3  # voxels: half the shortest wave, and the side of the cells in which curvature is pooled
@@ -16,22 +17,26 @@ _SOLVER_STEPS = 20
 
 
 class Waves:
-    """The sine basis, at the voxels of a grid and at the centres of its cells."""
+    """The sine basis of a grid: at its voxels, at those of a box in it, and at the centres of its cells."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._fine, self._coarse, self._pooling, frequencies = [], [], [], []
-        for size in shape:
+    def __init__(self, shape: tuple[int, ...], box: Box) -> None:
+        self._whole, self._fine, self._coarse, self._pooling, frequencies = [], [], [], [], []
+        for size, part in zip(shape, box, strict=True):
             count = size // _CELL
             frequency = np.pi * np.arange(1, count + 1) / (size - 1)
             centres = np.linspace(0, size - 1, count + 2)[1:-1]
             nearness = 1 - np.abs(centres[:, np.newaxis] - np.arange(size)) / centres[0]
-            self._fine.append(as_floats(np.sin(np.outer(np.arange(size), frequency))))
-            self._fine[-1][-1] = 0  # rounding aside
+            self._whole.append(as_floats(np.sin(np.outer(np.arange(size), frequency))))
+            self._whole[-1][-1] = 0  # rounding aside
+            self._fine.append(self._whole[-1][part])
             self._coarse.append(as_floats(np.sin(np.outer(centres, frequency))))
-            self._pooling.append(as_floats(nearness.clip(min=0)))
+            self._pooling.append(as_floats(nearness[:, part].clip(min=0)))
             frequencies.append(frequency**2)
         x, y, z = np.ix_(*frequencies)
         self.bending = as_floats((x + y + z) ** 2 * np.prod(shape) / 8)
+
+    def everywhere(self, amplitudes: Floats) -> Floats:
+        return _along_axes(amplitudes, self._whole)
 
     def at_voxels(self, amplitudes: Floats) -> Floats:
         return _along_axes(amplitudes, self._fine)

@@ -30,17 +30,16 @@ def points_of(volume):
     return apply_affine(volume.affine, np.moveaxis(np.indices(volume.data.shape[:3]), 0, -1))
 
 
-def rescanned(head, centre, degrees, loss=0.0):
+def rescanned(head, centre, degrees, loss=0.0, order=3):
     """By scipy alone: a sphere shrunk, then a new pose, bias and noise."""
-    offsets = (points_of(head) - centre) @ Rotation.from_rotvec(degrees, degrees=True).as_matrix() + [
-        2,
-        -1,
-        3,
-    ]
+    turn = Rotation.from_rotvec(degrees, degrees=True).as_matrix()
+    offsets = (points_of(head) - centre) @ turn + [2, -1, 3]
     beyond = np.clip((np.linalg.norm(offsets, axis=-1, keepdims=True) - RADIUS_MM) / 14, 0, 1)
     offsets *= 1 + ((1 - loss) ** (-1 / 3) - 1) * (1 + np.cos(np.pi * beyond)) / 2
     voxels = np.moveaxis(apply_affine(np.linalg.inv(head.affine), centre + offsets), -1, 0)
-    data = ndimage.map_coordinates(head.data, voxels) * np.linspace(0.85, 1.15, head.data.shape[2])
+    data = ndimage.map_coordinates(head.data, voxels, order=order) * np.linspace(
+        0.85, 1.15, head.data.shape[2]
+    )
     noise = 0.02 * np.percentile(data, 95) * np.random.default_rng(0).standard_normal(data.shape)
     return Volume(np.abs(data + noise).astype(np.float32), head.affine)
 
@@ -101,10 +100,11 @@ def test_a_change_of_several_millimetres_is_caught():
     assert np.median(after[core] / before[core]) == pytest.approx(0.65, abs=0.04)
 
 
-def test_a_known_loss_in_a_real_head_is_measured(real_data):
+@pytest.mark.parametrize("order", [3, 1], ids=["sharp", "blurred"])
+def test_a_known_loss_in_a_real_head_is_measured(real_data, order):
     head, labels = ixi(real_data, YOUNG)
     centre = points_of(head)[labels > 0].mean(axis=0) - np.array([36, 0, 0])
-    heads = head, rescanned(head, centre, [4, -3, 5], LOSS)
+    heads = head, rescanned(head, centre, [4, -3, 5], LOSS, order)
     placed = register(*heads)
     assert [scan.quality.failures for scan in placed] == [(), ()]
     forward = placed[0].warp.forward

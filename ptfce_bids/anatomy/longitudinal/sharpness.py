@@ -1,0 +1,82 @@
+"""Giving the scans of one head the same sharpness, and comparing their noise.
+
+Movement or resampling blurs a scan, and a blurred border between white matter and fluid looks like grey
+matter. Only the finest detail is changed, by one amount for the whole scan, so no local change is touched.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptfce_bids.anatomy.extraction.bias import spread_sample
+from ptfce_bids.anatomy.kernels.filters import smooth
+from ptfce_bids.anatomy.kernels.separable import Floats, apply_filters, convolution
+from ptfce_bids.core.resources import map_threads
+from ptfce_bids.core.volume import Volume
+
+_FINEST = np.array([1, -4, 6, -4, 1]) / 16  # passes a pattern of single voxels whole, and smooth ones not
+_TRIAL, _MOST = 0.15, 0.5  # shares of that detail
+_SAMPLES = 100_000
+_FLAT_FWHM_MM, _FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
+_LIKE_SPACING = 0.02
+
+
+class Matched(NamedTuple):
+    scan: Volume
+    missing_noise: float  # the SD of the noise that would make it as noisy as the noisiest
+
+
+def match_sharpness(
+    scans: Sequence[Volume], masks: Sequence[NDArray[np.bool_]], *, threads: int = 1
+) -> list[Matched]:
+    """Each with the mean sharpness of all, so that a lone scan stays comparable. They share one contrast.
+
+    Scans with unlike voxels come back as they are: their finest details are of different sizes.
+    """
+    places, unchanged = range(len(scans)), [Matched(scan, 0.0) for scan in scans]
+    if not all(np.allclose(scan.spacing, scans[0].spacing, rtol=_LIKE_SPACING) for scan in scans):
+        return unchanged
+    steps = map_threads(lambda at: _Steps(scans[at], masks[at]), places, threads)
+    now, tried = np.array([[one.edges(one.scan), one.edges(_soften(one.scan, _TRIAL))] for one in steps]).T
+    if not np.all((tried > 0) & (tried < now)):  # no edges stand out from the noise
+        return unchanged
+    shares = (_TRIAL * (np.log(now).mean() - np.log(now)) / np.log(tried / now)).clip(-_MOST, _MOST)
+    matched = map_threads(lambda at: _soften(scans[at], shares[at]), places, threads)
+    variances = [one.noise_variance(scan) for one, scan in zip(steps, matched, strict=True)]
+    return [Matched(matched[at], (max(variances) - variances[at]) ** 0.5) for at in places]
+
+
+def _soften(scan: Volume, share: float) -> Volume:
+    """Without that share of the finest detail; a negative share sharpens. Zeros stay."""
+    taps = np.array([0, 0, 1, 0, 0]) - share * _FINEST
+    softened = apply_filters(scan.data, [convolution(size, taps) for size in scan.data.shape])
+    return Volume(softened * (scan.data != 0), scan.affine)
+
+
+class _Steps:
+    """The steps in intensity from a sample of a brain's voxels to their neighbours."""
+
+    def __init__(self, scan: Volume, mask: NDArray[np.bool_]) -> None:
+        voxels = np.array(spread_sample(mask, _SAMPLES))
+
+        def along_axes(distance: int) -> list[NDArray[np.intp]]:
+            moved = (voxels + step[:, np.newaxis] for step in distance * np.eye(3, dtype=int))
+            return [np.asarray(np.ravel_multi_index(tuple(one), mask.shape, mode="clip")) for one in moved]
+
+        inside = mask.take(along_axes(-2) + along_axes(3)).all(axis=0)  # the mask's own edge says nothing
+        self._here, self._beside = along_axes(0)[0][inside], np.array(along_axes(1))[:, inside]
+        level = smooth(scan, _FLAT_FWHM_MM).data.take(self._here)
+        self.scan, self._flat = scan, level >= np.percentile(level, _FLAT_PERCENTILE)
+
+    def edges(self, scan: Volume) -> float:
+        """The mean squared step, less what noise adds to it."""
+        squares = self._squares(scan)
+        return float(squares.mean() - squares[:, self._flat].mean())
+
+    def noise_variance(self, scan: Volume) -> float:
+        return float(self._squares(scan)[:, self._flat].mean()) / 2
+
+    def _squares(self, scan: Volume) -> Floats:
+        return np.asarray(np.square(scan.data.take(self._beside) - scan.data.take(self._here)))
