@@ -22,6 +22,7 @@ from scipy.spatial.transform import Rotation
 
 PAIRS = ((1003, 1023), (1004, 1024), (1005, 1025))
 LOSS = 0.05
+LOSS_HEADS = ("1000", "IXI384", "1002", "IXI556")  # the last two had no part in choosing the settings
 # Spheres: their centres from the brain's centre of mass, and their radii, in mm.
 REGIONS = (((-38, 0, 0), 20), ((30, 42, 15), 15), ((25, -42, 20), 15))
 FADE_MM = 10  # over which the tissue around a sphere stretches to make up for it
@@ -71,7 +72,10 @@ def rescans(scratch: Path) -> None:
     for pair in PAIRS:
         first, second = scans_of(pair)
         apart, joint, lone = (scratch / f"{pair[0]}-{name}" for name in ("apart", "joint", "lone"))
-        cost = together(joint, first, second) / run(apart, {"sub-a": first, "sub-b": second})
+        turns = [
+            (together(joint, first, second), run(apart, {"sub-a": first, "sub-b": second})) for _ in range(3)
+        ]
+        cost = np.divide(*np.min(turns, axis=0))
         run(lone, {"sub-a_ses-1": first, "sub-b_ses-2": second}, "--sessions", "all")
         errors = error_percent(*images(apart)), error_percent(*images(joint))
         lone_shift = 100 * (np.sum(images(lone)) / np.sum(images(joint)) - 1)
@@ -111,22 +115,18 @@ def later_scan(image: nib.Nifti1Image, centres: np.ndarray) -> nib.Nifti1Image:
     return nib.Nifti1Image((np.abs(moved + noise) * scanned).astype(np.float32), image.affine)
 
 
+def head_and_labels(name: str) -> tuple[Path, Path]:
+    data, scan = data_folder(), f"sub-{name}/anat/sub-{name}"
+    if name.startswith("IXI"):
+        return data / f"ixi/{scan}_T1w.nii.gz", data / f"ixi/derivatives/labels/{scan}_dseg.nii.gz"
+    return data / f"oasis/{name}_T1w.nii.gz", data / f"oasis/{name}_labels.nii.gz"
+
+
 def loss(scratch: Path) -> None:
-    data, rows = data_folder(), []
-    ixi = "sub-IXI384/anat/sub-IXI384"
-    heads = {
-        "Stripped, 1 mm": (data / "oasis/1000_T1w.nii.gz", data / "oasis/1000_labels.nii.gz"),
-        "With neck, 2 mm": (
-            data / f"ixi/{ixi}_T1w.nii.gz",
-            data / f"ixi/derivatives/labels/{ixi}_dseg.nii.gz",
-        ),
-    }
-    for place, (name, (path, labels_path)) in enumerate(heads.items()):
-        labels, folder, later = (
-            nib.load(labels_path),
-            scratch / f"loss-{place}",
-            scratch / f"later-{place}.nii.gz",
-        )
+    rows = []
+    for name in LOSS_HEADS:
+        path, labels_path = head_and_labels(name)
+        labels, folder, later = nib.load(labels_path), scratch / f"loss-{name}", scratch / f"{name}.nii.gz"
         middle = apply_affine(labels.affine, np.argwhere(labels.get_fdata()).mean(axis=0))
         centres = middle + np.array([centre for centre, _ in REGIONS])
         nib.save(later_scan(nib.load(path), centres), later)
@@ -135,12 +135,15 @@ def loss(scratch: Path) -> None:
         field = nib.load(next(folder.glob("out/sub-a/ses-1/anat/*from-T1w*.nii.gz")))
         points = apply_affine(field.affine, np.moveaxis(np.indices(field.shape[:3]), 0, -1))
         points += field.get_fdata()[:, :, :, 0] * [-1, -1, 1]
-        for centre, (_, radius) in zip(centres, REGIONS, strict=True):
-            inside = np.linalg.norm(points - centre, axis=-1) < radius
-            maps = np.exp(images(folder, "jacobian")), images(folder)
-            shares = ((1 - after[inside].sum() / before[inside].sum()) / LOSS for before, after in maps)
-            rows.append((name, radius, *(f"{share:.0%}" for share in shares)))
-    print_table(("Head", "Radius, mm", "Loss measured by jacobian", "By gm"), rows)
+        spheres = [
+            np.linalg.norm(points - centre, axis=-1) < radius
+            for centre, (_, radius) in zip(centres, REGIONS, strict=True)
+        ]
+        features = {"jacobian": np.exp(images(folder, "jacobian")), "gm": images(folder)}
+        for feature, (before, after) in features.items():
+            kept = (after[inside].sum() / before[inside].sum() for inside in (np.any(spheres, 0), *spheres))
+            rows.append((name, feature, *(f"{(1 - share) / LOSS:.0%}" for share in kept)))
+    print_table(("Head", "Feature", "Whole region", *(f"Radius {mm} mm" for _, mm in REGIONS)), rows)
 
 
 def main() -> None:

@@ -53,7 +53,8 @@ class RegisterSessions(Step):
                         outline = outline_scan(head, mode=options.skull_strip, threads=threads)
             except DataError as fault:
                 return fault
-            return Visit(_name(files), place, outline, partial(_read_again, files.scan.path), tuple(warnings))
+            grid = Volume(np.broadcast_to(False, head.data.shape), head.affine)
+            return Visit(_name(files), place, outline, grid, tuple(warnings))
 
         order = _by_content(scans)
         looks = dict(zip(order, share_threads(look, order, threads), strict=True))
@@ -130,7 +131,8 @@ class ResampleSessions(Step):
 
     def _brain(self, coarsest_mm3: float, place: int) -> Brain:
         path, stored = self.inputs.scans[place][0].scan.path, self.inputs.registrations[place].transforms
-        head = _read_again(path)
+        with collecting_warnings():  # they were given the first time
+            head = reorient(read_head(path))
         warp = Warp(read_field(stored.forward), read_field(stored.inverse))
         return Brain.of(head, read_mask(stored.mask, grid_of(head), path), warp, coarsest_mm3)
 
@@ -146,8 +148,3 @@ def _name(files: ScanFiles) -> str:
 
 def _folder(files: ScanFiles) -> Path:
     return Path.cwd() / files.label
-
-
-def _read_again(path: Path) -> Volume:
-    with collecting_warnings():  # they were given the first time
-        return reorient(read_head(path))

@@ -61,7 +61,9 @@ def find_shifts(
     def improve(step: _Step, blurred: Sequence[Volume]) -> Floats:
         def align(scan: int) -> Floats:
             field = field_of(shifts[scan], grid.affine, midway.poses[scan])
-            return resample(blurred[scan], field, grid, order=3, where=region.widened).data
+            return resample(
+                blurred[scan], field, grid, order=1 if step.blur else 3, where=region.widened
+            ).data
 
         differences, slopes, weights = region.compare(map_threads(align, scans, threads), step)
         problem = Linearised(waves, slopes, weights, step.stiffness)

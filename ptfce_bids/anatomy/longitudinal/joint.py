@@ -1,13 +1,13 @@
 """Registering the scans of one head together, without any that would spoil the others."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ptfce_bids.anatomy.extraction.bias import correct_bias
 from ptfce_bids.anatomy.extraction.brain import Outline
+from ptfce_bids.anatomy.kernels.warping import resample_affine
 from ptfce_bids.anatomy.longitudinal.average import Average, average_scans
 from ptfce_bids.anatomy.longitudinal.transforms import carry_to_scan
 from ptfce_bids.anatomy.quality import score_quality
@@ -28,7 +28,7 @@ class Visit:
     name: str  # of its session
     order: int  # in time
     outline: Outline
-    read: Callable[[], Volume]  # the scan itself, which is too large to keep
+    grid: Volume  # of the scan itself, whose values are too many to keep
     warnings: tuple[str, ...] = ()
 
 
@@ -103,10 +103,11 @@ class JointRegistration:
         volume_ml = float(average.mask.data.sum(dtype=np.float64)) * average.mask.voxel_mm3 / 1000
 
         def place(scan: int, threads: int) -> Placed:
-            head = visits[scan].read()
-            mask, warp = carry_to_scan(average, scan, head, affine, shared, threads=threads)
-            corrected, pose = correct_bias(head, mask), average.midway.poses[scan] @ affine
-            scores = score_quality(corrected, mask, warp.forward, pose, self.template, threads=threads)
+            mask, warp = carry_to_scan(average, scan, visits[scan].grid, affine, shared, threads=threads)
+            flat, pose = visits[scan].outline.flat, average.midway.poses[scan] @ affine
+            inside = resample_affine(mask, np.eye(4), flat, order=0)
+            brain = Volume(flat.data * inside.data, flat.affine)
+            scores = score_quality(brain, inside, warp.forward, pose, self.template, threads=threads)
             others = np.delete(average.likeness[scan], scan)
             alignment = float(others.mean()) if others.size else None
             return Placed(

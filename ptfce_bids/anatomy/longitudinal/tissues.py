@@ -16,7 +16,7 @@ from ptfce_bids.anatomy.extraction.bias import correct_bias
 from ptfce_bids.anatomy.extraction.intensities import clean_intensities
 from ptfce_bids.anatomy.kernels.filters import smooth
 from ptfce_bids.anatomy.kernels.grids import bounding_box, crop
-from ptfce_bids.anatomy.kernels.separable import Floats
+from ptfce_bids.anatomy.kernels.separable import Floats, apply_filters, sampling
 from ptfce_bids.anatomy.kernels.warping import SPLINE_REACH, resample
 from ptfce_bids.anatomy.longitudinal.evening import match_contrast
 from ptfce_bids.anatomy.longitudinal.sharpness import match_sharpness
@@ -27,7 +27,8 @@ from ptfce_bids.anatomy.tissue.features import averaged_for, priors_in
 from ptfce_bids.core.resources import map_threads, share_threads
 from ptfce_bids.core.volume import Volume
 
-_SAMPLES, _LEAST_SAMPLES = 90_000, 20_000  # of a subject, so that a lone scan's model is as sure; of a scan
+_SAMPLES, _LEAST_SAMPLES = 60_000, 20_000  # of a subject, so that a lone scan's model is as sure; of a scan
+_KNOT_STEP = 3  # voxels between those at which the smooth gain is looked up
 _SLIGHT_BLUR_MM = 0.1
 _SLIGHT_NOISE = 0.1  # of the model's
 _COMPARED_MM = 3.0  # the scans are blurred to this width, so that their noise and voxel sizes matter little
@@ -83,8 +84,19 @@ def even_out(brains: Sequence[Brain], template: Template, *, threads: int = 1) -
     def even(place: int, threads: int) -> Volume:
         brain, (gain, offset) = brains[place], match_contrast(images[place], mean, inside)
         scan, mask = brain.corrected, brain.mask.data
-        gains = resample(gain, brain.warp.inverse, scan, order=1, where=mask, threads=threads).data
-        gains[gains <= 0] = np.median(gain.data)  # beyond the template's grid
+        knots = Volume(
+            mask[::_KNOT_STEP, ::_KNOT_STEP, ::_KNOT_STEP], scan.affine @ np.diag([_KNOT_STEP] * 3 + [1])
+        )
+        at_knots = resample(gain, brain.warp.inverse, knots, order=1).data
+        at_knots[at_knots <= 0] = np.median(gain.data)  # beyond the template's grid
+        gains = apply_filters(
+            at_knots,
+            [
+                sampling(count, np.arange(size) / _KNOT_STEP)
+                for count, size in zip(at_knots.shape, mask.shape, strict=True)
+            ],
+            threads,
+        )
         return Volume((scan.data - offset) / gains * mask, scan.affine)
 
     evened = share_threads(even, range(len(brains)), threads)

@@ -45,9 +45,7 @@ def rescanned(head, centre, degrees, loss=0.0, order=3):
 
 
 def register(*heads):
-    visits = [
-        Visit(f"ses-{n}", n, outline_scan(head), lambda head=head: head) for n, head in enumerate(heads)
-    ]
+    visits = [Visit(f"ses-{n}", n, outline_scan(head), head) for n, head in enumerate(heads)]
     placed = JointRegistration(load_template(), load_template()).register(visits)
     return [placed[visit.name] for visit in visits]
 
