@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 PARALLEL ?= --numprocesses 2 --dist loadfile
 
+# The tests start Python hundreds of times, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo docs test test-oldest lint
 
 install: $(VENV)/.installed

@@ -3,8 +3,17 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+from threadpoolctl import threadpool_limits
 
 from tests.support import ptfce
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """As in the commands. Idle BLAS threads spin, and take the processor from the other tests' worker."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
