@@ -7,6 +7,7 @@ mrclusterstats must be on PATH. Its time for 1,000 shuffles is extrapolated from
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import numpy as np
 import pandas as pd
 from measure import best_time, data_folder, print_table
 
+import ptfce_bids
 from ptfce_bids.core.resources import allowed_cpus
 
 FEW, MORE, RESAMPLES = 10, 40, 1000
@@ -88,6 +90,8 @@ def main():
     arguments = parser.parse_args()
     model = arguments.derivatives.absolute() / "group/model-main"
     mask, z = (next(model.glob(name)) for name in ("*_mask.nii.gz", "*_contrast-age_stat-z_statmap.nii.gz"))
+    for checkout in filter(None, (Path(ptfce_bids.__file__).parents[1], arguments.release)):
+        compileall.compile_dir(checkout / "ptfce_bids", quiet=1)  # as pip does on installing
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.release:
             enhance(z, mask, arguments.release, Path(scratch))

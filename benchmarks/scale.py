@@ -1,4 +1,4 @@
-"""Time and memory of the group level on large synthetic cohorts (Linux only).
+"""The group level on large synthetic cohorts, beside nibabel's loading of their images (Linux only).
 
     python benchmarks/scale.py SCRATCH_DIR [--prepare]
 
@@ -8,10 +8,12 @@ They take 9 GB in SCRATCH_DIR and are kept for the next run; the work folder tak
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
-from measure import print_table, run_command
+from measure import best_time, print_table, run_command
 
 from ptfce_bids.anatomy.kernels.filters import smooth
 from ptfce_bids.core.preprocessing import PreprocessingOptions
@@ -74,6 +76,11 @@ def run_group(folder: Path, resolution: float, permutations: int) -> tuple[float
     return run_command("app", folder / "bids", folder / "derivatives", "group", *options)
 
 
+def load_images(folder: Path) -> None:
+    for path in folder.glob("derivatives/sub-*/anat/*_desc-preproc_T1w.nii.gz"):
+        nib.load(path).get_fdata(dtype=np.float32)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path)
@@ -85,10 +92,19 @@ def main() -> None:
         if not arguments.prepare:
             seconds, peak = run_group(folder, resolution, permutations)
             report = (folder / "derivatives/group/model-main/report.html").stat().st_size / 1e6
-            rows.append(
-                (n_subjects, resolution, permutations, f"{seconds:.0f}", f"{peak:.2f}", f"{report:.1f}")
+            loading = best_time(partial(load_images, folder), 1)
+            figures = (
+                f"{seconds:.0f}",
+                f"{loading:.0f}",
+                f"{seconds / loading:.2f}",
+                f"{peak:.2f}",
+                f"{report:.1f}",
             )
-    print_table(("Subjects", "mm", "Permutations", "Seconds", "Peak memory, GB", "Report, MB"), rows)
+            rows.append((n_subjects, resolution, permutations, *figures))
+    print_table(
+        ("Subjects", "mm", "Resamples", "Seconds", "nibabel, s", "Ratio", "Peak memory, GB", "Report, MB"),
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -82,6 +82,13 @@ def smooth_noise(seed, *count):
     return noise / noise.std()
 
 
+def falling_with(ages):
+    """An image for each age, darker with it in BLOB."""
+    values = 100 + smooth_noise(0, len(ages))
+    values[BLOB] -= 0.2 * np.asarray(ages)
+    return values.astype(np.float32)
+
+
 def inner_mask():
     return np.pad(np.ones(np.subtract(SHAPE, 4), bool), 2)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 from ptfce_bids.core.errors import DataError, UsageError
 from ptfce_bids.tables.identifiers import SESSION_KEYS
@@ -41,6 +42,7 @@ class Sample:
     warnings: tuple[str, ...] = ()
     derived: Mapping[str, Derived] = field(default_factory=dict)
     has_units: bool = False  # named by the user, so that rows may be visits though no subject repeats
+    scan_days: Mapping[str, date] = field(default_factory=dict)  # by label, from outside the table
 
     @property
     def labels(self) -> tuple[str, ...]:

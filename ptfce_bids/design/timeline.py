@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from ptfce_bids.core.errors import DataError, Serious
 from ptfce_bids.design.sample import Derived, Member, Sample
@@ -35,7 +35,10 @@ def with_timeline(sample: Sample) -> Sample:
     warnings: list[str] = []
     dates = _dates(sample.table, sample.members, faults)
     ages = _ages(sample.table, visits, faults, warnings)
-    years = {label: time for scans in visits for label, time in _since_first(scans, dates, ages).items()}
+    days = {label: (day - date.min) / _YEAR for label, day in sample.scan_days.items()}
+    years = {
+        label: time for scans in visits for label, time in _since_first(scans, dates, ages, days).items()
+    }
     derived = {"time": Derived(years, warnings=() if dates else tuple(warnings))}
     if not any(years.values()):
         cause = faults[0] if faults else "No acq_time or age differs between a subject's sessions."
@@ -100,11 +103,11 @@ def _ages(
     }
 
 
-def _since_first(scans: Sequence[Member], dates: Clock, ages: Clock) -> Clock:
-    """By the clock that tells more of a subject's scans apart; if neither does, nothing is known."""
+def _since_first(scans: Sequence[Member], *known: Clock) -> Clock:
+    """By the first of the clocks that tell most of a subject's scans apart."""
     if len(scans) == 1:
         return {scans[0].label: 0.0}
-    clocks = [{m.label: clock[m.label] for m in scans if m.label in clock} for clock in (dates, ages)]
+    clocks = [{m.label: clock[m.label] for m in scans if m.label in clock} for clock in known]
     clock = max(clocks, key=lambda clock: len(set(clock.values())))
     if len(clock) < 2:
         return {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 from ptfce_bids.core.errors import Serious
@@ -30,6 +31,7 @@ class Cohort:
     warnings: tuple[str, ...] = ()
     all_sessions: bool = False  # each session is a row, and the mappings have labels such as sub-01_ses-1
     pages: Mapping[str, str] = field(default_factory=dict)  # label: its page, from the derivatives' root
+    scan_days: Mapping[str, date] = field(default_factory=dict)  # of sessions, by their scans.tsv
 
     @property
     def failures(self) -> dict[str, str]:
@@ -85,4 +87,5 @@ def _join_scans(images: Sequence[Path], table: Table | None, cohort: Cohort) -> 
     else:
         chosen = {subject: session for subject, (_, session) in cohort.session_tables.items()}
         labels = [label and row_label(label, chosen.get(label)) for label in labels]
-    return join_by_label(table, labels, by_session=cohort.all_sessions, session_files=cohort.session_tables)
+    sample = join_by_label(table, labels, by_session=cohort.all_sessions, session_files=cohort.session_tables)
+    return replace(sample, scan_days=cohort.scan_days)

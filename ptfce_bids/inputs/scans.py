@@ -1,9 +1,9 @@
 """The T1-weighted files of a raw BIDS dataset, and the order in which a subject's were taken."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +84,17 @@ def sessions_in_order(scans: Sequence[Scan]) -> SessionOrder:
         with suppress(PtfceError):
             times[session] = _first_acquisition(sessions[session])
     return order_sessions(sessions, times)
+
+
+def scan_days(scans: Mapping[str, Scan]) -> dict[str, date]:
+    """By each session's scans.tsv. Hours do not count: an anonymiser may keep them, and wipe the days."""
+    subjects: dict[str, dict[str, date]] = {}
+    for label, scan in scans.items():
+        with suppress(PtfceError):
+            if scan.session and (time := _first_acquisition(scan)):
+                subjects.setdefault(scan.subject, {})[label] = time.date()
+    telling = (days for days in subjects.values() if len(set(days.values())) > 1)
+    return {label: day for days in telling for label, day in days.items()}
 
 
 def _first_acquisition(scan: Scan) -> datetime | None:

@@ -12,7 +12,7 @@ from ptfce_bids.design.building import ModelSpec
 from ptfce_bids.inputs import bids
 from ptfce_bids.inputs.atlases import check_region_options
 from ptfce_bids.inputs.cohort import Cohort, design_for
-from ptfce_bids.inputs.scans import has_scans, list_scans
+from ptfce_bids.inputs.scans import has_scans, list_scans, scan_days
 from ptfce_bids.inputs.templates import identify_template, template_files
 from ptfce_bids.outputs.claims import claim_for_model
 from ptfce_bids.outputs.dataset_files import (
@@ -101,14 +101,16 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
         for scans in selection.scans.values()
     ]
     states = {files: state for subject in subjects for files, state in inspect(subject).items()}
+    by_label = {files.label: files.scan for files in states}
     cohort = Cohort(
         {files.label: state.registration.summary for files, state in states.items() if state.registration},
         selection.without_scan,
-        bids.session_tables({files.label: files.scan for files in states}),
+        bids.session_tables(by_label),
         bool(request.query.subjects),
         tuple(messages),
         preprocessing.all_sessions,
         {files.label: files.page.name for files in states},
+        scan_days(by_label) if request.group and preprocessing.all_sessions else {},
     )
     plan = Plan(subjects, states, cohort, None)
     _require_no_clash(request, plan)

@@ -14,7 +14,7 @@ import statsmodels.formula.api as smf
 from ptfce_bids import DataWarning, fit
 from ptfce_bids.analysis import workspace
 from ptfce_bids.workflows import AnalysisOptions, init_group_wf
-from tests.support import AFFINE, BLOB, inner_mask, load, ptfce, save, smooth_noise, summary_of
+from tests.support import AFFINE, BLOB, falling_with, inner_mask, load, ptfce, save, summary_of
 
 N = 24
 MASK = nib.Nifti1Image(inner_mask().astype(np.uint8), AFFINE)
@@ -29,9 +29,7 @@ def table():
 
 @pytest.fixture
 def data(table):
-    values = 100 + smooth_noise(0, N)
-    values[BLOB] -= 0.2 * table.age.to_numpy()
-    return values.astype(np.float32)
+    return falling_with(table.age)
 
 
 @pytest.fixture

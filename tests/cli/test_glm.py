@@ -12,7 +12,18 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from ptfce_bids import Smoothness, enhance
-from tests.support import BLOB, ROOT, inner_mask, load, only, ptfce, save, smooth_noise, summary_of
+from tests.support import (
+    BLOB,
+    ROOT,
+    falling_with,
+    inner_mask,
+    load,
+    only,
+    ptfce,
+    save,
+    smooth_noise,
+    summary_of,
+)
 
 N = 18
 
@@ -28,9 +39,7 @@ def table():
 
 @pytest.fixture
 def data(table):
-    values = 100 + smooth_noise(0, N)
-    values[BLOB] -= 0.2 * table.age.to_numpy()
-    return values.astype(np.float32)
+    return falling_with(table.age)
 
 
 @pytest.fixture

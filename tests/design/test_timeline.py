@@ -8,6 +8,7 @@ from ptfce_bids.core.subjects import SubjectSummary
 from ptfce_bids.design.building import ModelSpec
 from ptfce_bids.design.design_file import read_design_matrix, write_design
 from ptfce_bids.inputs.cohort import Cohort, design_for
+from ptfce_bids.inputs.scans import Scan, scan_days
 from tests.tables.samples import LABELS, design_of, save, warned
 
 PEOPLE = LABELS[:8]
@@ -136,6 +137,21 @@ def test_sessions_files_give_each_scan_its_time(tmp_path):
     write_design(tmp_path / "design.tsv", design)
     assert (tmp_path / "design.tsv").read_text().startswith("participant_id\tsession_id\tintercept")
     assert read_design_matrix(tmp_path / "design.tsv").tolist() == design.matrix.tolist()
+
+
+def test_scans_files_give_the_time_unless_their_days_were_wiped(tmp_path):
+    found = {}
+    for label in scans(1, 2):
+        subject, session = label.split("_")
+        found[label] = Scan(tmp_path, Path(subject, session, "anat", f"{label}_T1w.nii.gz"))
+        found[label].path.parent.mkdir(parents=True)
+        year = 1900 if subject == "sub-02" else 2012 + 4 * int(session[-1])
+        rows = f"filename\tacq_time\nanat/{label}_T1w.nii.gz\t{year}-01-01T1{session[-1]}:00:00\n"
+        (tmp_path / subject / session / f"{label}_scans.tsv").write_text(rows)
+    cohort = Cohort(all_sessions=True, scan_days=scan_days(found))
+    design = design_for([scan.path for scan in found.values()], None, ModelSpec("time"), cohort)
+    assert design.matrix[:, 1].tolist() == [0, 4] * 7
+    assert design.excluded == dict.fromkeys(["sub-02_ses-1", "sub-02_ses-2"], "no value for time")
 
 
 def test_one_scan_a_subject_keeps_the_subjects_labels(tmp_path):
