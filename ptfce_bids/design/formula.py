@@ -86,8 +86,6 @@ class Term:
 
 def parse_formula(text: str, columns: Iterable[str] = ()) -> tuple[Term, ...]:
     """The terms, lowest order first. ``columns`` serve only to catch text that would be misread."""
-    import formulaic  # type: ignore[import-untyped]  # slow to import, and many commands have no formula
-
     if len(text) > MAX_LENGTH:
         raise UsageError(f"The formula is longer than the limit of {MAX_LENGTH:,} characters.")
     columns = list(columns)
@@ -95,16 +93,8 @@ def parse_formula(text: str, columns: Iterable[str] = ()) -> tuple[Term, ...]:
     names = Names(exact={column for column in columns if keys[name_key(column)] > 1})
     masked = right_side(mask_names(text, names), text, names, columns)
     try:
-        parsed: Any = formulaic.Formula(masked)
-        expressions = [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
-        terms = tuple(Term(tuple(_read_factor(part, names) for part in parts)) for parts in expressions)
-    except (
-        formulaic.errors.FormulaicError,
-        SyntaxError,
-        RecursionError,
-        AttributeError,
-        LookupError,
-    ) as error:
+        terms = tuple(Term(tuple(_read_factor(part, names) for part in parts)) for parts in _expand(masked))
+    except (SyntaxError, RecursionError, AttributeError, LookupError) as error:
         cause = unmasked(str(error).partition("\n")[0], names)
         raise UsageError(
             f'Cannot read the formula "{text}": {cause} An example: "age + sex * group".'
@@ -126,6 +116,20 @@ def evaluate(node: ast.expr, variables: Mapping[str, Vector]) -> Any:
         case ast.Call(function, [argument]):
             return _FUNCTIONS[_function_name(function)](evaluate(argument, variables))
     return np.float64(ast.literal_eval(node))
+
+
+def _expand(formula: str) -> list[list[str]]:
+    """The factors of each term."""
+    summands = [summand.strip(" ") for summand in formula.split("+")]
+    if all(summand == "1" or (summand.isascii() and summand.isidentifier()) for summand in summands):
+        return [[], *([name] for name in dict.fromkeys(summands) if name != "1")]
+    import formulaic  # type: ignore[import-untyped]  # with pandas, it would be a tenth of a whole run
+
+    try:
+        parsed: Any = formulaic.Formula(formula)
+    except formulaic.errors.FormulaicError as error:
+        raise SyntaxError(str(error)) from error
+    return [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
 
 
 def _read_factor(source: str, names: Names) -> Factor:

@@ -2,8 +2,11 @@ import formulaic
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ptfce_bids.core.errors import UsageError
+from ptfce_bids.design.formula import parse_formula
 from tests.tables.samples import cohort, design_of, numbers
 
 
@@ -105,3 +108,10 @@ def test_a_formula_is_never_run_as_code(tmp_path, template):
     with pytest.raises(UsageError):
         design_of(tmp_path, None, template.format(code=f"open({str(marker)!r}, 'w')"))
     assert not marker.exists()
+
+
+@given(st.lists(st.sampled_from(["age", "Sex", "class", "x_1", "1", "`my score`"]), min_size=1, max_size=6))
+@settings(derandomize=True, max_examples=60, deadline=None)
+def test_a_plain_sum_is_read_as_formulaic_reads_it(summands):
+    formula = " + ".join(summands)
+    assert parse_formula(formula) == parse_formula(f"({formula})")
