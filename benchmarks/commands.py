@@ -75,7 +75,8 @@ def glm(derivatives, mask, scratch):
 
 def enhance(z, mask, release, scratch):
     command = partial(ptfce, scratch, "enhance", z, "--mask", mask)
-    now, before = best_time(command, 5), best_time(partial(command, PYTHONPATH=str(release.absolute())), 5)
+    earlier = partial(command, PYTHONPATH=str(release.absolute()))
+    now, before = np.min([(best_time(command, 1), best_time(earlier, 1)) for _ in range(10)], axis=0)
     asking = best_time(partial(run, sys.executable, "-P", "-m", "ptfce_bids.cli.app", "--help"), 5)
     print_table(
         ["ptfce enhance, seconds", "In the first release", "Ratio", "--help, seconds"],

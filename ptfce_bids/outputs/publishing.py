@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from operator import call
 from pathlib import Path
 
 import numpy as np
@@ -39,11 +40,11 @@ def publish(
     with results.staging(fingerprint) as staged:
         # The report takes longest, so it starts first, and the other threads compress the maps meanwhile.
         tasks: list[Callable[[], None]] = [
-            partial(write_report, staged, analysis),
+            partial(write_report, staged, analysis, threads),
             partial(_write_tables, analysis, staged),
             *_map_writers(analysis, staged),
         ]
-        map_threads(lambda task: task(), tasks, min(threads, _MOST_WRITERS))
+        map_threads(call, tasks, min(threads, _MOST_WRITERS))
         staged.write_summary(analysis.summary)
 
 

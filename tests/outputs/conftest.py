@@ -15,7 +15,7 @@ def without_figures(monkeypatch, request):
         monkeypatch.setattr(
             publishing,
             "write_report",
-            lambda staged, analysis: write_text(staged.report, analysis.summary.name),
+            lambda staged, analysis, threads: write_text(staged.report, analysis.summary.name),
         )
 
 
