@@ -30,7 +30,8 @@ class Methods:
 _JOINT_PROCESSING = (
     "Each subject's scans were aligned rigidly in a space midway between them, evened in bias and averaged, "
     "and the brain mask and the warp to the template were estimated from that average. Each scan kept its "
-    "own smooth deformation to the average, which entered the Jacobian, and its own tissue classification."
+    "own smooth deformation to the average, which entered the Jacobian, and its own tissue classification, "
+    "before which a subject's scans were matched in sharpness."
 )
 
 

@@ -27,7 +27,7 @@ from ptfce_bids.anatomy.tissue.features import averaged_for, priors_in
 from ptfce_bids.core.resources import map_threads, share_threads
 from ptfce_bids.core.volume import Volume
 
-_SAMPLES, _LEAST_SAMPLES = 60_000, 20_000  # of a subject, so that a lone scan's model is as sure; of a scan
+_SAMPLES, _LEAST_SAMPLES = 90_000, 20_000  # of a subject, so that a lone scan's model is as sure; of a scan
 _KNOT_STEP = 3  # voxels between those at which the smooth gain is looked up
 _SLIGHT_BLUR_MM = 0.1
 _SLIGHT_NOISE = 0.1  # of the model's
