@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import os
 import shutil
 import sys
 from dataclasses import dataclass
@@ -104,7 +103,10 @@ def labels(count):
 
 
 def copy_study(demo, folder, count, *, derivatives=True):
-    """The first subjects of the demo. Derivatives are only ever replaced, so links to them are safe."""
+    """The first subjects of the demo.
+
+    No hard links: a new one sets the file's change time, which another worker's run takes for an edit.
+    """
     raw, out = folder / "bids", folder / "derivatives"
     wanted = tuple(labels(count))
 
@@ -116,7 +118,7 @@ def copy_study(demo, folder, count, *, derivatives=True):
     table = raw / "participants.tsv"
     table.write_text("".join(table.read_text().splitlines(keepends=True)[: count + 1]))
     if derivatives:
-        shutil.copytree(demo / "derivatives", out, ignore=others, copy_function=os.link)
+        shutil.copytree(demo / "derivatives", out, ignore=others)
     return raw, out
 
 

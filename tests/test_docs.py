@@ -26,7 +26,7 @@ def examples(page, language):
 @pytest.fixture
 def beside_demo(demo, tmp_path):
     shutil.copytree(demo / "bids", tmp_path / "demo/bids")
-    shutil.copytree(demo / "derivatives", tmp_path / "demo/derivatives", copy_function=os.link)
+    shutil.copytree(demo / "derivatives", tmp_path / "demo/derivatives")
     return tmp_path
 
 

@@ -61,6 +61,22 @@ def test_an_image_that_is_replaced_during_a_run(study, tmp_path, monkeypatch, pu
     assert not is_redone(study, tmp_path / "out")
 
 
+def test_a_link_made_during_a_run_costs_one_rerun_and_gives_no_warning(study, tmp_path, monkeypatch):
+    """By its times, a file with a new link looks like one that was edited and put back."""
+    real = pipeline.stack_images
+
+    def stack_and_link(*arguments):
+        stack = real(*arguments)
+        (tmp_path / "backup").hardlink_to(study.images[3])
+        return stack
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline, "stack_images", stack_and_link)
+        assert "changed during this run" not in study.glm(tmp_path / "out").succeeded().err
+    assert is_redone(study, tmp_path / "out")
+    assert not is_redone(study, tmp_path / "out")
+
+
 def test_a_workflow_in_its_old_folder_notices_an_edited_sidecar(study, tmp_path):
     coded = study.table.read_text().replace("\ta\t", "\t1\t").replace("\tb\t", "\t2\t")
     study.table.write_text(coded.replace("group", "sex"))

@@ -48,10 +48,11 @@ def workers_of(job):
 
 def assert_whole(out):
     """Whatever has a final name can be read to its end."""
+    copied = (out.parent / "bids/participants.tsv").stat().st_mtime
     for path in out.rglob("*"):
         if any(part.startswith(".") for part in path.relative_to(out).parts):
             continue
-        if path.suffix == ".gz" and path.stat().st_nlink == 1:  # the others are the demo's own
+        if path.suffix == ".gz" and path.stat().st_mtime >= copied:  # the others are the demo's own
             load(path)
         elif path.suffix == ".json":
             json.loads(path.read_text())

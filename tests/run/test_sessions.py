@@ -1,7 +1,6 @@
 """``--sessions all``, on one run of a few people of the longitudinal demo."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -38,7 +37,7 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def study(finished, tmp_path):
     shutil.copytree(finished / "bids", tmp_path / "bids")
-    shutil.copytree(finished / "out", tmp_path / "out", copy_function=os.link)
+    shutil.copytree(finished / "out", tmp_path / "out")
     return tmp_path / "bids", tmp_path / "out"
 
 
