@@ -200,7 +200,6 @@ def test_sessions_runs_and_an_output_inside_the_dataset(demo, tmp_path):
 def test_derivatives_of_a_later_format_are_left_alone(study):
     record = only(study[1], "sub-01/anat/*quality.json")
     content = json.loads(record.read_text())
-    record.unlink()
     record.write_text(json.dumps(content | {"format_version": 99}))
     group(study).refused(65, record, "later release")
 

@@ -31,7 +31,6 @@ def plant(out, rng):
                 notes = path.with_name(path.name.replace(".nii.gz", ".json"))
                 notes.write_bytes(sidecar if rng.random() < 0.5 else b'{"Type": "Lesion"}')
                 planted += [save(path, rng.random((4, 4, 4))), notes]
-    (out / ".bidsignore").unlink()
     for name in ("sub-01_notes.html", "sub-01/anat/sub-01_my_quality.json", "volumes.tsv", ".bidsignore"):
         (out / name).write_text('{"summary": 1}')
         planted.append(out / name)
@@ -84,7 +83,6 @@ def test_the_run_says_which_release_made_whom(demo, tmp_path):
     raw, out = copy_study(demo, tmp_path, 5)
     for record in out.glob("sub-0[24]/anat/*quality.json"):
         content = json.loads(record.read_text())
-        record.unlink()
         record.write_text(json.dumps(content | {"summary": content["summary"] | {"version": "0.0.7"}}))
     outcome = ptfce_bids(
         raw, out, "group", "--output-resolution", "2", "--formula", "age", "--permutations", "0"
