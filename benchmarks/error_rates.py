@@ -234,7 +234,7 @@ def score_flips(rows, hypothesis, scorer, options):
     if key not in Z_MAPS:
         Z_MAPS[key] = ZMaps(hypothesis, scorer.domain.layout, scorer.least_z)
     draws = relabellings(hypothesis, None, None, options, FLIPS).draws
-    while bases := [draw.basis.T for draw in itertools.islice(draws, 6)]:
+    while bases := [hypothesis.basis.T * draw.factors for draw in itertools.islice(draws, 6)]:
         products = np.vstack(bases).astype(np.float32) @ residuals
         for coordinates in np.split(products, len(bases)):
             squares = np.square(coordinates)

@@ -19,12 +19,13 @@ from ptfce_bids.core.errors import warn
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.options import AnalysisOptions, PermutationOptions
 from ptfce_bids.core.types import Floats64, Map
+from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.inference.correction import in_tested_tail, with_ties_at_peak
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.enhancement.scores import Scorer
-from ptfce_bids.inference.resampling.permutation import NullDistribution, permutation_null
+from ptfce_bids.inference.resampling.permutation import NullDistribution, ResampledContrast, permutation_nulls
 from ptfce_bids.inference.resampling.relabelling import PERMUTATIONS, SCALED
 
 
@@ -54,38 +55,37 @@ def resample_contrasts(
     """The null distribution of each contrast's highest score, by each of its schemes."""
     if not resampling.count:
         return {}
-    tests = [
-        (contrast, scheme)
-        for contrast in design.contrasts
-        for scheme in choose_schemes(design, contrast, resampling.resampling)
-    ]
-    nulls: dict[str, tuple[NullDistribution, ...]] = dict.fromkeys(
-        (contrast.name for contrast in design.contrasts), ()
-    )
+    schemes = {one.name: choose_schemes(design, one, resampling.resampling) for one in design.contrasts}
+    nulls: dict[tuple[str, str], NullDistribution] = {}
 
-    def progress(finished: int, done: int, total: int) -> None:
-        workspace.progress("permute", (finished + done / total) / len(tests))
+    def progress(together: int, done: int, total: int) -> None:
+        workspace.progress(
+            "permute", (len(nulls) + together * done / total) / sum(map(len, schemes.values()))
+        )
 
-    for index, (contrast, scheme) in enumerate(tests):
-        null = permutation_null(
+    def resampled(contrast: Contrast) -> ResampledContrast:
+        scorer = Scorer(stack.domain, smoothness.get(contrast.name), method.for_test(f_test=contrast.is_f))
+        return ResampledContrast(contrast.weights, scorer, contrast.is_f, contrast.within)
+
+    for scheme in dict.fromkeys(scheme for own in schemes.values() for scheme in own):
+        contrasts = [contrast for contrast in design.contrasts if scheme in schemes[contrast.name]]
+        found = permutation_nulls(
             stack.matrix,
             design.matrix,
-            contrast.weights,
-            Scorer(stack.domain, smoothness.get(contrast.name), method.for_test(f_test=contrast.is_f)),
+            [*map(resampled, contrasts)],
             resampling,
-            as_f=contrast.is_f,
-            scheme=scheme,
-            blocks=design.blocks,
-            units=design.units,
-            within=contrast.within,
+            scheme,
+            design.blocks,
+            design.units,
             threads=workspace.threads,
             memory_gb=resampling_memory_gb(workspace.memory_gb),
-            progress=partial(progress, index),
+            progress=partial(progress, len(contrasts)),
         )
-        if resampling.resampling == "auto" and design.blocks is None and scheme == PERMUTATIONS:
-            null = replace(null, least_p=max(null.least_p, least_attainable_p(design, contrast)))
-        nulls[contrast.name] += (null.at_mid_ranks() if scheme == SCALED else null,)
-    return nulls
+        for contrast, null in zip(contrasts, found, strict=True):
+            if resampling.resampling == "auto" and design.blocks is None and scheme == PERMUTATIONS:
+                null = replace(null, least_p=max(null.least_p, least_attainable_p(design, contrast)))
+            nulls[contrast.name, scheme] = null.at_mid_ranks() if scheme == SCALED else null
+    return {name: tuple(nulls[name, scheme] for scheme in own) for name, own in schemes.items()}
 
 
 def make_findings(

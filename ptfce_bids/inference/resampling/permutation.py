@@ -2,23 +2,38 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ptfce_bids.core.errors import DataError, UsageError, warn
 from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.core.threads import checked_threads, for_chunks, map_threads, single_threaded_blas, split
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.enhancement.scores import Scorer
-from ptfce_bids.inference.linear.hypotheses import Hypothesis
+from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, require_voxels, tile_width
-from ptfce_bids.inference.linear.sandwich import hypothesis_of
+from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, hypothesis_of
 from ptfce_bids.inference.resampling.balance import unit_spreads
-from ptfce_bids.inference.resampling.ratios import Batch, ZMaps, write_ratios
-from ptfce_bids.inference.resampling.relabelling import SCALED, Relabellings, relabellings
+from ptfce_bids.inference.resampling.products import Batch, SplitBasis
+from ptfce_bids.inference.resampling.ratios import (
+    RatioWriter,
+    ZMaps,
+    row_ratios,
+    scaled_row_ratios,
+    unit_ratios,
+)
+from ptfce_bids.inference.resampling.relabelling import (
+    FLIPS,
+    SCALED,
+    Relabellings,
+    permutation_or_flips,
+    relabellings,
+)
 
 # Relabellings in one matrix product. The shapes of the products depend on the problem alone, never on the
 # threads or the memory, because BLAS rounds differently for different shapes.
@@ -49,9 +64,32 @@ class NullDistribution:
         return replace(self, maxima=maxima)
 
 
+class Gaps(Protocol):
+    """One contrast's statistic at the voxels that some images lack."""
+
+    @property
+    def voxels(self) -> NDArray[np.intp]:
+        """Their indices, rising."""
+
+    def write(self, batches: Sequence[Batch], ratios: Map) -> None:
+        """Overwrite those columns of ``ratios`` (batches, relabellings, voxels). The last may be short."""
+
+
+@dataclass(frozen=True)
+class ResampledContrast:
+    """A contrast (k, p), and how its maps are scored. `hypothesis_of` explains ``within``."""
+
+    weights: ArrayLike
+    scorer: Scorer
+    as_f: bool = False
+    within: bool | None = None
+    gaps: Gaps | None = None
+
+
 @dataclass(frozen=True)
 class _Plan:
     threads: int
+    contrasts_per_pass: int
     batches_per_pass: int
 
 
@@ -67,90 +105,170 @@ def permutation_null(
     blocks: ArrayLike | None = None,
     units: ArrayLike | None = None,
     within: bool | None = None,
+    gaps: Gaps | None = None,
     threads: int = 1,
     memory_gb: float = 2.0,
     progress: Callable[[int, int], None] | None = None,
 ) -> NullDistribution:
-    """The highest score under each relabelling of ``data`` (subjects, mask voxels), for one contrast (k, p).
+    """`permutation_nulls` of one contrast. Without a ``scheme``, it is permuted if that can test it."""
+    if scheme is None:
+        scheme = (
+            permutation_or_flips(hypothesis_of(design, contrast, None), blocks) if units is None else FLIPS
+        )
+    contrasts = [ResampledContrast(contrast, scorer, as_f, within, gaps)]
+    return permutation_nulls(
+        data,
+        design,
+        contrasts,
+        options,
+        scheme,
+        blocks,
+        units,
+        threads=threads,
+        memory_gb=memory_gb,
+        progress=progress,
+    )[0]
 
-    Without a ``scheme``, subjects are permuted within ``blocks`` if that can test the contrast. The rows of
-    one of the ``units`` are flipped together; `hypothesis_of` explains ``within``. ``progress`` is called
-    with the relabellings done and their total. ``threads`` and ``memory_gb`` do not change the result.
+
+def permutation_nulls(
+    data: VoxelMatrix,
+    design: ArrayLike,
+    contrasts: Sequence[ResampledContrast],
+    options: PermutationOptions,
+    scheme: str,
+    blocks: ArrayLike | None = None,
+    units: ArrayLike | None = None,
+    *,
+    threads: int = 1,
+    memory_gb: float = 2.0,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[NullDistribution]:
+    """Each contrast's highest score under each relabelling of ``data`` (subjects, mask voxels).
+
+    Subjects are permuted within ``blocks``, and the rows of one of the ``units`` are flipped together.
+    ``progress`` is called with the steps done and their total. No result depends on ``threads``,
+    ``memory_gb`` or the other contrasts.
     """
-    require_voxels(data, scorer.domain.size)
-    hypothesis = replace(hypothesis_of(design, contrast, units, within), as_f=as_f)
-    if len(hypothesis.tested) != data.shape[0]:
-        raise DataError(f"The design needs a row for each of {data.shape[0]} subjects.")
-    if not hypothesis.is_t and scorer.options.tail != "positive":
-        raise UsageError("An F contrast has one tail: ask for the positive one.")
-    spreads = unit_spreads(data, hypothesis, checked_threads(threads)) if scheme == SCALED else None
-    labellings = relabellings(hypothesis, design, blocks, options, scheme, spreads)
-    z_map = ZMaps(hypothesis, scorer.domain.layout, scorer.least_z)
-    plan = _plan(
-        data.shape, math.prod(scorer.domain.layout.shape), labellings, checked_threads(threads), memory_gb
-    )
+    matrix, threads = np.asarray(design, np.float64), checked_threads(threads)
+    hypotheses = [_checked_hypothesis(data, matrix, contrast, units) for contrast in contrasts]
+    model = DesignBasis.of(matrix, len(matrix)).basis
+    spreads, nulls = None, list[NullDistribution]()
 
-    def score(ratios: Map) -> Floats64:
-        return scorer.highest(z_map(ratios))
+    def report(together: int, count: int, done: int) -> None:
+        if progress is not None:
+            progress(len(nulls) * count + together * done, len(contrasts) * count)
 
     with single_threaded_blas():
-        maxima = _maxima(data, hypothesis, labellings, score, plan, progress)
-    both_signs = not hypothesis.is_t or scorer.options.tail == "two"
-    least_p = (1 + (labellings.exhaustive and labellings.mirrored and both_signs)) / labellings.count
-    return NullDistribution(
-        maxima[:, 0] if maxima.shape[1] == 1 else maxima, labellings.exhaustive, labellings.scheme, least_p
-    )
+        while (first := len(nulls)) < len(contrasts):
+            # Independent rows are relabelled alike for every contrast.
+            relabelled = Hypothesis(model, model[:, :0], 1.0) if units is None else hypotheses[first]
+            if scheme == SCALED and (spreads is None or units is not None):
+                spreads = unit_spreads(data, relabelled, threads)
+            labellings = relabellings(relabelled, matrix, blocks, options, scheme, spreads)
+            sharing = len(contrasts) - first if units is None and scheme != SCALED else 1
+            cells = math.prod(contrasts[first].scorer.domain.layout.shape)
+            plan = _plan(data.shape, cells, labellings, sharing, threads, memory_gb)
+            group = slice(first, first + plan.contrasts_per_pass)
+            prepare = _preparation(hypotheses[group], matrix, model, labellings)
+            each = partial(report, plan.contrasts_per_pass, labellings.count)
+            nulls += _resample(data, contrasts[group], hypotheses[group], labellings, prepare, plan, each)
+    return nulls
 
 
-def _maxima(
+def _checked_hypothesis(
+    data: VoxelMatrix, design: Floats64, contrast: ResampledContrast, units: ArrayLike | None
+) -> Hypothesis:
+    require_voxels(data, contrast.scorer.domain.size)
+    hypothesis = replace(hypothesis_of(design, contrast.weights, units, contrast.within), as_f=contrast.as_f)
+    if len(hypothesis.tested) != data.shape[0]:
+        raise DataError(f"The design needs a row for each of {data.shape[0]} subjects.")
+    if not hypothesis.is_t and contrast.scorer.options.tail != "positive":
+        raise UsageError("An F contrast has one tail: ask for the positive one.")
+    return hypothesis
+
+
+def _preparation(
+    hypotheses: Sequence[Hypothesis], design: Floats64, model: Floats64, labellings: Relabellings
+) -> Callable[[Sequence[Batch]], RatioWriter]:
+    """What makes a pass's batches ready for the data."""
+    if isinstance(hypotheses[0], ClusterRobustHypothesis):
+        return partial(unit_ratios, hypotheses[0])
+    basis = SplitBasis.of(design, model, labellings.basis)
+    if labellings.scheme == SCALED:
+        return partial(scaled_row_ratios, hypotheses[0], basis)
+    return partial(row_ratios, hypotheses, model, basis)
+
+
+def _resample(
     data: VoxelMatrix,
-    hypothesis: Hypothesis,
+    contrasts: Sequence[ResampledContrast],
+    hypotheses: Sequence[Hypothesis],
     labellings: Relabellings,
-    score: Callable[[Map], Floats64],
+    prepare: Callable[[Sequence[Batch]], RatioWriter],
     plan: _Plan,
-    progress: Callable[[int, int], None] | None,
-) -> Floats64:
+    progress: Callable[[int], None],
+) -> list[NullDistribution]:
     """Score every relabelling. Each pass reads the data once, for as many of them as memory holds maps."""
-    subjects, voxels = data.shape
-    maxima: list[Floats64] = []
-    ratios = np.empty((plan.batches_per_pass, min(_BATCH, labellings.count), voxels), np.float32)
-    parts = split(labellings.count, _BATCH)
+    (subjects, voxels), count = data.shape, labellings.count
+    scorers = [contrast.scorer for contrast in contrasts]
+    z_maps = [ZMaps(one, s.domain.layout, s.least_z) for one, s in zip(hypotheses, scorers, strict=True)]
+    ratios = np.empty((len(contrasts), plan.batches_per_pass, min(_BATCH, count), voxels), np.float32)
+    maxima = [np.empty((count, len(scorer.options.members))) for scorer in scorers]
 
-    def run_pass(group: list[slice]) -> None:
-        batches = [Batch.of(itertools.islice(labellings.draws, _BATCH)) for _ in group]
-        for_chunks(
-            lambda block: write_ratios(data, block, hypothesis, batches, ratios),
-            voxels,
-            plan.threads,
-            block_width(subjects),
-        )
-        for part, rows in zip(group, ratios, strict=False):
-            maxima.extend(map_threads(score, rows[: part.stop - part.start], plan.threads))
-            if progress is not None:
-                progress(part.stop, labellings.count)
+    def score(item: tuple[int, int]) -> None:
+        index, number = item
+        row = ratios[index, number // _BATCH % plan.batches_per_pass, number % _BATCH]
+        maxima[index][number] = scorers[index].highest(z_maps[index](row))
 
+    def run_pass(parts: list[slice]) -> None:
+        batches = [Batch.of(itertools.islice(labellings.draws, _BATCH)) for _ in parts]
+        write = prepare(batches)
+        for_chunks(lambda block: write(data, block, ratios), voxels, plan.threads, block_width(subjects))
+        for contrast, own in zip(contrasts, ratios, strict=True):
+            if contrast.gaps is not None:
+                contrast.gaps.write(batches, own[: len(batches)])
+        for part in parts:
+            map_threads(score, itertools.product(range(len(contrasts)), range(count)[part]), plan.threads)
+            progress(part.stop)
+
+    parts = split(count, _BATCH)
     for group in split(len(parts), plan.batches_per_pass):
         run_pass(parts[group])
-    return np.array(maxima)
+    nulls = []
+    for hypothesis, scorer, own in zip(hypotheses, scorers, maxima, strict=True):
+        both_signs = not hypothesis.is_t or scorer.options.tail == "two"
+        least_p = (1 + (labellings.exhaustive and labellings.mirrored and both_signs)) / count
+        found = own[:, 0] if own.shape[1] == 1 else own
+        nulls.append(NullDistribution(found, labellings.exhaustive, labellings.scheme, least_p))
+    return nulls
 
 
 def _plan(
-    shape: tuple[int, ...], cells: int, labellings: Relabellings, threads: int, memory_gb: float
+    shape: tuple[int, ...],
+    cells: int,
+    labellings: Relabellings,
+    contrasts: int,
+    threads: int,
+    memory_gb: float,
 ) -> _Plan:
-    """Fit the threads, and then the maps of one pass, into the memory. Sizes are in bytes."""
+    """Fit the threads, then the contrasts and batches of one pass, into the memory. Sizes are in bytes."""
     if not memory_gb > 0:
         raise UsageError(f"The memory must be a positive number of gigabytes, not {memory_gb}.")
-    subjects, voxels = shape
+    (subjects, voxels), columns = shape, labellings.basis.shape[1]
     block, tile = min(voxels, block_width(subjects)), min(voxels, tile_width(subjects))
-    for_block = 4 * subjects * block + tile * (28 * subjects + 16 * _BATCH * labellings.columns)
+    for_block = 4 * subjects * block + tile * (28 * subjects + 16 * _BATCH * columns)
     for_tree = 12 * cells + 64 * voxels
     per_thread = max(for_block, for_tree)
-    per_batch = min(_BATCH, labellings.count) * (4 * voxels + 8 * subjects * labellings.columns)
+    maps, bases = (
+        min(_BATCH, labellings.count) * size for size in (4 * voxels, 8 * subjects * (columns + 3))
+    )
     shared = cells + 12 * voxels + 8 * labellings.count
     free = memory_gb * 2**30 - shared
-    if free < per_thread + per_batch:
-        needed = (shared + per_thread + per_batch) / 2**30
+    if free < per_thread + maps + bases:
+        needed = (shared + per_thread + maps + bases) / 2**30
         warn(f"The permutation test needs {needed:.2g} GB, but was given only {memory_gb:.2g}.")
-    threads = int(np.clip((free - per_batch) / per_thread, 1, threads))
+    threads = int(np.clip((free - maps - bases) / per_thread, 1, threads))
+    free -= threads * per_thread
+    contrasts = int(np.clip((free - bases) / maps, 1, contrasts))
     most = min(_MOST_BATCHES_PER_PASS, math.ceil(labellings.count / _BATCH))
-    return _Plan(threads, int(np.clip((free - threads * per_thread) / per_batch, 1, most)))
+    return _Plan(threads, contrasts, int(np.clip(free / (contrasts * maps + bases), 1, most)))

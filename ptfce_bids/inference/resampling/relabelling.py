@@ -23,25 +23,24 @@ FLIPS, PERMUTATIONS, SCALED = "sign flips", "Freedman-Lane", "scaled permutation
 
 
 class Draw(NamedTuple):
-    """One relabelling."""
+    """One relabelling: unit i's residuals are multiplied by ``factors[i]``, and land on ``places[i]``.
 
-    basis: Floats64  # (subjects, columns), tested columns first
-    factors: Floats64  # by which each unit's residuals are multiplied; empty in a plain permutation
-    places: _Rows | None = None  # where a scaled permutation puts each unit's residuals
+    Independent rows are units. Among their places, the first of the design's equal rows stands for them all.
+    """
+
+    factors: Floats64  # signs, gains, or 1 in a plain permutation
+    places: _Rows | None = None  # None for flips
 
 
 @dataclass(frozen=True)
 class Relabellings:
-    """The design's basis under each relabelling, the true one first.
-
-    Rearranging the basis has the same effect as rearranging the residuals, and is far cheaper.
-    """
+    """The relabellings of one scheme, the true one first."""
 
     scheme: str
     count: int
     exhaustive: bool
     mirrored: bool  # one of them only turns the statistic's sign
-    columns: int
+    basis: Floats64  # of that part of the design along which relabelled residuals can lie
     draws: Iterator[Draw]  # read them once
 
 
@@ -59,7 +58,7 @@ def relabellings(
     design: ArrayLike,
     blocks: ArrayLike | None,
     options: PermutationOptions,
-    scheme: str | None = None,
+    scheme: str,
     spreads: Floats64 | None = None,
 ) -> Relabellings:
     """All distinct relabellings if they are no more than were asked for, or else random ones.
@@ -70,15 +69,14 @@ def relabellings(
         raise UsageError("A permutation test needs at least 1 permutation.")
     if spreads is not None:
         return _scaled_permutations(hypothesis, np.asarray(design), spreads, options)
+    rows = len(hypothesis.tested)
     if isinstance(hypothesis, ClusterRobustHypothesis):
-        return _sign_flips(hypothesis.basis, hypothesis.units, hypothesis.bearing, options)
-    if (scheme or permutation_or_flips(hypothesis, blocks)) == FLIPS:
-        rows = np.arange(len(hypothesis.tested))
-        return _sign_flips(hypothesis.basis, rows, rows, options)
-    block_rows = _rows_of_blocks(blocks, len(hypothesis.tested))
+        return _sign_flips(hypothesis.basis, hypothesis.units.max() + 1, hypothesis.bearing, options)
+    if scheme == FLIPS:
+        return _sign_flips(hypothesis.basis, rows, np.arange(rows), options)
+    block_rows = _rows_of_blocks(blocks, rows)
     # The residuals have no part along a nuisance direction that permuting leaves alone, such as the mean.
-    basis = np.hstack([hypothesis.tested, _movable_part(hypothesis.nuisance, block_rows)])
-    return _permutations(basis, np.asarray(design), block_rows, options)
+    return _permutations(_movable_part(hypothesis.basis, block_rows), np.asarray(design), block_rows, options)
 
 
 def _rows_of_blocks(blocks: ArrayLike | None, subjects: int) -> list[_Rows]:
@@ -116,22 +114,21 @@ def _needs_sign_flips(hypothesis: Hypothesis, block_rows: list[_Rows]) -> bool:
     )
 
 
-def _sign_flips(basis: Floats64, units: _Rows, bearing: _Rows, options: PermutationOptions) -> Relabellings:
+def _sign_flips(basis: Floats64, n_units: int, bearing: _Rows, options: PermutationOptions) -> Relabellings:
     """All rows of a unit share its sign. Random signs depend on the seed alone, so contrasts share them."""
     exhaustive = 2 ** len(bearing) <= options.count
     count = min(2 ** len(bearing), options.count)
     rng = np.random.default_rng(options.seed)
 
     def draw(number: int) -> Draw:
-        flipped = np.zeros(units.max() + 1)
+        flipped = np.zeros(n_units)
         if exhaustive:
             flipped[bearing] = number >> np.arange(len(bearing)) & 1
         elif number:
             flipped[:] = rng.integers(2, size=flipped.size)
-        signs = 1 - 2 * flipped
-        return Draw(basis * signs[units, np.newaxis], signs[bearing])
+        return Draw(1 - 2 * flipped[bearing])
 
-    return Relabellings(FLIPS, count, exhaustive, True, basis.shape[1], map(draw, range(count)))
+    return Relabellings(FLIPS, count, exhaustive, True, basis, map(draw, range(count)))
 
 
 def _permutations(
@@ -140,23 +137,19 @@ def _permutations(
     count, exhaustive, orders = _orders(design, block_rows, options)
     sorted_blocks = (np.sort(basis[rows, 0]) for rows in block_rows)
     mirrored = basis.shape[1] == 1 and all(np.allclose(part, -part[::-1]) for part in sorted_blocks)
-    draws = (Draw(basis[order], np.empty(0)) for order in orders)
-    return Relabellings(PERMUTATIONS, count, exhaustive, mirrored, basis.shape[1], draws)
+    draws = (Draw(np.ones(len(order)), order) for order in orders)
+    return Relabellings(PERMUTATIONS, count, exhaustive, mirrored, basis, draws)
 
 
 def _scaled_permutations(
     hypothesis: Hypothesis, design: NDArray[np.generic], spreads: Floats64, options: PermutationOptions
 ) -> Relabellings:
     """Each residual is divided by its own spread, and multiplied by that of the place where it lands."""
-    basis, everyone = hypothesis.basis, np.arange(len(spreads))
+    everyone = np.arange(len(spreads))
     of_units = isinstance(hypothesis, ClusterRobustHypothesis)
     count, exhaustive, orders = _orders(everyone if of_units else design, [everyone], options)
-
-    def draw(order: _Rows) -> Draw:
-        gains = spreads[order] / spreads
-        return Draw(basis if of_units else basis[order] * gains[:, np.newaxis], gains, order)
-
-    return Relabellings(SCALED, count, exhaustive, False, basis.shape[1], map(draw, orders))
+    draws = (Draw(spreads[order] / spreads, order) for order in orders)
+    return Relabellings(SCALED, count, exhaustive, False, hypothesis.basis, draws)
 
 
 def _orders(

@@ -16,7 +16,13 @@ from ptfce_bids.inference.enhancement.scores import Scorer, score_map
 from ptfce_bids.inference.linear.glm import fit_glm
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
 from ptfce_bids.inference.resampling.balance import unit_spreads
-from ptfce_bids.inference.resampling.permutation import NullDistribution, permutation_null
+from ptfce_bids.inference.resampling.permutation import (
+    NullDistribution,
+    ResampledContrast,
+    permutation_null,
+    permutation_nulls,
+)
+from ptfce_bids.inference.resampling.products import SplitBasis
 from tests.inference.oracles import blob, grid_of, in_volume, least_squares_z, smooth_noise
 
 SMOOTH = Smoothness.from_dlh(0.1)
@@ -127,6 +133,56 @@ def test_scaled_permutation_equals_refitting_scaled_and_shuffled_residuals(colum
     np.testing.assert_allclose(
         np.sort(null.maxima).repeat(120 // len(null.maxima)), np.sort(expected), rtol=1e-4, atol=1e-5
     )
+
+
+def multi_site(rows, coding):
+    """Eight unequal sites, a rare trait that cuts across them, and an age."""
+    rng = np.random.default_rng(rows)
+    site = rng.permutation(np.arange(rows) ** 2 * 8 // rows**2)
+    marks = (site[:, None] == np.arange(8)).astype(float)
+    coded = {"treatment": marks[:, 1:] - marks[:, 1:].mean(axis=0), "sum": marks[:, 1:] - marks[:, :1]}[
+        coding
+    ]
+    return with_mean(rng.uniform(20, 80, rows), np.isin(range(rows), [0, 1, 2]), *coded.T), site
+
+
+class Recorded:
+    """Gaps that change nothing, and keep each relabelling as a matrix."""
+
+    voxels = np.arange(0)
+
+    def __init__(self):
+        self.matrices = []
+
+    def write(self, batches, ratios):
+        assert len(ratios) == len(batches)
+        for batch in batches:
+            for number, factors in enumerate(batch.factors):
+                places = slice(None) if batch.places is None else batch.places[number]
+                self.matrices.append(np.eye(len(factors))[places].T * factors)
+
+
+@pytest.mark.parametrize("scheme", ["sign flips", "Freedman-Lane", "scaled permutation"])
+@pytest.mark.parametrize(("rows", "coding"), [(40, "treatment"), (70, "sum")])
+def test_contrasts_that_share_a_product_over_many_sites_equal_refitting_each(scheme, rows, coding):
+    design, site = multi_site(rows, coding)
+    model = np.linalg.qr(design)[0]
+    assert len(SplitBasis.of(design, model, model).levels) == 8
+    data = images(design[:, 1] / 30 + site) * (1 + site[:, None] / 100)
+    asked = [(np.eye(10)[1], HYBRID), (np.eye(10)[3:], ONE_TAIL), (np.eye(10)[3] - np.eye(10)[4], HYBRID)]
+    contrasts = [
+        ResampledContrast(weights, Scorer(grid_of(MASK), SMOOTH, options), gaps=Recorded())
+        for weights, options in asked
+    ]
+    nulls = permutation_nulls(data, design, contrasts, PermutationOptions(34), scheme)
+    for null, contrast, (weights, options) in zip(nulls, contrasts, asked, strict=True):
+        expected = naive_maxima(data, design, weights, options, contrast.gaps.matrices[::11])
+        np.testing.assert_allclose(null.maxima[::11], expected, rtol=2e-5)
+        alone = null_of(data, design, weights, options, count=34, scheme=scheme)
+        np.testing.assert_array_equal(alone.maxima, null.maxima)
+    with pytest.warns(DataWarning, match="GB"):
+        in_turn = permutation_nulls(data, design, contrasts, PermutationOptions(34), scheme, memory_gb=1e-5)
+    np.testing.assert_array_equal([one.maxima for one in in_turn], [one.maxima for one in nulls])
 
 
 def test_mid_ranks_keep_the_true_labelling_the_order_and_an_exhaustive_null():
