@@ -209,14 +209,13 @@ def _head_size_warning(study: "Study", contrast: Contrast) -> str | None:
     sizes = np.array([measured[row] for row in design.rows])
     if (
         not np.ptp(sizes)
+        or design.is_within_subjects(contrast)
         or head_size_columns(design, sizes)
         or not design.matrix[:, contrast.weights.any(axis=0)].std(axis=0).any()
     ):
         return None
     hypothesis = hypothesis_for(design, contrast)
     if isinstance(hypothesis, ClusterRobustHypothesis):
-        if hypothesis.within:
-            return None  # each unit is its own control
         z = fit_units(sizes[:, np.newaxis], hypothesis).maps[0].z[0]
     else:
         z = fit_glm(sizes[:, np.newaxis], design.matrix, [contrast.weights]).maps[0].z[0]

@@ -97,7 +97,8 @@ def _fit_units(stack: Stack, design: Design, workspace: Workspace) -> FittedMode
         fit = fit_units(
             stack.matrix, hypothesis, store_scores=partial(_store, scores), threads=workspace.threads
         )
-        estimate = "within units" if hypothesis.within else "across units"
+        strata = "subjects" if isinstance(contrast.within, tuple) else "units"
+        estimate = f"within {strata}" if hypothesis.within else "across units"
         statistics[contrast.name] = _statistic(design, contrast, fit, fit.maps[0], estimate)
         dof = min(max(hypothesis.wishart_dof * hypothesis.rank, LEAST_DOF), n_scores)
         residuals.append(_Residuals(scores, dof, (contrast.name,)))

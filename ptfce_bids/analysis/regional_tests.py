@@ -223,7 +223,7 @@ def _corrected(
             scheme=scheme,
             blocks=design.blocks,
             units=robust.units if robust else None,
-            within=robust.within if robust else None,
+            within=contrast.within or False,
         )
         for scheme in schemes
     ]

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.analysis.diagnostics import head_size_columns
-from ptfce_bids.analysis.effects import Effects, is_within
+from ptfce_bids.analysis.effects import Effects
 from ptfce_bids.analysis.findings import Finding
-from ptfce_bids.analysis.resampling_schemes import hypothesis_for
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.unlikeness import Unlikeness
 from ptfce_bids.core.errors import warn
@@ -34,6 +33,7 @@ _HALF = 0.5
 _SURE = 3  # standard errors, not 2: the cluster was chosen for its effect, and scores adjust for too little
 _MUCH_OF_THE_FINDING = 0.25  # of its points
 _LEAST_SCORED = 0.9  # of the rows; the rest count as typical
+# Only the name can tell a test of the scanners from a diagnosis that coincides with them.
 _ABOUT_SCANS = re.compile(  # a whole name, for neither age_centered nor onset_site is
     r"(scan|study|mri)?(site|scanner|cent(re|er)|batch)(id|code|name)?"
     r"|(magnetic)?fieldstrength|tesla|scan(noise|blur|motion|quality)"
@@ -130,14 +130,15 @@ class _Check:
 
     def __init__(self, study: Study, contrast: Contrast, scores: Floats64 | None) -> None:
         self._study, self._design, self._contrast, self._scores = study, study.design, contrast, scores
-        self._within = is_within(hypothesis_for(study.design, contrast))
+        self._strata = study.design.strata(contrast)
         self.model = self._without([])
         self.associations: list[ScanAssociation] = []
         self.confounders: list[_Confounder] = []
         self.suspects: dict[str, Floats64] = {}
         sites = self._design.variables.get("site", ())
         self._sites = [f"{site:g}" if isinstance(site, float) else site or "n/a" for site in sites]
-        self.is_about_scans = any(_ABOUT_SCANS.fullmatch(name_key(name)) for name in contrast.variables)
+        tested = set(contrast.variables) - set(contrast.held)
+        self.is_about_scans = any(_ABOUT_SCANS.fullmatch(name_key(name)) for name in tested)
         if self.is_about_scans:
             return
         if scores is not None:
@@ -149,7 +150,8 @@ class _Check:
     def _without(self, columns: list[int]) -> PartialModel:
         design, weights = self._design, self._contrast.weights
         matrix, weights = (np.delete(one, columns, axis=1) for one in (design.matrix, weights))
-        return PartialModel.of(matrix, weights, design.units, self._within)
+        within = self._strata is not None
+        return PartialModel.of(matrix, weights, self._strata if within else design.units, within)
 
     def _add_quality(self, scores: Floats64) -> None:
         # Ranks keep a few very poor scans from hiding how the rest differ.
@@ -230,7 +232,7 @@ class _Check:
     def _head_size(self) -> Iterator[_Alternative]:
         design, measured = self._design, self._study.cohort.icv
         sizes = np.array([measured.get(row, np.nan) for row in design.rows])
-        if self._within or self._tests_a_mean():
+        if design.is_within_subjects(self._contrast) or self._tests_a_mean():
             return
         if columns := head_size_columns(design, sizes):
             if not self._contrast.weights[:, columns].any():

@@ -104,7 +104,7 @@ class ContrastSummary:
     analytic_false_positive_interval: tuple[float, float] | None = None  # Wilson, 95%
     analytic_is_inflated: bool | None = None  # the whole interval lies above alpha
     least_p: float | None = None  # the smallest that the resamples can give
-    estimate: str = "ordinary"  # or, with a cluster-robust error, "within units" or "across units"
+    estimate: str = "ordinary"  # or, cluster-robust, "across units", "within units" or "within subjects"
     spread: tuple[Heteroscedasticity, ...] = ()
     cautions: tuple[str, ...] = ()  # why the finding may not mean what it seems to; among the warnings too
     smoothness: SmoothnessSummary | None = None  # of the residuals that bear on this contrast

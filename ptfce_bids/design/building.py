@@ -124,9 +124,18 @@ def _estimator(model: _CodedModel, units: Units, asked: str) -> Estimator:
         terms = {term.term.name: term.columns for term in model.coding.terms}
     else:
         terms = {name: slice(place, place + 1) for place, name in enumerate(model.columns)}
-    precision = Precision(model.matrix, units.codes, model.coding)
-    clocks = find_clocks(model.sample, model.variables)
-    return Estimator(model.matrix, precision, terms, codes_of(model.sample.subjects), units, clocks, asked)
+    subjects = codes_of(model.sample.subjects)
+    in_families = units.codes is not None and units.codes.max() < subjects.max() < len(subjects) - 1
+    return Estimator(
+        model.matrix,
+        Precision(model.matrix, units.codes, model.coding),
+        terms,
+        subjects,
+        units,
+        find_clocks(model.sample, model.variables),
+        asked,
+        by_subject=Precision(model.matrix, subjects, model.coding) if in_families else None,
+    )
 
 
 def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:

@@ -17,6 +17,7 @@ from ptfce_bids.core.names import bids_label, listing, name_key, natural_key
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.coding import CodedFactor, CodedTerm, Coding, row_products
 from ptfce_bids.design.formula import parse_formula
+from ptfce_bids.inference.linear.sandwich import Within
 
 MOST_SIMPLE_EFFECTS = 12  # into which one request is split
 
@@ -29,7 +30,7 @@ class Contrast:
     positive_means: str
     variables: tuple[str, ...] = ()  # of the effect and its conditions, as Design.variables names them
     as_f: bool = False  # an F test although k is 1, as FSL allows
-    within: bool | None = None  # estimated from changes within units alone; None without units
+    within: Within = None  # estimated from changes within units, or these subjects, alone; None without units
     held: tuple[str, ...] = ()  # those of the variables that are only conditions, as in age | group=SZ
     effective_subjects: float | None = None
     variation_left: float | None = None  # the share of the tested term's that the fitted model can use

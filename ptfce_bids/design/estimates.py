@@ -16,8 +16,8 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.design.coding import Coding
 from ptfce_bids.design.contrasts import Contrast
-from ptfce_bids.design.exchangeability import Units, are_compared_within, deviations
-from ptfce_bids.inference.linear.sandwich import hypothesis_of
+from ptfce_bids.design.exchangeability import Units, are_compared_within
+from ptfce_bids.inference.linear.sandwich import Within, deviations, hypothesis_of
 
 # With this share of a term's variation within pairs whose images correlate at 0.5, as twins' do, the two
 # estimates are equally precise.
@@ -106,9 +106,7 @@ class Precision:
         return np.asarray(contrast.weights @ self._to_centred / self._lengths)
 
 
-def choose_estimate(
-    contrast: Contrast, precision: Precision, units: Units, clocks: Clocks, asked: str
-) -> bool:
+def _lies_within(contrast: Contrast, precision: Precision, units: Units, clocks: Clocks, asked: str) -> bool:
     """Whether the contrast's information lies within units. The other terms may yet leave it none there."""
     if units.codes is None or asked == "pooled":
         return False
@@ -131,12 +129,13 @@ class Estimator:
     precision: Precision
     terms: Mapping[str, slice]  # each term's columns
     subjects: Codes  # each row's
-    units: Units
+    units: Units  # those within which ``precision`` judges
     clocks: Clocks
     asked: str  # the choice of --estimate
+    by_subject: Precision | None = None  # if the units are families of subjects with several scans
 
     def settle(self, contrasts: Iterable[Contrast]) -> tuple[Contrast, ...]:
-        settled = tuple(map(self._settle, contrasts))
+        settled = tuple(self._for(contrast)._settle(contrast, self.units) for contrast in contrasts)
         if self.asked == "within" and not any(contrast.within for contrast in settled):
             warn(
                 "No contrast can be estimated from changes within units, so --estimate within changes "
@@ -146,17 +145,26 @@ class Estimator:
 
     def inflation_within(self, contrasts: Sequence[Contrast]) -> dict[str, float]:
         """The variance inflation of those contrasts that would be estimated within units."""
-        found = {c.name: self.precision.inflation(c, True) for c in contrasts if self._belongs_within(c)}
+        pairs = ((contrast, self._for(contrast)) for contrast in contrasts)
+        found = {c.name: own.precision.inflation(c, True) for c, own in pairs if own._belongs_within(c)}
         return {name: inflation for name, inflation in found.items() if inflation < math.inf}
 
-    def _belongs_within(self, contrast: Contrast) -> bool:
-        return choose_estimate(contrast, self.precision, self.units, self.clocks, self.asked)
+    def _for(self, contrast: Contrast) -> "Estimator":
+        """The estimator within subjects, for what changes in them: relatives' differences are no change."""
+        if self.by_subject is None or self.asked == "pooled":
+            return self
+        inner = replace(self, precision=self.by_subject, units=Units(self.subjects, "subject"), asked="auto")
+        return inner if inner._belongs_within(contrast) else self
 
-    def _settle(self, contrast: Contrast) -> Contrast:
+    def _belongs_within(self, contrast: Contrast) -> bool:
+        return _lies_within(contrast, self.precision, self.units, self.clocks, self.asked)
+
+    def _settle(self, contrast: Contrast, independent: Units) -> Contrast:
         precision, belongs_within = self.precision, self._belongs_within(contrast)
         within = belongs_within and precision.variance(contrast, True) < math.inf
+        how: Within = tuple(self.subjects.tolist()) if within and self.units is not independent else within
         try:
-            tested = hypothesis_of(self.matrix, contrast.weights, self.units.codes, within).tested
+            tested = hypothesis_of(self.matrix, contrast.weights, independent.codes, how).tested
         except DataError as error:
             hint = " That is within units; --estimate pooled also compares them." if within else ""
             raise DataError(f"Cannot test '{contrast.name}'. {error}{hint}") from error
@@ -170,7 +178,7 @@ class Estimator:
         shares = np.sqrt(np.bincount(self.subjects, np.square(tested).sum(axis=1)))
         return replace(
             contrast,
-            within=None if self.units.codes is None else within,
+            within=None if self.units.codes is None else how,
             effective_subjects=float(shares.sum() ** 2 / np.square(shares).sum()),
             variation_left=left,
         )

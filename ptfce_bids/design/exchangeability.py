@@ -16,18 +16,17 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.variables import quoted
 from ptfce_bids.inference.linear.hypotheses import DesignBasis
-from ptfce_bids.inference.linear.sandwich import within_units
+from ptfce_bids.inference.linear.sandwich import deviations, within_units
 from ptfce_bids.inference.resampling.relabelling import FLIPS, permutation_or_flips
 
 _NO_VARIATION = 1e-7  # of a column of length 1
 _ENOUGH_TO_COMPARE_WITHIN = 6  # with fewer units of several rows, all columns are judged between units
-_LARGEST_FAMILY = 8  # on average; larger blocks are more likely sites
+_LARGEST_FAMILY = 8  # rows, on average; larger sets are more likely sites
 _RELATED = re.compile(
     r"(?:rel)?(?:family|fam|twin|twinpair|twinset|pair|sib|sibling|sibpair|sibship|household|pedigree|litter|dyad"
     r"|couple|mother|father|subject|subj|participant|patient|person|individual|animal|mouse|rat)"
     r"(?P<suffix>id|no|nr|num|number|code)?|fid|ptid|rid|eid"
 )
-_LARGEST_SETS = 8  # on average
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,7 @@ def refuse_tests_between_means(
         if not (1 < size <= count / 2 and _has_mean_for_each(matrix, codes)):
             continue
         for contrast in contrasts:
-            tests_every_mean = (
-                len(contrast.weights) >= count - 1
-            )  # which is a question about these very people
+            tests_every_mean = len(contrast.weights) >= count - 1  # a question about these very people
             if not tests_every_mean and within_units(matrix, contrast.weights, codes) is None:
                 raise DataError(
                     f"Cannot test '{contrast.name}': it is about subjects, but the design has a mean for "
@@ -105,16 +102,9 @@ def marked_sets(matrix: Floats64) -> Codes | None:
     """The small sets of rows that have a column each, as a subject's scans have in FSL's paired designs."""
     codes = np.zeros(len(matrix), np.int64)
     for rows in sorted(matrix.max(axis=0)[:, None] == matrix.T, key=np.count_nonzero):  # whatever the coding
-        if 1 < rows.sum() <= _LARGEST_SETS and not codes[rows].any():
+        if 1 < rows.sum() <= _LARGEST_FAMILY and not codes[rows].any():
             codes[rows] = codes.max() + 1
-    return codes_of(codes.tolist()) if codes.any() and np.sum(codes == 0) <= _LARGEST_SETS else None
-
-
-def deviations(matrix: Floats64, codes: Codes) -> Floats64:
-    """Each row less the mean of its unit."""
-    sums = np.zeros((codes.max() + 1, matrix.shape[1]))
-    np.add.at(sums, codes, matrix)
-    return np.asarray(matrix - (sums / np.bincount(codes)[:, None])[codes])
+    return codes_of(codes.tolist()) if codes.any() and np.sum(codes == 0) <= _LARGEST_FAMILY else None
 
 
 def column_blocks(
@@ -286,4 +276,4 @@ def _look_related(sizes: Counter[str], *, is_id: bool) -> bool:
         "0" in sizes and all(re.fullmatch(r"\d", cell) for cell in sizes) and len(set(sizes.values())) > 1
     )
     are_scores = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in sizes)
-    return is_id or (sizes.total() <= _LARGEST_SETS * len(sizes) and not are_counts and not are_scores)
+    return is_id or (sizes.total() <= _LARGEST_FAMILY * len(sizes) and not are_counts and not are_scores)

@@ -12,9 +12,10 @@ import numpy as np
 from ptfce_bids.core.errors import DataError, collecting_warnings, warn
 from ptfce_bids.core.names import listing, name_key, natural_key
 from ptfce_bids.design.estimates import Clocks
-from ptfce_bids.design.exchangeability import codes_of, deviations
+from ptfce_bids.design.exchangeability import codes_of
 from ptfce_bids.design.sample import DerivedVariable, Member, Sample
 from ptfce_bids.design.variables import Variable, read_variable
+from ptfce_bids.inference.linear.sandwich import deviations
 from ptfce_bids.io.tables.dates import read_dates
 from ptfce_bids.io.tables.identifiers import SESSION_KEYS
 from ptfce_bids.io.tables.session_order import order_sessions

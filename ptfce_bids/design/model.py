@@ -104,6 +104,17 @@ class Design:
     column_variables: tuple[tuple[str, ...], ...]  # those that each column is made of
     measured: tuple[str, ...] = ()  # the variables that it takes from preprocessing, such as icv
 
+    def strata(self, contrast: Contrast) -> Codes | None:
+        """The sets of rows whose means a contrast's estimate removes, if it is one within them."""
+        if isinstance(contrast.within, tuple):
+            return np.array(contrast.within, np.int64)
+        return self.units if contrast.within else None
+
+    def is_within_subjects(self, contrast: Contrast) -> bool:
+        """Whether each subject is their own control in a contrast. Relatives are not each other's."""
+        strata = self.strata(contrast)
+        return strata is not None and strata.max() + 1 == len(set(self.subjects))
+
 
 def write_design(path: Path, design: Design) -> None:
     _write_rows(path, design, design.columns, design.matrix.tolist())

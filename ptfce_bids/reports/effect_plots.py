@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.analysis.effects import InfluentialUnit, is_within, regressor_of, tests_a_mean
+from ptfce_bids.analysis.effects import InfluentialUnit, regressor_of, tests_a_mean
 from ptfce_bids.analysis.resampling_schemes import hypothesis_for
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.names import natural_key
@@ -111,8 +111,7 @@ def scatter(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
     if design.centred is None or not contrast.variables or len(numbers) > 1:
         return _along_contrast(design, contrast, values)
     own = [set(names) <= set(contrast.variables) for names in design.column_variables]
-    units = design.units if is_within(hypothesis_for(design, contrast)) else None
-    parts = design.centred * _coefficients(design.centred, values, units)
+    parts = design.centred * _coefficients(design.centred, values, design.strata(contrast))
     others = parts[:, np.logical_not(own)].sum(axis=1)
     adjusted, fitted = values - others + others.mean(), parts[:, own].sum(axis=1) + others.mean()
     if numbers:

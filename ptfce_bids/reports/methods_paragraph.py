@@ -188,14 +188,20 @@ class _Writer:
         summary = self.summary
         if not summary.n_units:
             return []
-        within = [name for name, contrast in summary.contrasts.items() if contrast.estimate == "within units"]
-        pooled = [name for name in summary.contrasts if name not in within]
+        wordings = {
+            "within subjects": "each subject's mean was removed first",
+            "within units": "each unit's mean was removed first",
+            "across units": "the estimate was pooled across units",
+        }
+        estimated = {
+            wording: [name for name, contrast in summary.contrasts.items() if contrast.estimate == estimate]
+            for estimate, wording in wordings.items()
+        }
         return [
             f"The {summary.n_images:,} images formed {summary.n_units:,} independent units, by "
             f"{self.settings.unit or 'subject'}, so errors were estimated by the CR2 sandwich with "
             f"Satterthwaite's degrees of freedom {self.cite(references.SANDWICH, references.CR2)}.",
-            *([f"For {listed(within)}, each unit's mean was removed first."] if within else []),
-            *([f"For {listed(pooled)}, the estimate was pooled across units."] if pooled else []),
+            *(f"For {listed(names)}, {wording}." for wording, names in estimated.items() if names),
         ]
 
     def smoothness(self) -> list[str]:

@@ -17,6 +17,7 @@ _RESAMPLES = {
 }
 _ESTIMATES = {
     "within units": "The effect is estimated from changes within each unit, with a cluster-robust error.",
+    "within subjects": "The effect is estimated from each subject's changes, with a cluster-robust error.",
     "across units": "The effect is pooled across units: it uses the differences between them as well as any "
     "within them, with a cluster-robust error.",
 }

@@ -12,7 +12,8 @@ from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.study import open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import ScanQuality
+from ptfce_bids.core.preprocessing import PreprocessingOptions
+from ptfce_bids.core.summary import Quality, ScanQuality
 from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.io.nifti import InMemory
 from ptfce_bids.outputs.cluster_tables import robustness_table, value_table
@@ -32,9 +33,11 @@ def images(amounts):
 
 @pytest.fixture
 def run(tmp_path):
-    def run(amounts, noisiness=0, formula="group + age", table=TABLE, protocols=None, **options):
+    def run(amounts, noisiness=0, formula="group + age", table=TABLE, protocols=None, icv=None, **options):
         """Analyse images with those amounts of an effect, from scans with that much more noise."""
-        options = AnalysisOptions(formula=formula, contrasts=formula.split()[:1], permutations=0, **options)
+        options = AnalysisOptions(
+            formula=formula, permutations=0, **{"contrasts": formula.split()[:1]} | options
+        )
         series = InMemory(image(np.moveaxis(images(amounts), 0, -1)), "images")
         study = open_study([series], table, InMemory(image(np.ones(SHAPE)), "mask"), options)
         scores = [3, 2, 1] + 0.1 * (JITTER + np.multiply.outer(noisiness, [1, 0, 0]))
@@ -42,6 +45,10 @@ def run(tmp_path):
             row: subject_summary(row, scan_quality=ScanQuality(*three, "good"))
             for row, three in zip(study.design.rows, scores.tolist(), strict=True)
         }
+        if icv is not None:
+            sizes = zip(scans.items(), (icv + 30 * JITTER[:, 1]).tolist(), strict=True)
+            scans = {row: replace(one, quality=Quality(ml, 0.9, 0.3, 1.0)) for (row, one), ml in sizes}
+            study = replace(study, preprocessing=PreprocessingOptions(feature="gm"))
         protocols = {key: dict(zip(scans, values, strict=True)) for key, values in (protocols or {}).items()}
         study = replace(study, cohort=Cohort(scans), protocols=protocols)
         return analyse(study, options, Workspace(tmp_path, 1, 1.0))
@@ -104,6 +111,19 @@ def test_only_a_term_for_the_scans_themselves_goes_unchecked_and_says_so(run, na
     analysis = run(6 * PATIENT, 8 * PATIENT, name, TABLE.assign(**{name: 1 * PATIENT}))
     assert ("scan quality" in serious(analysis)) == checked
     assert checked or "not checked" in analysis.summary.contrasts[name].robustness
+
+
+def test_a_difference_within_one_site_is_no_effect_of_the_site(run):
+    table = TABLE.assign(site=np.repeat(["x", "y"], N // 2))
+    analysis = run(6 * PATIENT, 8 * PATIENT, "group * site", table, contrasts=["group | site=x"])
+    assert "scan quality" in serious(analysis)
+
+
+def test_relatives_are_not_each_others_control_for_head_size(run):
+    table = TABLE.assign(family=TABLE.groupby("group").cumcount())
+    analysis = run(6 * PATIENT, formula="group", table=table, icv=1400 + 200 * PATIENT, unit="family")
+    assert analysis.summary.contrasts["group"].estimate == "within units"
+    assert "goes with head size" in serious(analysis)
 
 
 def test_a_change_is_checked_within_subjects(run):

@@ -67,6 +67,38 @@ def test_the_fit_follows_the_choice_and_says_it(tmp_path):
     assert "varies mostly between them" in result.summary["warnings"][0]
 
 
+def siblings():
+    """Families of three, whose members differ in age, group and length of follow-up."""
+    table = visits(36, sessions=3)
+    person = table.index // 3
+    return table.assign(family=person // 3)[(table.session_id < 3) | (person % 2 == 0)].reset_index(drop=True)
+
+
+@pytest.mark.parametrize(("formula", "term"), [("age", "age"), ("sex * time", "sex:time"), ("time", "time")])
+def test_in_families_a_change_is_within_subjects_and_its_error_between_families(formula, term, tmp_path):
+    table = siblings()
+    data, people_apart = voxels(table), 5 * pd.factorize(table.participant_id)[0].astype(np.float32) % 7
+    alone = fitted(data, table, formula, term)
+    related, shifted = (
+        fitted(values, table, formula, term, unit="family", permutations=20)
+        for values in (data, data + people_apart)
+    )
+    for name, same in (("effect", alone), ("z", shifted), ("neg_log10_p", shifted)):
+        found, expected = (getattr(one.contrasts[term], name).get_fdata() for one in (related, same))
+        np.testing.assert_allclose(found, expected, atol=1e-4)
+    summary = related.summary["contrasts"][term]
+    assert (summary["estimate"], summary["dof"][0] <= 11) == ("within subjects", True)
+    if term == "time":
+        assert "mean was removed first" in related.save(tmp_path).read_text()
+
+
+def test_in_families_what_is_constant_in_a_subject_can_still_be_compared_within_them():
+    design = design_for(siblings(), "sex + time", unit="family", estimate="within")
+    sex, time = map(design.strata, design.contrasts)
+    assert (sex.max() + 1, time.max() + 1) == (12, 36)
+    assert not design_for(siblings(), "time", unit="family", estimate="pooled").contrasts[0].within
+
+
 def test_age_at_each_visit_is_time_and_stays_within_subjects():
     design = design_for(visits(), "age")
     assert design.contrasts[0].within

@@ -101,7 +101,7 @@ def fit_units(
         return residuals, hypothesis.scores(residuals).reshape(-1, lengths.size)
 
     variances = _fit_blocks(data, fit_tile, len(hypothesis.bearing) * rank, store_scores, threads)
-    left = 1 - (basis**2).sum(axis=1) - hypothesis.within / np.bincount(hypothesis.units)[hypothesis.units]
+    left = 1 - (basis**2).sum(axis=1) - hypothesis.within / np.bincount(hypothesis.strata)[hypothesis.strata]
     return GlmFit(hypothesis.dof, (maps,), _per_dof(variances, left))
 
 

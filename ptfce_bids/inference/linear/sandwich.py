@@ -19,6 +19,7 @@ from ptfce_bids.inference.linear.hypotheses import LEAST_RESIDUAL_SHARE, DesignB
 
 _TOLERANCE = 1e-8  # on the components of unit vectors
 _STRIP = 256  # voxels whose sums stay in the fastest cache
+Within = bool | tuple[int, ...] | None  # `hypothesis_of` explains it
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,14 @@ class ClusterRobustHypothesis(Hypothesis):
     """A contrast tested by its sandwich. Its ratio is the root of Wald's statistic: for one row, t itself."""
 
     units: Codes  # of each row
-    within: bool  # each unit's mean is removed, so differences between units play no part
+    within: bool  # each stratum's mean is removed, so differences between units play no part
     bearing: Codes  # the units that the model sees; one row alone says nothing of change
     averaging: Any  # sparse (units, rows)
     summing: Any  # sparse (bearing × k, rows): from residuals to scores
     loadings: Floats64  # (bearing, k, p): the scores of the basis's own columns
     wishart_dof: float
+    strata: Codes  # of each row: its unit, or its subject in a family
+    strata_averaging: Any  # sparse (strata, rows)
 
     @property
     def dof(self) -> float:
@@ -42,7 +45,7 @@ class ClusterRobustHypothesis(Hypothesis):
 
     def null_residuals(self, values: Floats64) -> Floats64:
         if self.within:
-            values -= (self.averaging @ values)[self.units]
+            values -= (self.strata_averaging @ values)[self.strata]
         return super().null_residuals(values)
 
     def scores(self, residuals: Floats64) -> Floats64:
@@ -51,12 +54,13 @@ class ClusterRobustHypothesis(Hypothesis):
 
 
 def hypothesis_of(
-    design: ArrayLike, contrast: ArrayLike, units: ArrayLike | None, within: bool | None = None
+    design: ArrayLike, contrast: ArrayLike, units: ArrayLike | None, within: Within = None
 ) -> Hypothesis:
     """What a contrast tests: cluster-robust, if there are ``units``.
 
     ``units`` has a code from 0 for each row, or is None if the rows are independent. ``within`` says
     whether to estimate from the changes within units alone; by default, wherever they can answer it.
+    For the changes within parts of units, such as a family's subjects, it is each row's part, from 0.
     """
     matrix = np.asarray(design, np.float64)
     pooled = DesignBasis.of(matrix, len(matrix)).hypothesis(contrast)
@@ -65,8 +69,11 @@ def hypothesis_of(
     from scipy import sparse  # slow to import
 
     codes, rows = np.asarray(units, np.int64), np.arange(len(matrix))
-    averaging = sparse.csr_array((1 / np.bincount(codes)[codes], (codes, rows)))
-    inside = None if within is False else within_units(matrix, contrast, codes)
+    strata = np.array(within, np.int64) if isinstance(within, tuple) else codes
+    averaging, strata_averaging = (
+        sparse.csr_array((1 / np.bincount(sets)[sets], (sets, rows))) for sets in (codes, strata)
+    )
+    inside = None if within is False else within_units(matrix, contrast, strata)
     if within and inside is None:
         raise DataError("The changes within units cannot estimate it.")
     plain = inside or pooled
@@ -96,13 +103,15 @@ def hypothesis_of(
         summing[:, order].tocsr(),
         loadings,
         dof,
+        strata,
+        strata_averaging,
     )
 
 
 def within_units(matrix: Floats64, contrast: ArrayLike, units: Codes) -> Hypothesis | None:
     """The hypothesis in a model with a mean for each unit, if the changes within units can answer it."""
     lengths = np.linalg.norm(matrix, axis=0)
-    basis, sizes, directions = np.linalg.svd(_changes(matrix / lengths, units), full_matrices=False)
+    basis, sizes, directions = np.linalg.svd(deviations(matrix / lengths, units), full_matrices=False)
     kept = sizes > _TOLERANCE
     if not _spans(directions[kept], np.atleast_2d(contrast) / lengths):
         return None
@@ -111,7 +120,8 @@ def within_units(matrix: Floats64, contrast: ArrayLike, units: Codes) -> Hypothe
     )
 
 
-def _changes(matrix: Floats64, units: Codes) -> Floats64:
+def deviations(matrix: Floats64, units: Codes) -> Floats64:
+    """Each row less the mean of its unit."""
     sums = np.zeros((units.max() + 1, matrix.shape[1]))
     np.add.at(sums, units, matrix)
     return np.asarray(matrix - (sums / np.bincount(units)[:, None])[units])

@@ -17,7 +17,7 @@ from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, require_voxels, tile_width
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, hypothesis_of
+from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, Within, hypothesis_of
 from ptfce_bids.inference.resampling.balance import unit_spreads
 from ptfce_bids.inference.resampling.products import Batch, SplitBasis
 from ptfce_bids.inference.resampling.ratios import (
@@ -82,7 +82,7 @@ class ResampledContrast:
     weights: ArrayLike
     scorer: Scorer
     as_f: bool = False
-    within: bool | None = None
+    within: Within = None
     gaps: Gaps | None = None
 
 
@@ -104,7 +104,7 @@ def permutation_null(
     scheme: str | None = None,
     blocks: ArrayLike | None = None,
     units: ArrayLike | None = None,
-    within: bool | None = None,
+    within: Within = None,
     gaps: Gaps | None = None,
     threads: int = 1,
     memory_gb: float = 2.0,
