@@ -11,6 +11,16 @@ from ptfce_bids.core import errors
 
 _NOT_INPUTS = ("help", "version")
 _CREATED = ("output_dir", "work_dir")  # a File input has to exist beforehand
+# The flag is repeated. An input of its own, since earlier invocations give "participants" as one file.
+_MORE_TABLES = {
+    "id": "more_tables",
+    "name": "more tables",
+    "description": "further tables of subjects, to join to the first by ID",
+    "value-key": "[MORE_TABLES]",
+    "list": True,
+    "list-separator": " --participants ",
+    "requires-inputs": ["participants"],
+}
 
 
 def describe() -> dict[str, Any]:
@@ -18,6 +28,8 @@ def describe() -> dict[str, Any]:
     # The positional arguments come first, where a list of labels cannot swallow them.
     actions = sorted(parser._actions, key=lambda action: bool(action.option_strings))
     inputs = [_describe_input(action) for action in actions if action.dest not in _NOT_INPUTS]
+    at = next(place for place, entry in enumerate(inputs) if entry["id"] == "participants")
+    inputs.insert(at + 1, inputs[at] | _MORE_TABLES)
     faults = sorted(errors.PtfceError.__subclasses__(), key=lambda fault: fault.exit_code)
     return {
         "name": parser.prog,

@@ -25,6 +25,7 @@ from ptfce_bids.core.resources import allowed_memory_gb
 from ptfce_bids.core.threads import checked_threads
 from ptfce_bids.inference.domains.clusters import cluster_numbers
 from ptfce_bids.inference.domains.mesh import Mesh
+from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.io.intents import Intent, intent_of
 from ptfce_bids.io.nifti import ImageSource, InMemory, as_image
 from ptfce_bids.io.surfaces.files import as_giftis, twin_of
@@ -107,7 +108,7 @@ def fit(
     images : list of paths or nibabel images, or one 4D image
         All on one grid. Files are joined to the table's rows by the subject's ID in their path; images in
         memory and the volumes of a 4D image by order. With a mesh for each hemisphere, files are paired by
-        name; in memory, give a (left, right) pair for each subject.
+        name; in memory, give a (left, right) pair for each subject. One path may be a pattern with ``*``.
     table : path or pandas.DataFrame, or a list of them, optional
         The subjects' variables. A file may be TSV, CSV or a workbook. Of several tables, the first lists the
         subjects, and the others add columns by ID.
@@ -511,7 +512,8 @@ def _sources(images: Images) -> list[ImageSource]:
     if images is None:
         return []
     if isinstance(images, str) or not isinstance(images, Iterable) or getattr(images, "ndim", 1) > 1:
-        return [_source(images, "the 4D image")]
+        source = _source(images, "the 4D image")
+        return [*expand_pattern(source)] if isinstance(source, Path) else [source]
     sources = [
         one
         for index, image in enumerate(images)

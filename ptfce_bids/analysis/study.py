@@ -14,6 +14,7 @@ from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.design.model import Design
 from ptfce_bids.io.atlases import check_region_options
 from ptfce_bids.io.checksums import Stamp, image_parts, stamp_files, whole_images
+from ptfce_bids.io.files import file_key
 from ptfce_bids.io.nifti import ImageSource, InMemory, read_grid
 from ptfce_bids.io.surfaces.data import VertexFile, pair_up, with_twin
 from ptfce_bids.io.surfaces.kinds import is_surface_file
@@ -116,8 +117,8 @@ def _may_be_vertices(path: Path) -> bool:
 def _require_apart(mask: ImageSource, images: Sequence[ImageSource]) -> None:
     """Refuse a mask that is also one of the images."""
     if isinstance(mask, Path):
-        parts = {part.resolve() for part in image_parts(mask)}
-        among = any(isinstance(image, Path) and image.resolve() in parts for image in images)
+        parts = set(map(file_key, image_parts(mask)))
+        among = any(isinstance(image, Path) and file_key(image) in parts for image in images)
     else:
         among = any(isinstance(image, InMemory) and image.image is mask.image for image in images)
     if among:

@@ -13,6 +13,7 @@ from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import CONNECTIVITIES, DEFAULT_CLUSTER_P, METHODS, TAILS, Method
 from ptfce_bids.core.options import ESTIMATES, FWE_RULES, RESAMPLINGS, AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES, Feature
+from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.run.resource_limits import ResourceLimits
 
 _DEFAULTS = AnalysisOptions()
@@ -33,7 +34,11 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
     def parse(self, argv: Sequence[str] | None) -> argparse.Namespace:
-        return self.parse_args([_hyphenated(word) for word in (sys.argv[1:] if argv is None else argv)])
+        arguments = self.parse_args([_hyphenated(word) for word in (sys.argv[1:] if argv is None else argv)])
+        for name, given in vars(arguments).items():
+            if isinstance(given, list) and all(isinstance(one, Path) for one in given):
+                setattr(arguments, name, [path for one in given for path in expand_pattern(one)])
+        return arguments
 
     def add_version(self) -> None:
         self.add_argument("--version", action="version", version=f"ptfce-bids {__version__}")

@@ -32,7 +32,7 @@ def run_process(main: Callable[[], int]) -> NoReturn:
 def run_command(parser: Parser, argv: Sequence[str] | None, command: Callable[[Namespace], int]) -> int:
     """Parse and run, turning a user's mistake into one message and its exit code."""
     # Our own threads share out the work. This must precede numpy, whose BLAS starts a thread for each CPU.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # as stderr is: not every locale has "≤"

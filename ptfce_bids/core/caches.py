@@ -5,6 +5,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,20 +15,32 @@ SHIPPED_FONT_CACHE = Path(sys.prefix) / "share" / "ptfce-bids" / "matplotlib"  #
 
 def is_writable(folder: Path) -> bool:
     """Whether files can be made in the folder, once it has been made if need be."""
-    return os.access(folder if os.path.lexists(folder) else folder.parent, os.W_OK | os.X_OK)
+    folder = folder if os.path.lexists(folder) else folder.parent
+    if sys.platform == "win32":  # where os.access calls every folder writable
+        with suppress(OSError):
+            os.close(os.open(folder / uuid.uuid4().hex, os.O_CREAT | os.O_WRONLY | os.O_TEMPORARY))
+            return True
+        return False
+    return os.access(folder, os.W_OK | os.X_OK)
+
+
+def is_own(status: os.stat_result) -> bool:
+    """Whether a file is this user's. Windows has no user ids, but its users' folders are private."""
+    return not hasattr(os, "geteuid") or status.st_uid == os.geteuid()
 
 
 def private_folder(parent: Path) -> Path | None:
     """This user's folder in ``parent``. None if it is read-only, or if someone else may have filled it."""
-    folder = parent.absolute() / f"ptfce-bids-{os.geteuid()}"
+    has_users = hasattr(os, "geteuid")
+    folder = parent.absolute() / (f"ptfce-bids-{os.geteuid()}" if has_users else "ptfce-bids")
     try:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         status = folder.lstat()
     except OSError:
         return None
-    is_ours = stat.S_ISDIR(status.st_mode) and status.st_uid == os.geteuid()
-    is_closed = not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    return folder if is_ours and is_closed and is_writable(folder) else None
+    is_open = has_users and status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    is_private = stat.S_ISDIR(status.st_mode) and is_own(status) and not is_open
+    return folder if is_private and is_writable(folder) else None
 
 
 def user_cache_folder() -> Path | None:

@@ -1,6 +1,7 @@
 """Errors and warnings about what the user gave us. Exit codes follow the BIDS execution specification."""
 
 import errno
+import re
 import sys
 import traceback
 import warnings
@@ -13,6 +14,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _COLLECTED: ContextVar[list["Notice"] | None] = ContextVar("collected", default=None)
 _REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS)
+_LONG_PATH = r"'[^']{248,}'"  # Windows' limit for a folder
 
 
 class PtfceError(Exception):
@@ -222,8 +224,14 @@ def collecting_warnings() -> Iterator[list[Notice]]:
 
 def from_os_error(number: int | None, text: str) -> PtfceError:
     """The error, and so the exit code, that stands for an OSError with that ``errno``."""
+    on_windows = sys.platform == "win32"
+    if on_windows and re.search(_LONG_PATH, text.replace("\\\\", "\\")):
+        return CannotCreateError(
+            f"{text}. Windows allows a path only 260 characters, unless long paths are enabled. "
+            "Choose an output folder with a shorter path."
+        )
     if number in _REFUSALS:
-        return CannotCreateError(text)
+        return CannotCreateError(text + ". If a program such as Excel has it open, close it." * on_windows)
     return InputOutputError(f"{text}. Finished work is kept, and the same command does the rest.")
 
 

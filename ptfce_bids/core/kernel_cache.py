@@ -23,7 +23,7 @@ import numba
 import numpy as np
 from numba.core import compiler, config, runtime, serialize, sigutils
 
-from ptfce_bids.core.caches import is_writable, private_folder, user_cache_folder
+from ptfce_bids.core.caches import is_own, is_writable, private_folder, user_cache_folder
 
 _TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT")
@@ -103,7 +103,7 @@ def _read(path: Path, *, from_anyone: bool) -> bytes | None:
     """None if the file is absent or damaged. Away from the source, it must also be this user's own."""
     try:
         with path.open("rb") as file:
-            if not from_anyone and os.fstat(file.fileno()).st_uid != os.geteuid():
+            if not from_anyone and not is_own(os.fstat(file.fileno())):
                 return None
             checksum, payload = file.read(_CHECKSUM_BYTES), file.read()
     except OSError:

@@ -2,6 +2,8 @@
 
 import difflib
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable
 
@@ -26,6 +28,12 @@ def listing(names: Iterable[str]) -> str:
     names = list(names)
     rest = len(names) - _MOST_LISTED
     return ", ".join(names[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def shell_word(text: str) -> str:
+    """The text as one word of a command to paste. Windows' cmd knows only double quotes."""
+    quoted = shlex.quote(text)
+    return '"{}"'.format(text.replace('"', '""')) if sys.platform == "win32" and quoted != text else quoted
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

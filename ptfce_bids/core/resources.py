@@ -1,11 +1,14 @@
 """The processors and memory that this process may use."""
 
+import ctypes
 import math
 import os
+import sys
 from pathlib import Path
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+_ASSUMED_BYTES = 8 * 2**30  # a small laptop's
 
 
 def allowed_cpus() -> int:
@@ -30,13 +33,23 @@ def allowed_cpus() -> int:
 
 def allowed_memory_gb() -> float:
     """The memory that the machine, a container's limit and SLURM leave to this process."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits = [_installed_bytes()]
     values = _cgroup_values("", "memory.max") + _cgroup_values("memory", "memory.limit_in_bytes")
     limits += [int(value) for value in values if value.isdigit()]
     for name, count in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", allowed_cpus())):
         if (megabytes := os.environ.get(name, "")).isdigit() and int(megabytes):
             limits.append(int(megabytes) * count * 2**20)
     return min(limits) / 2**30
+
+
+def _installed_bytes() -> int:
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # a MEMORYSTATUSEX, which begins with its own size
+        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _ASSUMED_BYTES
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return _ASSUMED_BYTES
 
 
 def _cgroup_values(controller: str, name: str) -> list[str]:

@@ -1,7 +1,6 @@
 """Exchangeability: units whose rows belong together, blocks to permute within, and unnoticed relatives."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptfce_bids.core.errors import DataError, UsageError, warn
-from ptfce_bids.core.names import name_key
+from ptfce_bids.core.names import name_key, shell_word
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.design.coding import LEAST_DOF
 from ptfce_bids.design.contrasts import Contrast
@@ -124,7 +123,7 @@ def check_blocks(
     ``name`` is that of the column for --blocks, or of the file for --grp.
     """
     as_unit = (
-        f"--unit {shlex.quote(name)}"
+        f"--unit {shell_word(name)}"
         if flag == "--blocks"
         else "--unit, from a column of a --table in the same order,"
     )
@@ -194,7 +193,7 @@ def warn_of_related_rows(
                 f"The column '{column.name}' looks like a family or a repeated subject: "
                 f"{sum(size > 1 for size in sizes.values())} of its values are shared by rows that the "
                 "test takes as independent. If those rows are alike, false positives are far more "
-                f"common than alpha. Add --unit {shlex.quote(column.name)}. If the column means something "
+                f"common than alpha. Add --unit {shell_word(column.name)}. If the column means something "
                 "else, the result stands.",
                 serious=True,
             )

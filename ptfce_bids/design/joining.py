@@ -27,7 +27,7 @@ from ptfce_bids.design.joining_by_path import (
 )
 from ptfce_bids.design.model import ModelSpec
 from ptfce_bids.design.sample import Member, Sample
-from ptfce_bids.io.files import require_file
+from ptfce_bids.io.files import file_key, require_file
 from ptfce_bids.io.nifti import ImageSource
 from ptfce_bids.io.surfaces.data import VertexFile
 from ptfce_bids.io.surfaces.kinds import holds_vertices, is_surface_file
@@ -235,10 +235,10 @@ def _labels_from_paths(table: Table, paths: dict[int, Path]) -> list[str] | None
 
 
 def _require_distinct(paths: Sequence[Path]) -> None:
-    seen: dict[Path, Path] = {}
+    seen: dict[object, Path] = {}
     for path in paths:
         require_file(path)
-        key = path.resolve()
+        key = file_key(path)
         if key in seen:
             raise DataError(f"The same image is given more than once: {seen[key]} and {path}. Give it once.")
         seen[key] = path

@@ -150,7 +150,7 @@ class _Namespace:
         known = self._names()
         if "." in name and self.sample.has(source := self._source(factor)):
             known = [f"{factor}.{level}" for level in self.sample.probe(source, "levels").levels]
-        if not (matches := fnmatch.filter(known, name.replace("[", "[[]"))):
+        if not (matches := [one for one in known if fnmatch.fnmatchcase(one, name.replace("[", "[[]"))]):
             raise UsageError(f"Nothing in the table matches '{name}'.")
         return matches
 

@@ -18,6 +18,11 @@ class Inputs(BaseInterfaceInputSpec):
     num_threads = traits.Range(low=1, value=1, usedefault=True, nohash=True, desc="the most threads to use")
     earlier_warnings = traits.List(traits.Str, usedefault=True, desc="warnings of earlier nodes, to pass on")
 
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[tuple[str, str]], str]:
+        """The inputs in ASCII, and their hash. Nipype notes them in the locale's encoding, such as cp1252."""
+        inputs, value = super().get_hashval(hash_method)
+        return [(name, ascii(one)) for name, one in inputs], value
+
 
 class Outputs(TraitedSpec):
     warnings = traits.List(traits.Str, desc="what the user should know about the data")

@@ -42,7 +42,7 @@ class StudySource(Step):
 class _DesignInputs(Inputs):
     images = InputMultiObject(File(exists=True), desc="not needed if the table names them")
     mask_file = File(exists=True, desc="without one, it is made from the images")
-    table_file = File(exists=True)
+    table_file = InputMultiObject(File(exists=True), desc="one table, or several to join by ID")
     options = traits.Instance(AnalysisOptions, mandatory=True)
     out_dir = Directory(mandatory=True)
     overwrite = traits.Bool(False, usedefault=True)
@@ -60,9 +60,9 @@ class BuildDesign(StudySource):
 
     def _run(self) -> None:
         images = self._files("images") if self._optional("images") else []
-        table = self._optional_file("table_file")
+        tables = self._files("table_file") if self._optional("table_file") else None
         options, overwrite = self.inputs.options, self.inputs.overwrite
-        study = open_study(images, table, self._optional_file("mask_file"), options)
+        study = open_study(images, tables, self._optional_file("mask_file"), options)
         results = claim_folder(study, options, self._file("out_dir"), "main", overwrite=overwrite)
         if reason := results.why_redone():
             NODE_LOGGER.warning("%s", reason)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from ptfce_bids.core.errors import (
     UsageError,
     warn,
 )
-from ptfce_bids.core.names import listing, natural_key
+from ptfce_bids.core.names import listing, natural_key, shell_word
 from ptfce_bids.io.files import read_record
 from ptfce_bids.io.scans import Scan, has_scans, sessions_in_order, with_prefix
 from ptfce_bids.io.tables.text import read_edited_json_quietly
@@ -305,7 +304,7 @@ def _explain_derivatives(root: Path) -> str | None:
         caveat = " No such image is there yet: they must be in a template's space."
     else:
         return None
-    command = f'ptfce glm {shlex.quote(str(root))}/{pattern} --table participants.tsv --formula "age + sex"'
+    command = f'ptfce glm {shell_word(str(root))}/{pattern} --table participants.tsv --formula "age + sex"'
     return (
         f"{root} holds the derivatives of {pipeline or 'another pipeline, such as fMRIPrep'}, not raw scans. "
         "Give ptfce-bids the raw dataset, or test the normalised images as they are, with your own table "

@@ -22,7 +22,7 @@ _GZIP_TRAILER = 8
 class Stamp(NamedTuple):
     size: int
     modified_ns: int
-    touched_ns: int  # no program can set this one back, but a new link or owner changes it too
+    touched_ns: int  # no program can set it back, but a new link or owner changes it. On Windows: created
 
 
 def image_parts(image: Path) -> list[Path]:

@@ -8,6 +8,7 @@ import math
 import os
 import shutil
 import weakref
+from io import FileIO
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -37,23 +38,17 @@ class DiskMatrix:
     """A float32 matrix in a file. Slices read and write as an array's do, from any thread."""
 
     def __init__(self, path: Path, *, create: tuple[int, int] | None = None) -> None:
-        self._path = path
-        self._file = path.open("w+b" if create else "rb", buffering=0)
-        weakref.finalize(self, self._file.close)
+        self._path, self._mode = path, "r+b" if create else "rb"
+        self.shape: tuple[int, int]
+        self._start: int
         if create:
+            path.write_bytes(b"")
             self._write_header(create)
-            return
-        try:
-            npy.read_magic(self._file)
-            shape, fortran_order, dtype = npy.read_array_header_1_0(self._file)
-        except ValueError as error:
-            raise DataError(f"{path} is not a .npy matrix, or is corrupt.") from error
-        if len(shape) != 2 or fortran_order or dtype != np.float32:
-            raise DataError(f"{path} is not a C-ordered float32 matrix of subjects by voxels.")
-        if path.stat().st_size < self._file.tell() + math.prod(shape) * _ITEM_BYTES:
-            raise DataError(f"{path} is truncated.")
-        self.shape: tuple[int, int] = (shape[0], shape[1])
-        self._start: int = self._file.tell()
+        else:
+            self._read_header()
+        # Windows cannot read at an offset, or delete an open file, so there each access opens it anew.
+        self._file = self._open() if hasattr(os, "preadv") else None
+        self._close = weakref.finalize(self, self._file.close) if self._file else lambda: None
 
     def __reduce__(self) -> tuple[type[Self], tuple[Path]]:
         """Another process opens the same file, to read."""
@@ -63,22 +58,20 @@ class DiskMatrix:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
-        self._file.close()
+        self._close()
 
     def __getitem__(self, where: tuple[slice, slice]) -> NDArray[np.float32]:
         offsets, width = self._locate(where)
         block = np.empty((len(offsets), width), dtype=np.float32)
-        for row, offset in zip(block, offsets, strict=True):
-            if os.preadv(self._file.fileno(), [row.data], offset) != row.nbytes:
-                raise InputOutputError(f"{self._path} is truncated.")
+        if self._transfer(block, offsets, write=False) != block.nbytes:
+            raise InputOutputError(f"{self._path} is truncated.")
         return block
 
     def __setitem__(self, where: tuple[slice, slice], values: NDArray[Any]) -> None:
         offsets, width = self._locate(where)
         block = np.ascontiguousarray(values, dtype=np.float32).reshape(len(offsets), width)
-        for row, offset in zip(block, offsets, strict=True):
-            if os.pwrite(self._file.fileno(), row.data, offset) != row.nbytes:
-                raise InputOutputError(f"Cannot write {self._path}: no space is left on the disk.")
+        if self._transfer(block, offsets, write=True) != block.nbytes:
+            raise InputOutputError(f"Cannot write {self._path}: no space is left on the disk.")
 
     def keep_columns(self, keep: NDArray[np.bool_]) -> None:
         """Drop the other columns in place. Rows only move towards the start, so none is lost."""
@@ -93,11 +86,44 @@ class DiskMatrix:
             self[where] = row
         self._write_header(after)  # numpy pads it, so its length stays the same
 
+    def _open(self) -> FileIO:
+        return FileIO(self._path, self._mode)
+
+    def _transfer(self, block: NDArray[np.float32], offsets: list[int], *, write: bool) -> int:
+        """Write or read each row of ``block`` at its offset, and count the bytes."""
+        rows = zip(block, offsets, strict=True)
+        if self._file:
+            descriptor = self._file.fileno()
+            if write:
+                return sum(os.pwrite(descriptor, row.data, offset) for row, offset in rows)
+            return sum(os.preadv(descriptor, [row.data], offset) for row, offset in rows)
+        with self._open() as file:
+            count = 0
+            for row, offset in rows:
+                file.seek(offset)
+                count += (file.write if write else file.readinto)(row.data) or 0
+            return count
+
+    def _read_header(self) -> None:
+        path = self._path
+        with self._open() as file:
+            try:
+                npy.read_magic(file)
+                shape, fortran_order, dtype = npy.read_array_header_1_0(file)
+            except ValueError as error:
+                raise DataError(f"{path} is not a .npy matrix, or is corrupt.") from error
+            self._start = file.tell()
+        if len(shape) != 2 or fortran_order or dtype != np.float32:
+            raise DataError(f"{path} is not a C-ordered float32 matrix of subjects by voxels.")
+        if path.stat().st_size < self._start + math.prod(shape) * _ITEM_BYTES:
+            raise DataError(f"{path} is truncated.")
+        self.shape = shape[0], shape[1]
+
     def _write_header(self, shape: tuple[int, int]) -> None:
-        self._file.seek(0)
-        npy.write_array_header_1_0(self._file, {"descr": "<f4", "fortran_order": False, "shape": shape})
-        self.shape, self._start = shape, self._file.tell()
-        self._file.truncate(self._start + math.prod(shape) * _ITEM_BYTES)
+        with self._open() as file:
+            npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
+            self.shape, self._start = shape, file.tell()
+            file.truncate(self._start + math.prod(shape) * _ITEM_BYTES)
 
     def _locate(self, where: tuple[slice, slice]) -> tuple[list[int], int]:
         rows, columns = (range(size)[part] for size, part in zip(self.shape, where, strict=True))

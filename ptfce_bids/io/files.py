@@ -1,14 +1,15 @@
-"""Atomic writes, our own JSON files, and a run's scratch folder."""
+"""Finding files and telling them apart, atomic writes, and our own JSON files."""
 
-import fcntl
+import glob
 import json
 import os
 import re
 import shutil
-import socket
-import tempfile
+import sys
+import time
+import unicodedata
 import uuid
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,27 +17,67 @@ from typing import Any
 from ptfce_bids.core.errors import CannotCreateError, DataError, MissingInputError
 from ptfce_bids.core.summary import FORMAT_VERSION
 
-_LOCK = "running.lock"
-_BULKY = (".nii", ".gz", ".npy", ".pickle", ".part")
-
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden temporary path, which takes the name ``path`` once the block has succeeded."""
     make_folder(path.parent)
     # No image extension at the end, so that a glob for results never finds what a killed job left.
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.part")
+    # Short, since Windows limits the length of a path.
+    temporary = path.with_name(f".{path.name[-30:]}.{uuid.uuid4().hex[:12]}.part")
     try:
         yield temporary
-        with temporary.open("rb") as written:
+        with temporary.open("r+b") as written:
             os.fsync(written.fileno())  # network file systems report a full disk only now
-        temporary.replace(path)
+        move_file(temporary, path)
     except OSError as error:
         if error.filename in (None, str(temporary)) and error.errno:
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def move_file(source: Path, target: Path) -> None:
+    """Rename a file over ``target``. Windows refuses while anyone, such as a virus scanner, reads either."""
+    for pause in (0.01, 0.1, 0.5, 2) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
+def expand_pattern(path: Path) -> list[Path]:
+    """The files that an absolute path with * or ? stands for, in the order of their names; else the path.
+
+    No shell does this on Windows, or for a path inside a container.
+    """
+    if os.path.lexists(path):
+        return [path]
+    folder = next(filter(os.path.isdir, path.parents), path.parent)  # whose own brackets are no pattern
+    pattern = str(path.relative_to(folder))
+    if not re.search(r"[*?]|\[.+\]", pattern):
+        return [path]
+    if not (names := glob.glob(pattern, root_dir=folder)):  # noqa: PTH207  (Path.glob finds hidden files too)
+        raise MissingInputError(f"{path} does not exist, and as a pattern it matches no file.")
+    return [folder / name for name in sorted(names)]
+
+
+def file_key(path: Path) -> Hashable:
+    """A key that is equal for all paths of one file: through links, and in any case where that is ignored."""
+    resolved = path.resolve()
+    try:
+        status = resolved.stat()
+    except OSError:
+        return resolved
+    return unicodedata.normalize("NFC", str(resolved)).casefold(), status.st_dev, status.st_ino
+
+
+def is_within(path: Path, folder: Path) -> bool:
+    """Whether ``path`` is ``folder`` or lies in it. Neither need exist."""
+    resolved = path.resolve()
+    return file_key(folder) in map(file_key, (resolved, *resolved.parents))
 
 
 def make_folder(path: Path) -> None:
@@ -57,7 +98,9 @@ def require_file(path: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_bytes(
+            text.encode()
+        )  # the same bytes on every system, since checksums are taken of them
 
 
 def write_json(path: Path, value: object) -> None:
@@ -92,82 +135,3 @@ def sidecar_of(image: Path) -> Path:
 def copy_file(source: Path, target: Path) -> None:
     with replacing(target) as temporary:
         shutil.copyfile(source, temporary)
-
-
-@contextmanager
-def scratch_folder(work_dir: Path | None, out_dir: Path) -> Iterator[Path]:
-    """A fresh folder in ``work_dir``, else a hidden one in ``out_dir``, which a cluster's nodes share.
-
-    A work folder that the user named keeps Nipype's small records until the next run on that host.
-    """
-    parent = work_dir or out_dir
-    host = re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())
-    prefix = f"{'' if work_dir else '.'}ptfce-work_{host}_"
-    make_folder(parent)
-    _remove_abandoned(parent, prefix)
-    try:
-        folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
-    except OSError as error:
-        raise CannotCreateError(f"Cannot write in {parent}: {error.strerror}.") from error
-    try:
-        with (folder / "starting.lock").open("w") as lock:
-            with suppress(OSError):  # with no locks on this file system, the folder is just never swept
-                fcntl.flock(lock, fcntl.LOCK_EX)
-                (folder / "starting.lock").rename(folder / _LOCK)
-            try:
-                yield folder
-            finally:
-                if work_dir:
-                    remove_images(folder)
-                    _note_records(folder)
-    finally:
-        if not work_dir:
-            shutil.rmtree(folder, ignore_errors=True)
-
-
-def remove_images(folder: Path) -> None:
-    """Remove the bulky files of a work folder, and keep Nipype's records."""
-    with suppress(FileNotFoundError):  # a node may be tidying its own folder
-        for path in list(folder.rglob("*")):
-            if path.suffix in _BULKY:
-                path.unlink()
-
-
-def _remove_abandoned(parent: Path, prefix: str) -> None:
-    """Remove what earlier runs on this host left. Some file systems do not show other hosts' locks."""
-    for folder in filter(_is_scratch, parent.glob(prefix + "[a-z0-9_]" * 8)):
-        with suppress(OSError, ValueError), (folder / _LOCK).open("r+") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if not (note := lock.read()):  # the run was killed
-                shutil.rmtree(folder, ignore_errors=True)
-            elif isinstance(noted := json.loads(note), dict) and folder.name in noted:
-                _remove_records(folder, noted[folder.name])
-
-
-def _is_scratch(folder: Path) -> bool:
-    """Whether mkdtemp made the folder: it is then closed to other users, as no ordinary one is."""
-    try:
-        return not folder.is_symlink() and folder.stat().st_mode & 0o777 == 0o700
-    except OSError:
-        return False
-
-
-def _records(folder: Path) -> dict[str, list[int]]:
-    files = ((path, path.lstat()) for path in folder.rglob("*") if not path.is_dir() and path.name != _LOCK)
-    return {str(path.relative_to(folder)): [status.st_size, status.st_mtime_ns] for path, status in files}
-
-
-def _note_records(folder: Path) -> None:
-    """List what the run leaves, so that whatever someone puts beside it later is not swept away."""
-    with suppress(OSError), (folder / _LOCK).open("r+") as lock:
-        json.dump({folder.name: _records(folder)}, lock)
-
-
-def _remove_records(folder: Path, noted: dict[str, list[int]]) -> None:
-    for name, stamp in _records(folder).items():
-        if noted.get(name) == stamp:
-            (folder / name).unlink()
-    (folder / _LOCK).unlink()
-    for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
-        with suppress(OSError):
-            path.rmdir()

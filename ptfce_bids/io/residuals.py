@@ -13,7 +13,7 @@ from ptfce_bids.image.orientation import match_axes
 from ptfce_bids.inference.domains.smoothness import Smoothness, smoothness_from_rows
 from ptfce_bids.io.checksums import whole_images
 from ptfce_bids.io.disk_matrix import DiskMatrix
-from ptfce_bids.io.files import require_file
+from ptfce_bids.io.files import file_key, require_file
 from ptfce_bids.io.masks import fit_mask
 from ptfce_bids.io.nifti import count_volumes, grid_of, on_grid, read_grid, read_series, read_volume
 from ptfce_bids.io.spaces import warn_of_no_orientation
@@ -39,7 +39,7 @@ def residual_smoothness(
     if first.suffix == ".npy":
         with DiskMatrix(first) as matrix, error_context(first):
             return smoothness_from_rows(matrix, mask.data, dof, threads=threads)
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len(set(map(file_key, paths))) < len(paths):
         raise DataError(f"The same residual image is given more than once, beside {first}.")
     if len(paths) == 1 and count_volumes(first) < 2:
         raise DataError(f"{first} is one volume, where residuals have one for each subject. Give them all.")

@@ -61,7 +61,8 @@ def list_scans(root: Path, subjects: Sequence[str] = ()) -> dict[str, list[Scan]
     No other subject's folder is opened.
     """
     ignored = _ignored(root)
-    wanted = {with_prefix("sub-", label) for label in subjects} or {path.name for path in root.glob("sub-*")}
+    present = {path.name for path in root.glob("sub-*")}  # as spelt, even where a name's case is ignored
+    wanted = present & {with_prefix("sub-", label) for label in subjects} if subjects else present
     return {
         subject: [scan for scan in _scans_of(root, subject) if not ignored.match_file(scan.relative)]
         for subject in sorted(wanted, key=natural_key)

@@ -190,6 +190,8 @@ def _templateflow_homes() -> list[Path]:
         (os.environ.get("XDG_CACHE_HOME"), "~/.cache", "~/Library/Caches"),
     )
     homes = [told] if told else [f"{cache}/templateflow" for cache in caches if cache]
+    if not told and (local := os.environ.get("LOCALAPPDATA")):  # Windows
+        homes.append(f"{local}/templateflow/templateflow/Cache")
     return [Path(os.path.expanduser(home)).absolute() for home in homes]  # noqa: PTH111  (a user may have no home)
 
 

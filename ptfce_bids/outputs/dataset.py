@@ -1,9 +1,6 @@
 """The derivative dataset as a whole: where it may be, its own files, and which scans it holds."""
 
-import fcntl
-import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +9,9 @@ from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import CannotCreateError, DataError, UsageError
 from ptfce_bids.core.names import natural_key
 from ptfce_bids.core.summary import RegionVolume
-from ptfce_bids.io.files import read_record, write_json, write_text
+from ptfce_bids.io.files import is_within, read_record, write_json, write_text
 from ptfce_bids.io.scans import Scan
+from ptfce_bids.io.scratch import locking
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord
 from ptfce_bids.outputs.ownership import put_table, require_replaceable
 
@@ -133,7 +131,7 @@ def require_one_space(subjects: Sequence[ScanFiles], *, template_named: bool, re
 
 def require_outside_raw_data(folder: Path, bids_dir: Path, what: str) -> None:
     folder, bids_dir = folder.resolve(), bids_dir.resolve()
-    if folder.is_relative_to(bids_dir) and not folder.is_relative_to(bids_dir / "derivatives"):
+    if is_within(folder, bids_dir) and not is_within(folder, bids_dir / "derivatives"):
         raise UsageError(
             f"The {what} {folder} is among the raw data, which are never altered. "
             f"Choose a folder elsewhere, or one under {bids_dir / 'derivatives'}."
@@ -188,7 +186,7 @@ def _generator(description: Any) -> object:
 
 
 def require_tables_free(root: Path, tables: Sequence[ScanTable]) -> None:
-    with _lock(root):
+    with locking(root):
         require_replaceable((root / one.name).with_suffix(end) for one in tables for end in (".tsv", ".json"))
 
 
@@ -206,7 +204,7 @@ def update_table(
     passed = {
         files.scan: table.cells(record) for files, record in records.items() if not record.summary.failure
     }
-    with _lock(root) as locked:
+    with locking(root) as locked:
         before = path.read_text(encoding="utf-8") if path.is_file() else ""
         if not before and not passed:
             return
@@ -239,16 +237,3 @@ def _earlier_rows(path: Path, text: str, table: ScanTable) -> list[str]:
 
 def _subject_of(row: str) -> str:
     return row.partition("\t")[0]
-
-
-@contextmanager
-def _lock(folder: Path) -> Iterator[bool]:
-    """Yield whether other runs are kept out, which not every file system can do."""
-    with ExitStack() as stack:
-        locked = False
-        with suppress(OSError):
-            handle = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
-            locked = True
-        yield locked

@@ -17,7 +17,16 @@ from ptfce_bids.core.errors import CannotCreateError
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import FORMAT_VERSION
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
-from ptfce_bids.io.files import copy_file, read_record, scratch_folder, sidecar_of, write_json, write_text
+from ptfce_bids.io.files import (
+    copy_file,
+    file_key,
+    move_file,
+    read_record,
+    sidecar_of,
+    write_json,
+    write_text,
+)
+from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.outputs.legacy import is_from_first_release
 
 _OwnershipTest = Callable[[Path], bool]
@@ -62,8 +71,8 @@ def require_replaceable(
 
 def remove_ours(paths: Iterable[Path], inputs: Iterable[Path] = (), owns: _OwnershipTest = is_ours) -> None:
     """Remove those of ``paths`` that are ours and no input. All are judged before any is removed."""
-    needed = {path.resolve() for path in inputs}
-    for path in [path for path in paths if owns(path) and path.resolve() not in needed]:
+    needed = set(map(file_key, inputs))
+    for path in [path for path in paths if owns(path) and file_key(path) not in needed]:
         path.unlink(missing_ok=True)
 
 
@@ -144,7 +153,8 @@ class OwnedFolder:
         with scratch_folder(None, self.record.parent) as scratch:
             staged = scratch / "results"
             yield staged
-            names = sorted((path.name for path in staged.iterdir()), key=lambda n: (n == self.last, n))
+            written = staged.glob("[!.]*")  # on some disks, macOS puts a hidden file beside each
+            names = sorted((path.name for path in written), key=lambda name: (name == self.last, name))
             checksums = {name: file_checksum(staged / name) for name in names}
             self.require_free(names)
             earlier, owns = self._earlier_files()
@@ -153,7 +163,7 @@ class OwnedFolder:
             content = {"format_version": FORMAT_VERSION, **description, "files": names, "sha256": checksums}
             write_json(self.record, content)
             for name in names:
-                (staged / name).replace(self.record.with_name(name))
+                move_file(staged / name, self.record.with_name(name))
 
     def _earlier_files(self) -> tuple[list[Path], _OwnershipTest]:
         """The files that we wrote here, and the test of whether a path is still one of them."""
@@ -170,9 +180,9 @@ class OwnedFolder:
 
 
 def _require_no_input(paths: Iterable[Path], inputs: Iterable[Path]) -> None:
-    at_risk = {path.resolve() for path in paths}
+    at_risk = set(map(file_key, paths))
     for path in inputs:
-        if path.resolve() in at_risk:
+        if file_key(path) in at_risk:
             raise CannotCreateError(
                 f"{path} is an input of this run, and the results would replace it. "
                 "Choose another output folder, or give a copy that is elsewhere."

@@ -1,5 +1,7 @@
 """Running a workflow, following its nodes, and turning those that crashed back into messages."""
 
+import codecs
+import errno
 import locale
 import os
 import re
@@ -12,18 +14,18 @@ from typing import Any
 
 import yaml
 from nipype import Workflow
-from nipype.pipeline import plugins
-from nipype.pipeline.plugins.base import DistributedPluginBase, SGELikeBatchManagerBase
 
 from ptfce_bids.core import errors
 from ptfce_bids.core.errors import PtfceError, UsageError, from_os_error
 from ptfce_bids.interfaces.base import read_progress
-from ptfce_bids.io.files import remove_images, require_file, scratch_folder
-from ptfce_bids.run.console import Log, logging_to
+from ptfce_bids.io.files import require_file
+from ptfce_bids.io.scratch import remove_images, scratch_folder
+from ptfce_bids.run.console import Log, logging_to, say
 from ptfce_bids.run.pool import LocalPlugin
 from ptfce_bids.run.progress import STAGE_TITLES, Display
 from ptfce_bids.run.resource_limits import ResourceLimits
 from ptfce_bids.workflows.dataset import WRITE_NODE
+from ptfce_bids.workflows.plugins import plugins
 
 _LOCAL_PLUGINS = ("MultiProc", "LegacyMultiProc")
 _KILLED = (
@@ -115,7 +117,10 @@ class Runner:
         workflow.base_dir = str(self.scratch)
         workflow.config["execution"] = {
             "crashdump_dir": str(self.scratch),
-            "crashfile_format": "txt",
+            # Text would be in the locale's encoding, which may lack a table's letters.
+            "crashfile_format": "txt"
+            if codecs.lookup(locale.getpreferredencoding()).name == "utf-8"
+            else "pklz",
             "create_report": "false",
             "remove_unnecessary_outputs": "false",
             "stop_on_first_crash": "false",
@@ -150,7 +155,7 @@ class Runner:
             bounds = {"n_procs": resources.nprocs, "memory_gb": resources.mem_gb}
             return LocalPlugin(settings | bounds, self.log, monitor.tick)
         plugin = getattr(plugins, f"{resources.plugin}Plugin")(plugin_args=settings)
-        if isinstance(plugin, SGELikeBatchManagerBase):
+        if isinstance(plugin, plugins.base.SGELikeBatchManagerBase):
             # These plugins paste paths into shell lines unquoted, and name their jobs after LOGNAME.
             if not re.fullmatch(r"[\w/.+@:,=-]+", str(self.scratch)):
                 raise UsageError(
@@ -170,8 +175,9 @@ class Runner:
         if ours := re.findall(r"^\s*ptfce_bids\.core\.errors\.(\w+): (.*)$", text, re.MULTILINE):
             fault: PtfceError = getattr(errors, ours[-1][0])(ours[-1][1])
             return fault
-        if system := re.findall(r"^\s*\w*Error: (\[Errno (\d+)\] .*)$", text, re.MULTILINE):
-            return from_os_error(int(system[-1][1]), system[-1][0])
+        if system := re.findall(r"^\s*(\w*Error): (\[(?:Errno|WinError) (\d+)\] .*)$", text, re.MULTILINE):
+            kind, message, number = system[-1]
+            return from_os_error(errno.EACCES if kind == "PermissionError" else int(number), message)
         cause = re.findall(r"^\s*([\w.]*(?:Error|Exception)\b.*)$", text, re.MULTILINE)[-1:]
         return PtfceError(f"The step {node.name} failed ({''.join(cause)}). The log is {self.log.path}.")
 
@@ -180,13 +186,9 @@ class Runner:
 def running(limits: ResourceLimits, out_dir: Path) -> Iterator[Runner]:
     """Open a run's log and scratch folder."""
     resources = Resources.of(limits)
-    if locale.getencoding() != "UTF-8":
-        # Nipype writes each step's inputs in the locale's encoding, which may lack a table's letters.
-        with suppress(locale.Error):
-            locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
     with (
         logging_to(out_dir, limits.verbosity) as log,
-        scratch_folder(limits.work_dir, out_dir) as scratch,
+        scratch_folder(limits.work_dir, out_dir, say) as scratch,
     ):
         yield Runner(resources, scratch, log)
 
@@ -201,7 +203,7 @@ def _read_plugin(path: Path) -> tuple[str, dict[str, Any]]:
         raise UsageError(f"{path} must give `plugin: NAME`, and may give a mapping of `plugin_args`.")
     name = str(content.get("plugin"))
     plugin = getattr(plugins, f"{name}Plugin", object)
-    if name != "Linear" and not issubclass(plugin, DistributedPluginBase):
+    if name != "Linear" and not issubclass(plugin, plugins.base.DistributedPluginBase):
         raise UsageError(
             f"{path} names the plugin {name}. It must be one of Nipype's that waits for its jobs, "
             "such as MultiProc, Linear, SLURM, SGE, PBS or LSF."

@@ -8,7 +8,7 @@ from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.study import Study, open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.io.files import scratch_folder
+from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.outputs.folder import AnalysisFolder, claim_folder
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
@@ -43,7 +43,7 @@ def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
     else:
         with (
             logging_to(results.folder, limits.verbosity),
-            scratch_folder(limits.work_dir, results.folder) as scratch,
+            scratch_folder(limits.work_dir, results.folder, say) as scratch,
             Display(plain=bool(limits.verbosity)) as display,
         ):
             workspace = Workspace(scratch, limits.threads, limits.memory_gb, display.update_stage)

@@ -16,6 +16,7 @@ from ptfce_bids.design.model import ModelSpec
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.io import bids
 from ptfce_bids.io.atlases import check_region_options
+from ptfce_bids.io.files import file_key
 from ptfce_bids.io.scans import has_scans, list_scans, scan_days
 from ptfce_bids.io.tables.phenotype import phenotype_tables
 from ptfce_bids.io.tables.table import TableSource, table_files, table_names
@@ -70,8 +71,8 @@ class DatasetRequest:
     @property
     def kept_tables(self) -> list[ScanTable]:
         """The tables of scans that are kept up to date: all but those that this run reads."""
-        read = {path.resolve() for path in self.inputs}
-        return [table for table in SCAN_TABLES if (self.out_dir / table.name).resolve() not in read]
+        read = set(map(file_key, self.inputs))
+        return [table for table in SCAN_TABLES if file_key(self.out_dir / table.name) not in read]
 
 
 @dataclass(frozen=True)

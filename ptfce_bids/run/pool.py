@@ -11,23 +11,26 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from typing import Any
 
-from nipype.pipeline.plugins.multiproc import MultiProcPlugin
-
 from ptfce_bids.run.console import Log
+from ptfce_bids.workflows.plugins import plugins
 
 _TICK_SECONDS = 0.5
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # macOS's libraries do not survive a fork
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
-class LocalPlugin(MultiProcPlugin):
+class LocalPlugin(plugins.MultiProcPlugin):
     """A pool that wakes when a node ends, finishes one subject before the next, and notices a killed worker.
 
     Run it with a ``poll_sleep_duration`` of 0. ``tick`` is called at least twice a second.
     """
 
     def __init__(self, plugin_args: dict[str, Any], log: Log, tick: Callable[[], None]) -> None:
+        if sys.platform == "win32":
+            plugin_args = plugin_args | {"n_procs": min(plugin_args["n_procs"], _MOST_WORKERS_ON_WINDOWS)}
         super().__init__(plugin_args | {"raise_insufficient": False})
         self._tick = tick
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context = multiprocessing.get_context(plugin_args.get("mp_context") or _START_METHOD)
         self.pool = ProcessPoolExecutor(self.processors, context, _start_worker, (log,))
 
     def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:

@@ -1,6 +1,7 @@
 """Nipype workflows. Each has an ``inputnode`` and an ``outputnode``."""
 
-import ptfce_bids.interfaces  # noqa: F401  (turns Nipype's version check off before Nipype loads)
+import ptfce_bids.interfaces
+import ptfce_bids.workflows.plugins  # noqa: F401  (so that a workflow's run() finds them on Windows)
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.workflows.enhancement import init_enhancement_wf

@@ -51,8 +51,9 @@ def init_group_wf(
     Returns
     -------
     nipype.Workflow
-        Its ``inputnode`` takes ``images`` (files named by subject, or one 4D file), ``table_file``, and
-        any ``mask_file``. Its ``outputnode`` gives ``summary_file`` and ``report_file``.
+        Its ``inputnode`` takes ``images`` (files named by subject, or one 4D file), ``table_file`` (one, or
+        a list to join by ID), and any ``mask_file``. Its ``outputnode`` gives ``summary_file`` and
+        ``report_file``.
 
     Examples
     --------

@@ -49,12 +49,15 @@ def test_values_reach_the_parser_whole():
             "analysis_level": "group",
             "participant_label": ["01", "02"],
             "formula": "age + `brain volume`",
+            "participants": "/a.tsv",
+            "more_tables": ["/b c.tsv", "/d.tsv"],
             "permutations": 0,
             "overwrite": False,
         }
     )
     assert (arguments.bids_dir, arguments.participant_label) == (Path("/raw data"), ["01", "02"])
     assert (arguments.formula, arguments.permutations) == ("age + `brain volume`", 0)
+    assert arguments.table == [Path("/a.tsv"), Path("/b c.tsv"), Path("/d.tsv")]
     assert not arguments.overwrite
 
 

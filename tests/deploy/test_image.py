@@ -24,7 +24,8 @@ def test_each_dependency_has_a_plain_pin_within_its_bounds():
     versions = {canonicalize_name(name): version for name, version in (pin.split("==") for pin in pins)}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for requirement in map(Requirement, project["dependencies"]):
-        assert versions[canonicalize_name(requirement.name)] in requirement.specifier
+        if not requirement.marker or requirement.marker.evaluate({"sys_platform": "linux"}):
+            assert versions[canonicalize_name(requirement.name)] in requirement.specifier
 
 
 @pytest.mark.parametrize(

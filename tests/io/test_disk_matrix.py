@@ -1,8 +1,20 @@
+import os
+
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ptfce_bids.io.disk_matrix import DiskMatrix
+
+
+@pytest.fixture(scope="module", autouse=True, params=["as it is", "with no preadv"])
+def system(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param != "as it is":
+            patch.delattr(os, "preadv", raising=False)
+            patch.delattr(os, "pwrite", raising=False)
+        yield
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

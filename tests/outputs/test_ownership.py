@@ -12,7 +12,7 @@ import pytest
 
 from ptfce_bids import fit
 from ptfce_bids.core.errors import CannotCreateError
-from ptfce_bids.io.files import scratch_folder
+from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.outputs import ownership
 from ptfce_bids.outputs.folder import AnalysisFolder
 from ptfce_bids.run import glm

@@ -6,7 +6,7 @@ from scipy import stats
 
 from ptfce_bids import enhance, estimate_smoothness
 from ptfce_bids.workflows import AnalysisOptions, init_enhancement_wf, init_group_wf
-from tests.support import BLOB, ROOT, inner_mask, load, only, save, smooth_noise, summary_of
+from tests.support import BLOB, ROOT, inner_mask, labels, load, only, save, smooth_noise, summary_of
 
 
 def test_the_enhancement_workflow_needs_only_a_map_and_a_mask(tmp_path):
@@ -20,14 +20,17 @@ def test_the_enhancement_workflow_needs_only_a_map_and_a_mask(tmp_path):
     np.testing.assert_allclose(load(only(tmp_path, "**/enhanced.nii.gz")), expected.z, atol=1e-6)
 
 
-def test_the_group_workflow_notices_an_edited_table(tmp_path):
+def test_the_group_workflow_joins_tables_and_notices_an_edit(tmp_path):
     images, mask = save(tmp_path / "all.nii", smooth_noise(0, 8)), save(tmp_path / "mask.nii", inner_mask())
+    tables = [tmp_path / "subjects.tsv", tmp_path / "ages.tsv"]
+    tables[0].write_text("\n".join(["participant_id", *labels(8)]))
     for last, n_subjects in (("70", 8), ("n/a", 7)):
-        (tmp_path / "table.tsv").write_text(f"age\n20\n25\n31\n42\n48\n55\n63\n{last}\n")
+        rows = map("{}\t{}".format, labels(8), (20, 25, 31, 42, 48, 55, 63, last))
+        tables[1].write_text("\n".join(["participant_id\tage", *rows]))
         workflow = init_group_wf(out_dir=tmp_path / "out", options=AnalysisOptions(permutations=20))
         workflow.base_dir = str(tmp_path)
         inputs = workflow.inputs.inputnode
-        inputs.images, inputs.mask_file, inputs.table_file = map(str, (images, mask, tmp_path / "table.tsv"))
+        inputs.images, inputs.mask_file, inputs.table_file = str(images), str(mask), [*map(str, tables)]
         workflow.run()
         summary = summary_of(tmp_path / "out")
         assert (summary["n_subjects"], summary["contrasts"]["age"]["dof"]) == (n_subjects, [n_subjects - 2])
