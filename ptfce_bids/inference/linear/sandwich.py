@@ -79,13 +79,13 @@ def hypothesis_of(
     plain = inside or pooled
     bearing = _units_seen(plain.basis, codes)
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    weights = [_corrected_weights(plain, members[unit]) for unit in bearing]
     basis = plain.basis
+    weights = [corrected_weights(basis[members[unit]], plain.rank) for unit in bearing]
     loadings = np.array([part @ basis[members[unit]] for part, unit in zip(weights, bearing, strict=True)])
     order = np.argsort(np.concatenate([members[unit] for unit in bearing] + [rows[~np.isin(codes, bearing)]]))
     summing = sparse.block_diag(weights, format="csc")
     summing.resize((len(bearing) * plain.rank, len(rows)))
-    dof = _wishart_dof(np.array([part @ part.T for part in weights]), loadings)
+    dof = float(wishart_dof(np.array([part @ part.T for part in weights]), loadings))
     if not dof - plain.rank + 1 > _TOLERANCE:
         raise DataError(
             f"Its {len(bearing)} units are too few to estimate the error of {plain.rank} differences at once."
@@ -136,39 +136,34 @@ def _units_seen(columns: Floats64, units: Codes) -> Codes:
     return np.unique(units[np.abs(columns).max(axis=1) > _TOLERANCE])
 
 
-def _corrected_weights(hypothesis: Hypothesis, rows: NDArray[np.intp]) -> Floats64:
-    """(k, rows): the tested directions times (I - H)^(-1/2), with H the hat matrix's block for one unit."""
-    tested = hypothesis.tested[rows]
-    vectors, lengths, _ = np.linalg.svd(np.hstack([tested, hypothesis.nuisance[rows]]), full_matrices=False)
-    left = 1 - lengths**2
+def corrected_weights(block: Floats64, rank: int) -> Floats64:
+    """The tested directions times (I - H)^(-1/2), (..., k, rows), from a unit's ``block`` of the basis."""
+    vectors, lengths, _ = np.linalg.svd(block, full_matrices=False)
+    left = 1 - lengths[..., np.newaxis, :] ** 2
     gains = np.where(left > _TOLERANCE, np.maximum(left, _TOLERANCE) ** -0.5, 0)  # a pseudo-inverse
-    return np.asarray((tested.T @ vectors * gains) @ vectors.T)
+    return np.asarray((block[..., :rank].mT @ vectors * gains) @ vectors.mT)
 
 
-def _wishart_dof(squares: Floats64, loadings: Floats64) -> float:
+def wishart_dof(squares: Floats64, loadings: Floats64) -> Floats64:
     """Match the total variance of the sandwich, under equal and independent errors, to a Wishart matrix's.
 
     The scores of units g and h have the covariance ``squares[g]`` (if g is h) less ``loadings[g] @
     loadings[h].T``. Sums over all pairs of units are taken through the model's columns, which are far fewer.
+    Further axes in front are those of several models.
     """
-    fitted = loadings @ loadings.transpose(0, 2, 1)
-    variances, axes = np.linalg.eigh((squares - fitted).sum(axis=0))
-    if variances.min() < _TOLERANCE:
-        return 0.0
-    whiten = (axes / np.sqrt(variances)).T
-    own, fitted, loadings = (
-        whiten @ (squares - fitted) @ whiten.T,
-        whiten @ fitted @ whiten.T,
-        whiten @ loadings,
-    )
-    total = 0.0
+    fitted = loadings @ loadings.mT
+    variances, axes = np.linalg.eigh((squares - fitted).sum(axis=-3))
+    whiten = (axes / np.sqrt(variances.clip(min=_TOLERANCE))[..., np.newaxis, :]).mT[..., np.newaxis, :, :]
+    own, fitted = whiten @ (squares - fitted) @ whiten.mT, whiten @ fitted @ whiten.mT
+    rank, total, last = variances.shape[-1], np.zeros(variances.shape[:-1]), (-3, -2, -1)
     for sign, blocks in ((1, own), (-1, fitted)):
-        total += sign * float(np.sum(blocks**2) + np.sum(np.trace(blocks, axis1=1, axis2=2) ** 2))
-    for first in loadings.transpose(1, 2, 0):
-        products = first @ loadings.transpose(1, 0, 2)
-        total += float(np.sum(products * (products + products.transpose(0, 2, 1))))
-    rank = len(variances)
-    return round(rank * (rank + 1) / total, 9)  # so that n pairs have just n - 1
+        total += sign * (np.sum(blocks**2, last) + np.sum(np.trace(blocks, axis1=-2, axis2=-1) ** 2, -1))
+    by_row = (whiten @ loadings).swapaxes(-3, -2)
+    for row in range(rank):
+        products = by_row[..., row : row + 1, :, :].mT @ by_row
+        total += np.sum(products * (products + products.mT), last)
+    dof = rank * (rank + 1) / np.where(variances.min(axis=-1) < _TOLERANCE, np.inf, total)
+    return np.asarray(dof.round(9))  # so that n pairs have just n - 1
 
 
 @kernel(fastmath={"contract"})
