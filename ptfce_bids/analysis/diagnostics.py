@@ -52,20 +52,23 @@ class ImageSummary:
 
     checksum: tuple[int, int]
     n_levels: int  # among a sample of its values other than 0; 1 only if all are the same
-    gaps: bytes | None  # where it is 0 or NaN, as compressed bits
+    zeros: bytes | None  # where it is 0, as compressed bits
+    gaps: bytes | None  # and where it is NaN
 
     @classmethod
     def of(
-        cls, values: NDArray[np.float32], has_data: NDArray[np.bool_], around: bytes = b""
+        cls, values: NDArray[np.float32], has_data: Mask, finite: Mask, around: bytes = b""
     ) -> "ImageSummary":
         """Summarise an image. ``around`` samples it beyond the mask, within which two may agree by chance."""
         checksum = isal_zlib.crc32(values.data, isal_zlib.crc32(around)), isal_zlib.adler32(values.data)
         n_levels = len(set(values[:: max(1, values.size // _SAMPLED_VALUES)].tolist()) - {0})
         if n_levels < 2:
             n_levels = 1 if np.unique(values[has_data]).size <= 1 else 2
-        return cls(
-            checksum, n_levels, None if has_data.all() else isal_zlib.compress(np.packbits(~has_data).data, 1)
+        zeros, gaps = (
+            isal_zlib.compress(np.packbits(where).data, 1) if where.any() else None
+            for where in (finite & ~has_data, ~finite)
         )
+        return cls(checksum, n_levels, zeros, gaps)
 
 
 def require_distinct(summaries: Sequence[ImageSummary], names: Sequence[str]) -> None:
@@ -93,20 +96,23 @@ def warn_of_missing_data(
     usable: NDArray[np.bool_],
     dropped: NDArray[np.bool_],
     points: str = "voxels",
+    *,
+    fits_gaps: bool = False,
 ) -> dict[int, str]:
     """Warn of the images that lack data where most have it, and return what each does, by its row.
 
     ``covered`` counts the images with data at each point. ``dropped`` are the points lost for lack of it.
+    NaN does no harm if the model ``fits_gaps``.
     """
-    if all(one.gaps is None for one in summaries):
+    if not any(one.zeros or one.gaps for one in summaries):
         return {}
     common = 2 * covered >= len(summaries)
     regions = [np.packbits(common & region) for region in (dropped, usable)]
     counts = np.zeros((len(summaries), 2), np.int64)
     for row, one in enumerate(summaries):
-        if one.gaps is not None:
-            gaps = np.frombuffer(isal_zlib.decompress(one.gaps), np.uint8)
-            counts[row] = [np.bitwise_count(gaps & region).sum() for region in regions]
+        for packed in filter(None, (one.zeros, None if fits_gaps else one.gaps)):
+            gaps = np.frombuffer(isal_zlib.decompress(packed), np.uint8)
+            counts[row] += [np.bitwise_count(gaps & region).sum() for region in regions]
     totals = counts.sum(axis=1)
     limit = _TIMES_THE_USUAL * np.percentile(totals, 25) + max(_LEAST_POINTS, _LEAST_SHARE * covered.size)
     rows = [row for row in np.argsort(-totals, kind="stable") if totals[row] > limit]
@@ -119,7 +125,8 @@ def warn_of_missing_data(
         if counts[rows, 1].any():
             warn(
                 f"{seen} Zeros that are taken for measurements can hide, invent or reverse an effect. "
-                f"Look at those images; then leave them out, or leave those {points} out of the mask.",
+                f"Look at those images; then leave them out, or leave those {points} out of the mask, or set "
+                "them to NaN and use --missing fit.",
                 serious=True,
             )
         else:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.resampling_schemes import hypothesis_for
+from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.core.errors import warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.threads import split
@@ -15,9 +16,11 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.inference.domains.clusters import cluster_means
 from ptfce_bids.inference.influence import NOTABLE_CHANGE, Influence, find_influences
+from ptfce_bids.inference.linear.available_cases import LocalResiduals, fit_available, local_hypothesis
+from ptfce_bids.inference.linear.gaps import Gaps, by_pattern, filled
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, column_squares, read_tiles
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis
+from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, changes
 
 _WORTH_A_WARNING = 0.05  # of the significant points; the tables also name who makes a speck
 _MOST_OF_THE_FINDING = 0.5
@@ -49,7 +52,7 @@ class InfluentialUnit:
 class Effects:
     """One contrast in the mean of each of its clusters."""
 
-    means: Floats64  # (rows, clusters)
+    means: Floats64  # (rows, clusters); NaN for a row that lacks most of a cluster
     estimates: Floats64 | None  # in the images' units; an F contrast has none
     standardised: Floats64
     measure: str  # of ``standardised``
@@ -76,7 +79,33 @@ class EffectSizes:
         return cls(design, hypothesis, step, "Cohen's d" if step else partial, contrast.is_f)
 
     def __call__(self, values: Floats64) -> Floats64:
-        """The standard error (of the first tested direction) and the standardised effect of each column."""
+        """The standard error (of the first tested direction) and the standardised effect of each column.
+
+        ``values`` may have NaN, for the rows that a column lacks.
+        """
+        if not (gaps := Gaps.of(values)):
+            return self._of_complete(values)
+        whole = filled(values, self.design.matrix)
+        sizes = self._of_complete(whole)
+        sizes[:, gaps.points] = self.at_gaps(whole, gaps)
+        return sizes
+
+    def at_gaps(self, matrix: VoxelMatrix, gaps: Gaps) -> Floats64:
+        """The same for the incomplete columns of a matrix whose gaps are filled."""
+        fit = fit_available(matrix, gaps, self.hypothesis)
+        if not self.step:
+            return np.array([fit.error, fit.partial])
+        rows, columns = self.design.matrix.shape
+        pooled = Hypothesis(*np.hsplit(DesignBasis.of(self.design.matrix, rows).basis, [0]), 1)
+
+        def deviation(part: slice, values: Floats64) -> Floats64:
+            left = LocalResiduals(pooled, gaps, part, values)
+            return np.asarray(left.lengths / np.sqrt(left.dof.clip(min=1)))
+
+        sd = np.concatenate(gaps.map_tiles(matrix, deviation, columns, 1))
+        return np.array([fit.error, self.step * fit.effect / np.where(sd, sd, np.inf)])
+
+    def _of_complete(self, values: Floats64) -> Floats64:
         hypothesis, adjusted = self.hypothesis, self.hypothesis.null_residuals(values.copy())
         tested, total = hypothesis.tested.T @ adjusted, column_squares(adjusted)
         residuals = adjusted - hypothesis.tested @ tested
@@ -93,9 +122,9 @@ class EffectSizes:
         return np.where(varies, [hypothesis.effect_scale * np.sqrt(variance), size], 0)
 
 
-def with_size_maps(finding: Finding, matrix: VoxelMatrix, design: Design, contrast: Contrast) -> Finding:
+def with_size_maps(finding: Finding, stack: Stack, design: Design, contrast: Contrast) -> Finding:
     """Give a t contrast its maps of the standard error and the standardised effect."""
-    statistic = finding.statistic
+    statistic, matrix, gaps = finding.statistic, stack.matrix, stack.gaps
     if statistic.effect is None:
         return finding
     hypothesis, t = hypothesis_for(design, contrast), statistic.values
@@ -109,6 +138,9 @@ def with_size_maps(finding: Finding, matrix: VoxelMatrix, design: Design, contra
         size = sizes.step * hypothesis.effect_scale * t if sizes.step else t / np.sqrt(t**2 + hypothesis.dof)
     else:
         error, size = np.hstack([*map(measure, split(t.size, block_width(matrix.shape[0])))])
+    if gaps:
+        error[gaps.points], size[gaps.points] = sizes.at_gaps(matrix, gaps)
+        error, size = np.where(stack.untested[contrast.name], 0, [error, size])
     statistic = replace(
         statistic,
         standard_error=error.astype(np.float32),
@@ -118,15 +150,17 @@ def with_size_maps(finding: Finding, matrix: VoxelMatrix, design: Design, contra
     return replace(finding, statistic=statistic)
 
 
-def measure_effects(matrix: VoxelMatrix, design: Design, findings: dict[str, Finding]) -> dict[str, Effects]:
-    """Measure the effect in each cluster, of the contrasts with any. The matrix is read once at most."""
+def measure_effects(stack: Stack, design: Design, findings: dict[str, Finding]) -> dict[str, Effects]:
+    """Measure the effect in each cluster, of the contrasts with any."""
     found = [contrast for contrast in design.contrasts if findings[contrast.name].clusters]
     clusters = [findings[contrast.name].clusters for contrast in found]
-    means = cluster_means(matrix, [cluster for some in clusters for cluster in some])
+    means = cluster_means(stack.matrix, [cluster for some in clusters for cluster in some])
     parts = np.split(means, np.cumsum([len(some) for some in clusters], dtype=int), axis=1)
     effects = {}
     for contrast, part in zip(found, parts, strict=False):
-        effects[contrast.name] = _effects(design, contrast, part)
+        points = [cluster.points for cluster in findings[contrast.name].clusters]
+        values = stack.gaps.allow_for(part, stack.matrix, points) if stack.gaps else part
+        effects[contrast.name] = _effects(design, contrast, values)
         _warn_of_influence(contrast.name, findings[contrast.name], effects[contrast.name])
     return effects
 
@@ -149,15 +183,20 @@ def tests_a_mean(hypothesis: Hypothesis) -> bool:
 
 def _effects(design: Design, contrast: Contrast, means: Floats64) -> Effects:
     hypothesis = hypothesis_for(design, contrast)
-    adjusted = hypothesis.null_residuals(means.copy())
-    estimates = None if contrast.is_f else hypothesis.effect_scale * hypothesis.tested[:, 0] @ adjusted
     sizes = EffectSizes.of(design, contrast, hypothesis)
     units = np.arange(len(means)) if design.units is None else design.units
-    influences = find_influences(hypothesis, adjusted, units)
-    influential = tuple(
-        _influential_unit(design, units, influence) if influence else None for influence in influences
-    )
-    return Effects(means, estimates, sizes(means)[1], sizes.measure, not sizes.step, influential)
+    estimates, influential = np.full(means.shape[1], np.nan), np.full(means.shape[1], None)
+    for present, columns in by_pattern(means):
+        if local := hypothesis if present.all() else local_hypothesis(hypothesis, present):
+            values = means[np.ix_(present, columns)]
+            adjusted = local.null_residuals(changes(values, units[present]) if is_within(hypothesis) else values)
+            estimates[columns] = local.effect_scale * local.tested[:, 0] @ adjusted
+            influential[columns] = [
+                _influential_unit(design, units, influence) if influence else None
+                for influence in find_influences(local, adjusted, units[present])
+            ]
+    sized = sizes(means)[1], sizes.measure, not sizes.step
+    return Effects(means, None if contrast.is_f else estimates, *sized, tuple(influential))
 
 
 def residual_sd(design: Design, values: Floats64) -> Floats64:

@@ -37,6 +37,12 @@ class Statistic:
     standard_error: Map | None = None  # of the effect
     standardised: Map | None = None
     standardised_as: str = ""
+    point_dof: Map | None = None  # the error's, if some points are incomplete; 0 where it is not tested
+
+    @property
+    def shared_dof(self) -> tuple[float, ...]:
+        """The degrees of freedom that a map's header can state: none, if they vary."""
+        return self.dof if self.point_dof is None else ()
 
 
 @dataclass(frozen=True)

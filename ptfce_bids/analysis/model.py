@@ -7,6 +7,7 @@ import numpy as np
 
 from ptfce_bids.analysis.findings import Statistic
 from ptfce_bids.analysis.heteroscedasticity import measure_spread
+from ptfce_bids.analysis.missing import refit_gaps
 from ptfce_bids.analysis.resampling_schemes import hypothesis_for
 from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.workspace import DataMatrix, Workspace
@@ -43,6 +44,12 @@ def fit_model(stack: Stack, design: Design, workspace: Workspace) -> FittedModel
     """Fit the design by least squares. If rows belong together, each contrast has a cluster-robust error."""
     workspace.progress("glm", 0)
     model = (_fit_rows if design.units is None else _fit_units)(stack, design, workspace)
+    if stack.gaps:
+        for contrast in design.contrasts:
+            statistic, untested = model.statistics[contrast.name], stack.untested[contrast.name]
+            model.statistics[contrast.name] = refit_gaps(
+                statistic, stack.matrix, stack.gaps, untested, design, contrast, workspace.threads
+            )
     workspace.progress("glm", 1)
     return model
 
@@ -80,7 +87,7 @@ def _fit_rows(stack: Stack, design: Design, workspace: Workspace) -> FittedModel
         threads=workspace.threads,
     )
     statistics = {
-        contrast.name: _statistic(design, contrast, fit, maps, "ordinary")
+        contrast.name: _statistic(stack, design, contrast, fit, maps, "ordinary")
         for contrast, maps in zip(design.contrasts, fit.maps, strict=True)
     }
     return FittedModel(statistics, (_Residuals(residuals, fit.dof, tuple(statistics)),))
@@ -99,7 +106,7 @@ def _fit_units(stack: Stack, design: Design, workspace: Workspace) -> FittedMode
         )
         strata = "subjects" if isinstance(contrast.within, tuple) else "units"
         estimate = f"within {strata}" if hypothesis.within else "across units"
-        statistics[contrast.name] = _statistic(design, contrast, fit, fit.maps[0], estimate)
+        statistics[contrast.name] = _statistic(stack, design, contrast, fit, fit.maps[0], estimate)
         dof = min(max(hypothesis.wishart_dof * hypothesis.rank, LEAST_DOF), n_scores)
         residuals.append(_Residuals(scores, dof, (contrast.name,)))
     return FittedModel(statistics, tuple(residuals))
@@ -110,9 +117,11 @@ def _store(matrix: DataMatrix, points: slice, block: Map) -> None:
 
 
 def _statistic(
-    design: Design, contrast: Contrast, fit: GlmFit, maps: ContrastMaps, estimate: str
+    stack: Stack, design: Design, contrast: Contrast, fit: GlmFit, maps: ContrastMaps, estimate: str
 ) -> Statistic:
     rank = len(contrast.weights)
+    # A filled gap leaves no residual.
+    variances = fit.row_variances / (stack.gaps.shares.clip(min=1e-9) if stack.gaps else 1)
     if contrast.is_f and rank == 1:
         maps = ContrastMaps(None, maps.stat**2, np.where(maps.stat, f_to_z(maps.stat**2, 1, fit.dof), 0))
     return Statistic(
@@ -124,5 +133,5 @@ def _statistic(
         z=maps.z.astype(np.float32),
         effect=None if maps.effect is None else maps.effect.astype(np.float32),
         estimate=estimate,
-        spread=measure_spread(design, contrast, fit.row_variances),
+        spread=measure_spread(design, contrast, variances),
     )

@@ -56,19 +56,24 @@ def conclude(
     design, cohort, domain = study.design, study.cohort, stack.domain
     with collecting_warnings() as later:
         findings = make_findings(study, stack, model, smoothness, scores, nulls, options)
-        effects = measure_effects(stack.matrix, design, findings)
+        effects = measure_effects(stack, design, findings)
         unlikeness = measure_unlikeness(stack.matrix, domain, design)
         findings, robustness = check_robustness(study, findings, effects, unlikeness)
         locator = stack.locator.with_atlas(options, study.space if study.preprocessing else None)
-        findings, regions = assess_regions(study, stack.matrix, locator, findings, options)
-    findings = {c.name: with_size_maps(findings[c.name], stack.matrix, design, c) for c in design.contrasts}
+        findings, regions = assess_regions(study, stack, locator, findings, options)
+    findings = {c.name: with_size_maps(findings[c.name], stack, design, c) for c in design.contrasts}
     has_volume = locator.oriented and domain.area_mm2 is None
     messages = serious_first([*cohort.warnings, *design.warnings, *warnings, *later])
     summary = Summary(
         command="group" if study.preprocessing else "glm",
         name="main",
         version=__version__,
-        settings=replace(_settings(study, options), space=locator.choice.space, atlas=locator.choice.atlas),
+        settings=replace(
+            _settings(study, options),
+            space=locator.choice.space,
+            atlas=locator.choice.atlas,
+            missing="fit" if stack.coverage else "drop",
+        ),
         n_voxels=domain.size,
         smoothness=next(iter(findings.values())).summary.smoothness,
         contrasts={
@@ -95,7 +100,7 @@ def conclude(
     )
     sites = design.variables.get("site") or (None,) * len(design.subjects)
     images = site_images(stack.matrix, domain, sites)
-    return Analysis(summary, locator, findings, study, images, effects, robustness, unlikeness, regions)
+    return Analysis(summary, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage)
 
 
 def _flagged(study: Study, *of_images: Mapping[str, str]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from ptfce_bids.inference.domains.mesh import Mesh
 
 if TYPE_CHECKING:  # a single statistic map has no use for the design's or the resampling's code
     from ptfce_bids.analysis.effects import Effects
+    from ptfce_bids.analysis.missing import Coverage
     from ptfce_bids.analysis.regional_tests import Regions
     from ptfce_bids.analysis.robustness import Robustness
     from ptfce_bids.analysis.study import Study
@@ -45,6 +46,7 @@ class Analysis:
     robustness: "dict[str, Robustness]" = field(default_factory=dict)  # by contrast
     unlikeness: "Unlikeness | None" = None
     regions: "Regions | None" = None  # of a model, if an atlas fits
+    coverage: "Coverage | None" = None  # under --missing fit
 
     @property
     def domain(self) -> VoxelGrid | Mesh:

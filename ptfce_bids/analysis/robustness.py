@@ -318,7 +318,7 @@ class _Verdict:
     def _calm_line(self) -> str:
         if not (others := self._estimates[1:]):
             return ""
-        least = np.min([one.shares for one in others], axis=0)
+        least = np.nan_to_num(np.fmin.reduce([one.shares for one in others]))  # NaN: gaps leave too few rows
         count = f"{len(others)} other {'analyses' if others[1:] else 'analysis'}"
         if self._by_name.get(f"adjusted for {QUALITY}"):
             count += f", one adjusted for {QUALITY}" if others[1:] else f", adjusted for {QUALITY}"

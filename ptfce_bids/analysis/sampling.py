@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from ptfce_bids.image.filters import FWHM_PER_SIGMA, AxisFilter, apply_filters, 
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.atlases import atlas_files
+from ptfce_bids.io.lesions import lesion_mask_of
 from ptfce_bids.io.masks import fit_mask
 from ptfce_bids.io.nifti import (
     Grid,
@@ -52,11 +53,12 @@ _ROWS_SMOOTHED_AT_ONCE = 8
 class SampledImage:
     """One image at the points of the mask."""
 
-    values: NDArray[np.float32]  # as they enter the model
-    finite: NDArray[np.bool_]
+    values: NDArray[np.float32]  # as they enter the model; 0 where they are missing
+    finite: NDArray[np.bool_]  # neither NaN nor in a lesion
     has_data: NDArray[np.bool_]  # neither 0 nor NaN
     summary: ImageSummary
     space: Space
+    lesion: NDArray[np.bool_] | None = None
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class VolumeImages(StudyImages):
                 warn_of_no_orientation(names[first] if len(self.images) > 1 else self.first_image)
             return VolumeLocator(VoxelGrid(unmask(usable, Volume(mask.data, grid.affine, space))))
 
-        rows = self._each_image(grid, lambda index, image: sampler.row(image, names[index]), threads)
+        rows = self._each_image(grid, lambda at, image, lesion: sampler.row(image, lesion, names[at]), threads)
         return Sampling(int(np.count_nonzero(mask.data)), rows, finish)
 
     @property
@@ -162,15 +164,22 @@ class VolumeImages(StudyImages):
         return self.images[self.design.positions[0] if len(self.images) > 1 else 0]
 
     def _each_image(
-        self, grid: Grid, function: Callable[[int, Volume], Result], threads: int
+        self, grid: Grid, function: Callable[[int, Volume, Mask | None], Result], threads: int
     ) -> Iterator[tuple[int, Result]]:
-        """Read each row's image, a few at a time, and yield the row's index with ``function`` of it."""
+        """Read each row's image and any lesion, a few at a time, and yield its index with ``function`` of them.
+
+        The image is NaN in its lesion.
+        """
         images, positions = self.images, self.design.positions
 
         def apply(item: tuple[int, Volume | None]) -> tuple[int, Result]:
             index, volume = item
             path = images[0] if volume else images[positions[index]]
-            return index, function(index, on_grid(volume or read_volume(path), path, grid, self.first_image))
+            volume, lesion = on_grid(volume or read_volume(path), path, grid, self.first_image), None
+            if isinstance(path, Path) and (file := lesion_mask_of(path)):
+                lesion = on_grid(read_volume(file), file, grid, self.first_image).data > 0
+                volume = replace(volume, data=np.where(lesion, np.float32(np.nan), volume.data))
+            return index, function(index, volume, lesion)
 
         items: Iterator[tuple[int, Volume | None]] = ((index, None) for index in range(len(positions)))
         if len(images) == 1 and count_volumes(images[0]) > 1:  # a 4D file has to be read in order
@@ -185,14 +194,16 @@ class VolumeImages(StudyImages):
         Stacking then takes out the voxels that some image lacks, and can tell whose they are.
         """
 
-        def contribution(_: int, volume: Volume) -> NDArray[np.float32] | NDArray[np.bool_]:
+        def contribution(_: int, volume: Volume, lesion: Mask | None) -> tuple[NDArray[Any], Mask]:
             finite = np.isfinite(volume.data)
-            return finite & (volume.data != 0) if threshold is None else np.where(finite, volume.data, 0)
+            values = finite & (volume.data != 0) if threshold is None else np.where(finite, volume.data, 0)
+            return values, finite
 
-        total = np.zeros(grid.shape, order="F")
-        for _, values in self._each_image(grid, contribution, threads):
+        total, counts = np.zeros(grid.shape, order="F"), np.zeros(grid.shape, np.int32, order="F")
+        for _, (values, finite) in self._each_image(grid, contribution, threads):
             total += values
-        mean = total / len(self.design.positions)
+            counts += finite
+        mean = total / counts.clip(min=1)
         inside = np.ascontiguousarray(mean >= 0.5 if threshold is None else mean > threshold)
         if given is not None:
             inside &= given.data
@@ -240,7 +251,7 @@ class VertexImages(StudyImages):
         def finish(matrix: DataMatrix, usable: Mask, spaces: Sequence[Space]) -> SurfaceLocator:
             kept = inside.copy()
             kept[inside] = usable
-            warn_if_rough(halves, kept, inputs.surface, "the images")
+            warn_if_rough(halves, kept & np.isfinite(halves).all(axis=0), inputs.surface, "the images")
             domain = Mesh(inputs.surface, kept)
             if fwhm_mm:
                 _smooth_rows(matrix, domain, fwhm_mm, threads)
@@ -283,10 +294,11 @@ class VertexImages(StudyImages):
         if not inside.any():
             raise DataError(f"No vertex of the mask {self.mask} belongs to a face of the mesh.")
         if threshold is not None:
-            total = np.zeros(inside.size)
+            total, counts = np.zeros((2, inside.size))
             for _, values in self._each_map():
                 total += np.where(np.isfinite(values), values, 0)
-            mean = total / len(self.design.positions)
+                counts += np.isfinite(values)
+            mean = total / counts.clip(min=1)
             if (highest := mean[inside].max()) <= threshold:
                 raise DataError(
                     f"No vertex's mean is above --mask-threshold {threshold:g}: the highest is {highest:.3g}."
@@ -299,12 +311,12 @@ class VertexImages(StudyImages):
         names = self.row_names
         for index, whole in self._each_map():
             finite = np.isfinite(whole)
+            halves[index % 2] += np.where(finite, whole, np.nan)
             whole[~finite] = 0
-            halves[index % 2] += whole
             values = whole[inside]
             if not (has_data := values != 0).any():
                 raise DataError(f"{names[index]} has nothing but 0 or NaN inside the mask.")
-            summary = ImageSummary.of(values, has_data, whole.tobytes())
+            summary = ImageSummary.of(values, has_data, finite[inside], whole.tobytes())
             yield index, SampledImage(values, finite[inside], has_data, summary, Space())
 
 
@@ -317,7 +329,7 @@ class _Sampler:
     def __init__(self, mask: Volume, fwhm_mm: float, *, scaled: bool) -> None:
         self._mask, self._fwhm_mm, self._scaled = mask, fwhm_mm, scaled
 
-    def row(self, volume: Volume, name: str) -> SampledImage:
+    def row(self, volume: Volume, lesion: Mask | None, name: str) -> SampledImage:
         data, box = volume.data, None
         if self._fwhm_mm or self._scaled or not data.flags.c_contiguous:
             box = np.ascontiguousarray(data.T[self._boxes.read])
@@ -328,10 +340,13 @@ class _Sampler:
         has_data = raw != 0
         if not has_data.any():
             raise DataError(f"{name} has nothing but 0 or NaN inside the mask.")
-        summary = ImageSummary.of(raw, has_data, data[_SAMPLED].tobytes("F"))
+        summary = ImageSummary.of(raw, has_data, finite, data[_SAMPLED].tobytes("F"))
         with error_context(name):
             values = self._prepared(box) if box is not None and (self._fwhm_mm or self._scaled) else raw
-        return SampledImage(values, finite, has_data, summary, volume.space)
+        if not finite.all():
+            values[~finite] = 0
+        at_points = None if lesion is None else lesion[self._mask.data]
+        return SampledImage(values, finite, has_data, summary, volume.space, at_points)
 
     def _prepared(self, box: NDArray[np.float32]) -> NDArray[np.float32]:
         boxes, finite = self._boxes, np.isfinite(box)
@@ -345,7 +360,7 @@ class _Sampler:
             return box.take(boxes.in_read)
         values = apply_filters(box, boxes.filters).take(boxes.in_smoothed)
         if not whole:  # average over the voxels that have a value, or the gaps would darken their neighbours
-            values /= np.maximum(1 - apply_filters(~finite, boxes.filters).take(boxes.in_smoothed), 1e-6)
+            values /= apply_filters(finite, boxes.filters).take(boxes.in_smoothed).clip(min=1e-30)
         return values
 
     @cached_property
@@ -385,6 +400,11 @@ def _smooth_rows(matrix: DataMatrix, domain: Mesh, fwhm_mm: float, threads: int)
     smoother = SurfaceSmoother(domain, fwhm_mm)
 
     def smooth(rows: slice) -> None:
-        matrix[rows, :] = smoother(matrix[rows, :])
+        values = matrix[rows, :]
+        missing = np.isnan(values)
+        values = smoother(np.where(missing, 0, values))
+        if (gapped := missing.any(axis=1)).any():  # average over the vertices that have a value
+            values[gapped] /= np.where(missing[gapped], np.nan, smoother(~missing[gapped] * np.float32(1)))
+        matrix[rows, :] = values
 
     for_chunks(smooth, matrix.shape[0], min(threads, 4), _ROWS_SMOOTHED_AT_ONCE)

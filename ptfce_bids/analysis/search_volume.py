@@ -5,14 +5,12 @@ The images are scaled and smoothed first, so a point's values are those that a s
 
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from ptfce_bids.analysis.regions import AnyLocator, VolumeLocator
 from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.workspace import DataMatrix, keep_columns
 from ptfce_bids.core.errors import DataError, UsageError
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
@@ -27,8 +25,7 @@ def confine(stack: Stack, study: Study, options: AnalysisOptions) -> Stack:
     if not options.regions and not study.search_mask:
         return stack
     keep, notes = search_points(stack.locator, options, study.search_mask, study.space)
-    matrix = keep_columns(cast(DataMatrix, stack.matrix), keep)
-    return replace(stack, matrix=matrix, locator=stack.locator.part(keep), notes=stack.notes + notes)
+    return replace(stack.part(keep), notes=stack.notes + notes)
 
 
 def search_points(

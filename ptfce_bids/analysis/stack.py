@@ -7,21 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.analysis.diagnostics import ImageSummary, require_distinct, warn_of_missing_data
+from ptfce_bids.analysis.missing import Coverage, untested_points
 from ptfce_bids.analysis.regions import AnyLocator
 from ptfce_bids.analysis.sampling import SampledImage, StudyImages
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.workspace import Workspace, keep_columns
+from ptfce_bids.analysis.workspace import DataMatrix, Workspace, keep_columns
 from ptfce_bids.core.errors import DataError, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES
+from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Space
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
-from ptfce_bids.inference.linear.matrices import VoxelMatrix
+from ptfce_bids.inference.linear.gaps import Gaps
 
 _LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
 _LEAST_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
+_MERE_EDGE = 0.02  # of the mask: so many points can be lost at its edge, where images never quite agree
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,13 @@ class Preparation:
     min_coverage: float
     mask_threshold: float | None = None
     coverage_is_given: bool = False  # else a mask that is made from the images needs them all
+    missing: str | None = None  # as in the options
 
     @classmethod
     def of(cls, study: Study, options: AnalysisOptions) -> "Preparation":
         feature = study.preprocessing.feature if study.preprocessing else None
-        return cls(
-            feature, options.fwhm, options.min_coverage, options.mask_threshold, options.coverage_is_given
-        )
+        coverage, threshold = options.min_coverage, options.mask_threshold
+        return cls(feature, options.fwhm, coverage, threshold, options.coverage_is_given, options.missing)
 
     @property
     def is_scaled(self) -> bool:
@@ -58,14 +61,28 @@ class Preparation:
 class Stack:
     """The images as they enter the model."""
 
-    matrix: VoxelMatrix  # a row for each row of the design, and a column for each point of the domain
+    matrix: DataMatrix  # a row for each row of the design, and a column for each point of the domain
     locator: AnyLocator  # of the analysis mask, with no atlas yet
     notes: tuple[str, ...] = ()  # how the mask was made, if it was not given
     flagged: Mapping[str, str] = field(default_factory=dict)  # the rows that lack data, and what that does
+    coverage: Coverage | None = None  # under --missing fit
+    gaps: Gaps | None = None  # the matrix holds the model's predictions there
+    untested: Mapping[str, Mask] = field(default_factory=dict)  # by contrast, if there are gaps
 
     @property
     def domain(self) -> VoxelGrid | Mesh:
         return self.locator.domain
+
+    def part(self, keep: Mask) -> "Stack":
+        """The stack of some of the points. A matrix on disk is changed in place."""
+        return replace(
+            self,
+            matrix=keep_columns(self.matrix, keep),
+            locator=self.locator.part(keep),
+            coverage=self.coverage and replace(self.coverage, analysed=self.coverage.analysed[keep]),
+            gaps=self.gaps and self.gaps.part(keep),
+            untested={name: points[keep] for name, points in self.untested.items()},
+        )
 
 
 def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -> Stack:
@@ -79,26 +96,57 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         workspace.new_matrix("data", (n_rows, sampling.n_points)),
         _Tally(sampling.n_points, reader),
     )
-    seen: dict[int, tuple[ImageSummary, Space, bool]] = {}
+    seen: dict[int, tuple[ImageSummary, Space]] = {}
     for index, row in sampling.rows:
-        matrix[index : index + 1, :] = row.values
-        tally.add(row)
-        seen[index] = row.summary, row.space, bool(row.finite.all())
+        values = np.where(row.finite, row.values, np.float32(np.nan)) if row.summary.gaps else row.values
+        matrix[index : index + 1, :] = values
+        tally.add(row, values)
+        seen[index] = row.summary, row.space
         workspace.progress("stack", tally.count / n_rows)
-    summaries, spaces, are_finite = zip(*(seen[index] for index in range(n_rows)), strict=True)
+    summaries, spaces = zip(*(seen[index] for index in range(n_rows)), strict=True)
     require_distinct(summaries, reader.row_names)
 
     labels = reader.row_labels
-    with_nan = [label for label, finite in zip(labels, are_finite, strict=True) if not finite]
+    with_nan = [label for label, summary in zip(labels, summaries, strict=True) if summary.gaps]
     self_made = study.mask is None and threshold is None
     if self_made and not preparation.coverage_is_given:
         preparation = replace(preparation, min_coverage=1)
-    usable, dropped = tally.usable(preparation, with_nan, quiet=self_made)
-    gaps = warn_of_missing_data(summaries, labels, tally.covered, usable, dropped, reader.points)
+    preparation = replace(preparation, missing=preparation.missing or ("fit" if tally.n_lesioned else "drop"))
+    fits_gaps = preparation.missing == "fit"
+    usable, dropped, lost = tally.usable(preparation, with_nan, quiet=self_made)
+    lacking = warn_of_missing_data(
+        summaries, labels, tally.covered, usable, dropped, reader.points, fits_gaps=fits_gaps
+    )
     matrix = keep_columns(matrix, usable)
     locator = sampling.finish(matrix, usable, spaces)
-    notes = _how_masked(reader, preparation, locator.domain.size) + reader.notes
-    return Stack(matrix, locator, notes, {study.design.rows[row]: effect for row, effect in gaps.items()})
+    notes = _how_masked(reader, preparation, locator.domain.size) + lost + reader.notes
+    stack = Stack(matrix, locator, notes, {study.design.rows[row]: effect for row, effect in lacking.items()})
+    if not fits_gaps:
+        return stack
+    lesions = tally.lesions[usable] if tally.n_lesioned else None
+    everywhere = np.arange(locator.domain.size)
+    coverage = Coverage(locator.domain, tally.present[usable], lesions, tally.n_lesioned, everywhere)
+    return _with_gaps(replace(stack, coverage=coverage), study, workspace.threads)
+
+
+def _with_gaps(stack: Stack, study: Study, threads: int) -> Stack:
+    """Find the gaps and fill them, and leave out the points at which no contrast can be tested."""
+    if not (gaps := Gaps.of(stack.matrix)):
+        return stack
+    reader, untested = study.reader, untested_points(gaps, study.design, threads)
+    useless = np.logical_and.reduce(list(untested.values()))
+    if useless.all():
+        raise DataError(f"No {reader.point} can be analysed: too few images have data at any of them.")
+    note = (
+        f"Some images lack {len(gaps.points):,} of {useless.size:,} {reader.points}; each of these is fitted on "
+        "the images that have it."
+    )
+    if lost := [f"'{name}' at {points.sum():,}" for name, points in untested.items() if points.any()]:
+        note += f" Too few are left to test {listing(lost)}."
+    stack = replace(stack, gaps=gaps, untested=untested, notes=(*stack.notes, note)).part(~useless)
+    if stack.gaps:
+        stack.gaps.fill(stack.matrix, study.design.matrix)
+    return stack
 
 
 def _how_masked(reader: StudyImages, preparation: Preparation, size: int) -> tuple[str, ...]:
@@ -110,6 +158,8 @@ def _how_masked(reader: StudyImages, preparation: Preparation, size: int) -> tup
         rule = "every image has data (neither 0 nor NaN)"
         if preparation.min_coverage < 1:
             rule = f"at least {preparation.min_coverage:.0%} of the images are not 0, and none is NaN"
+        if preparation.missing == "fit":
+            rule = f"at least {preparation.min_coverage:.0%} of the images that are not NaN are not 0"
         return (f"No mask was given, so the mask is where {rule}: {count}.{reader.mask_advice}",)
     return ()
 
@@ -118,32 +168,39 @@ class _Tally:
     """What the analysis mask needs to know of each point. None of it depends on the model's labels."""
 
     def __init__(self, n_points: int, reader: StudyImages) -> None:
-        self.count, self._reader = 0, reader
-        self.covered = np.zeros(n_points, dtype=np.int32)
-        self._finite = np.ones(n_points, dtype=bool)
+        self.count, self.n_lesioned, self._reader = 0, 0, reader
+        self.covered, self.present, self.lesions = np.zeros((3, n_points), dtype=np.int32)
         self._total = np.zeros(n_points)
         self._low = np.full(n_points, np.inf, dtype=np.float32)
         self._high = -self._low
 
-    def add(self, row: SampledImage) -> None:
+    def add(self, row: SampledImage, values: NDArray[np.float32]) -> None:
+        """Count an image, whose ``values`` are NaN where they are missing."""
         self.count += 1
-        self._finite &= row.finite
+        self.present += row.finite
         self.covered += row.has_data
         self._total += row.values
-        np.minimum(self._low, row.values, out=self._low)
-        np.maximum(self._high, row.values, out=self._high)
+        np.fmin(self._low, values, out=self._low)
+        np.fmax(self._high, values, out=self._high)
+        if row.lesion is not None and row.lesion.any():
+            self.n_lesioned += 1
+            self.lesions += row.lesion
 
     def usable(
         self, preparation: Preparation, with_nan: list[str], *, quiet: bool
-    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """The points that can be analysed, and those that are lost for lack of data."""
-        rules = {"are NaN or infinite in some image": self._finite}
+    ) -> tuple[Mask, Mask, tuple[str, ...]]:
+        """The points that can be analysed, those that are lost for lack of data, and any note of that."""
+        fits_gaps, present = preparation.missing == "fit", self.present.clip(min=1)
+        absent = "are NaN or in a lesion" if self.n_lesioned else "are NaN or infinite"
+        finite = self.present >= (1 if fits_gaps else self.count)
+        rules = {f"{absent} in {'every' if fits_gaps else 'some'} image": finite}
         if preparation.zero_is_missing:
             rule = f"are 0 in more than {1 - preparation.min_coverage:.0%} of the images"
-            rules[rule] = self.covered / self.count >= preparation.min_coverage
-        usable = np.ones_like(self._finite)
+            rules[rule] = self.covered / present >= preparation.min_coverage
+        usable = np.ones_like(finite)
         if preparation.is_tissue:
-            usable &= self._total / self.count >= _LEAST_MEAN_TISSUE
+            usable &= self._total / present >= _LEAST_MEAN_TISSUE
+        expected, could_be_fitted = usable.sum(), np.any(usable & ~finite & (self.present > 0))
         dropped = usable & ~np.logical_and.reduce(list(rules.values()))
         rules["have no variance"] = self._high - self._low > _LEAST_RELATIVE_RANGE * np.abs(self._high)
         losses = []
@@ -153,9 +210,15 @@ class _Tally:
             usable &= passes
         lost_to = " and ".join(losses) or "none holds enough tissue"
         account = f"Of the mask's {usable.size:,} {self._reader.points}, {lost_to}"
-        whose = f" NaN or infinity is in {listing(with_nan)}." if 0 < len(with_nan) < self.count else ""
+        whose = ""
+        if could_be_fitted and len(with_nan) < self.count:
+            whose = f" {'NaN or a lesion' if self.n_lesioned else 'NaN or infinity'} is in {listing(with_nan)}."
+        whose += " --missing fit tests them on the other images." * bool(could_be_fitted)
         if not usable.any():
             raise DataError(f"No {self._reader.point} can be analysed. {account}.{whose}")
-        if losses and not quiet:
+        if not losses or quiet:
+            return usable, dropped, ()
+        if could_be_fitted or usable.sum() < (1 - _MERE_EDGE) * expected:
             warn(f"{account}; they are left out.{whose}")
-        return usable, dropped
+            return usable, dropped, ()
+        return usable, dropped, (f"{account}; they are left out.",)

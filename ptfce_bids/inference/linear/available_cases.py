@@ -52,7 +52,7 @@ class LocalModels:
         basis = _centred(np.ascontiguousarray(hypothesis.basis.T) * seen, seen, hypothesis)
         lengths = _orthonormalise(basis)
         estimable = (lengths[:, :rank] > 0).all(axis=1)
-        scale = hypothesis.effect_scale / np.where(estimable, lengths[:, 0], np.inf)
+        scale = hypothesis.effect_scale / np.where(estimable & (lengths[:, 0] > 0), lengths[:, 0], np.inf)
         if not isinstance(hypothesis, ClusterRobustHypothesis):
             dof = present.sum(axis=1) - np.count_nonzero(lengths, axis=1)
             return cls(hypothesis, present, basis, scale, np.where(estimable, dof, 0.0))

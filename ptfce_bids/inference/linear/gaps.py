@@ -4,6 +4,7 @@ A stack holds the model's prediction in each gap, so that code which only descri
 nothing of them. Whatever estimates or tests must ask `Gaps` which values are measurements.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -138,6 +139,8 @@ def filled(values: NDArray[Any], design: Floats64) -> Floats64:
 
 def by_pattern(values: Floats64) -> Iterator[tuple[Mask, NDArray[np.intp]]]:
     """Each distinct set of rows that are not NaN, with the columns that have just those."""
-    patterns, kinds = np.unique(~np.isnan(values), axis=1, return_inverse=True)
-    for kind, present in enumerate(patterns.T):
-        yield present, np.flatnonzero(kinds == kind)
+    present, columns = ~np.isnan(values), defaultdict(list)
+    for column, rows in enumerate(present.T):
+        columns[rows.tobytes()].append(column)
+    for some in columns.values():
+        yield present[:, some[0]], np.array(some)

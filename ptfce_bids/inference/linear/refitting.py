@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ptfce_bids.core.types import Codes, Floats64
+from ptfce_bids.inference.linear.gaps import by_pattern
 
 _NOTHING = 1e-7  # of a column of unit length
 
@@ -47,16 +48,29 @@ class PartialModel:
         return not _basis(left).size
 
     def fit(self, values: Floats64, like: "Estimate | None" = None) -> "Estimate | None":
-        """The contrast in each column of ``values``, and as a share of ``like``. None if inestimable."""
+        """The contrast in each column of ``values``, and as a share of ``like``. None if inestimable.
+
+        A column is fitted on its rows that are not NaN, and gives NaN if those cannot estimate it.
+        """
+        rank, count = self.tested.shape[1], values.shape[1]
+        (effects, gauge), (shares, errors) = np.full((2, rank, count), np.nan), np.full((2, count), np.nan)
+        for present, columns in by_pattern(values):
+            own = like.gauge[:, columns] if like else None
+            if one := self.without(~present)._fit(values[:, columns], own):
+                effects[:, columns], gauge[:, columns] = one.effects, one.gauge
+                shares[columns], errors[columns] = one.shares, one.errors
+        return None if np.isnan(shares).all() else Estimate(effects, shares, errors, gauge)
+
+    def _fit(self, values: Floats64, gauge: Floats64 | None) -> "Estimate | None":
+        if not self.rows.any():
+            return None
         (tested, left), dof = self._residuals(self.tested, values)
         rank = tested.shape[1]
         if _basis(tested / np.linalg.norm(self.tested, axis=0)).shape[1] < rank or dof <= rank:
             return None
         solver = np.linalg.pinv(tested)
         effects = solver @ left
-        if like:
-            gauge = like.gauge
-        else:  # an F contrast's several estimates are weighted as its statistic weights them
+        if gauge is None:  # an F contrast's several estimates are weighted as its statistic weights them
             gauge = tested.T @ tested @ effects
             gauge /= np.sum(gauge * effects, axis=0).clip(min=np.finfo(float).tiny)
         pulls = self._sums((solver.T @ gauge) * (left - tested @ effects))

@@ -124,7 +124,7 @@ def deviations(matrix: Floats64, units: Codes) -> Floats64:
     """Each row less the mean of its unit."""
     sums = np.zeros((units.max() + 1, matrix.shape[1]))
     np.add.at(sums, units, matrix)
-    return np.asarray(matrix - (sums / np.bincount(units)[:, None])[units])
+    return np.asarray(matrix - sums[units] / np.bincount(units)[units, None])
 
 
 def _spans(directions: Floats64, contrast: Floats64) -> bool:
