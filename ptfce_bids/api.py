@@ -78,6 +78,7 @@ def fit(
     mask: ImageLike | Sequence[ImageLike] | None = None,
     mask_threshold: float | None = None,
     min_coverage: float = DEFAULT_COVERAGE,
+    missing: str | None = None,
     mesh: ImageLike | Sequence[ImageLike] | None = None,
     fwhm: float = 0.0,
     method: str = "hybrid",
@@ -149,6 +150,9 @@ def fit(
         Test only where the images' mean is above this.
     min_coverage : float
         Test only the voxels that are not 0 in this share of the images. With no mask, all unless it is given.
+    missing : {"drop", "fit"}, optional
+        Leave out a voxel that is NaN or in a lesion in some images, or fit it on the others. By default,
+        ``"fit"`` if the images were preprocessed with lesion masks, and else ``"drop"``.
     mesh : path or nibabel image, or a (left, right) pair, optional
         The surface on whose vertices the data lie.
     fwhm : float
@@ -284,6 +288,13 @@ class FitResult:
         return _as_image(self._analysis, np.ones(self._analysis.domain.size, bool))
 
     @property
+    def count(self) -> Image:
+        """How many images each tested voxel had: all of them, unless ``missing`` is ``"fit"``."""
+        analysis, coverage = self._analysis, self._analysis.coverage
+        everyone = np.full(analysis.domain.size, analysis.summary.n_images, np.int32)
+        return _as_image(analysis, coverage.counts[coverage.analysed] if coverage else everyone)
+
+    @property
     def design(self) -> "DataFrame":
         """The design matrix, indexed by subject. A subject with several images has several rows."""
         from pandas import DataFrame, Index
@@ -403,7 +414,7 @@ class ContrastResult:
     def stat(self) -> Image:
         """The test statistic: t or F."""
         statistic = self._finding.statistic
-        return self._image(statistic.values, intent_of(statistic.kind, statistic.dof))
+        return self._image(statistic.values, intent_of(statistic.kind, statistic.shared_dof))
 
     @property
     def z(self) -> Image:

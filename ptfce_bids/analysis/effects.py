@@ -20,7 +20,7 @@ from ptfce_bids.inference.linear.available_cases import LocalResiduals, fit_avai
 from ptfce_bids.inference.linear.gaps import Gaps, by_pattern, filled
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, column_squares, read_tiles
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, changes
+from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, deviations
 
 _WORTH_A_WARNING = 0.05  # of the significant points; the tables also name who makes a speck
 _MOST_OF_THE_FINDING = 0.5
@@ -96,7 +96,8 @@ class EffectSizes:
         if not self.step:
             return np.array([fit.error, fit.partial])
         rows, columns = self.design.matrix.shape
-        pooled = Hypothesis(*np.hsplit(DesignBasis.of(self.design.matrix, rows).basis, [0]), 1)
+        # With nothing tested, the null residuals are the whole model's.
+        pooled = Hypothesis(np.empty((rows, 0)), DesignBasis.of(self.design.matrix, rows).basis, 1)
 
         def deviation(part: slice, values: Floats64) -> Floats64:
             left = LocalResiduals(pooled, gaps, part, values)
@@ -140,7 +141,7 @@ def with_size_maps(finding: Finding, stack: Stack, design: Design, contrast: Con
         error, size = np.hstack([*map(measure, split(t.size, block_width(matrix.shape[0])))])
     if gaps:
         error[gaps.points], size[gaps.points] = sizes.at_gaps(matrix, gaps)
-        error, size = np.where(stack.untested[contrast.name], 0, [error, size])
+        error, size = np.where(stack.dof[contrast.name], [error, size], 0)
     statistic = replace(
         statistic,
         standard_error=error.astype(np.float32),
@@ -189,7 +190,9 @@ def _effects(design: Design, contrast: Contrast, means: Floats64) -> Effects:
     for present, columns in by_pattern(means):
         if local := hypothesis if present.all() else local_hypothesis(hypothesis, present):
             values = means[np.ix_(present, columns)]
-            adjusted = local.null_residuals(changes(values, units[present]) if is_within(hypothesis) else values)
+            if isinstance(hypothesis, ClusterRobustHypothesis) and hypothesis.within:
+                values = deviations(values, hypothesis.strata[present])
+            adjusted = local.null_residuals(values)
             estimates[columns] = local.effect_scale * local.tested[:, 0] @ adjusted
             influential[columns] = [
                 _influential_unit(design, units, influence) if influence else None

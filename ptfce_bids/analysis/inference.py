@@ -11,7 +11,13 @@ from ptfce_bids.analysis.diagnostics import confound_warning
 from ptfce_bids.analysis.findings import Finding, describe_smoothness, make_finding
 from ptfce_bids.analysis.identity import warn_of_identity
 from ptfce_bids.analysis.model import FittedModel
-from ptfce_bids.analysis.resampling_schemes import choose_schemes, least_attainable_p, warn_of_assumptions
+from ptfce_bids.analysis.resampling_schemes import (
+    choose_schemes,
+    hypothesis_for,
+    least_attainable_p,
+    require_flips,
+    warn_of_assumptions,
+)
 from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.workspace import Workspace, resampling_memory_gb
@@ -25,8 +31,9 @@ from ptfce_bids.inference.correction import in_tested_tail, with_ties_at_peak
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.enhancement.scores import Scorer
+from ptfce_bids.inference.resampling.incomplete import IncompleteFlips
 from ptfce_bids.inference.resampling.permutation import NullDistribution, ResampledContrast, permutation_nulls
-from ptfce_bids.inference.resampling.relabelling import PERMUTATIONS, SCALED
+from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 
 
 def enhance_contrasts(
@@ -56,6 +63,8 @@ def resample_contrasts(
     if not resampling.count:
         return {}
     schemes = {one.name: choose_schemes(design, one, resampling.resampling) for one in design.contrasts}
+    if stack.gaps:
+        require_flips(schemes, design, resampling.resampling)
     nulls: dict[tuple[str, str], NullDistribution] = {}
 
     def progress(together: int, done: int, total: int) -> None:
@@ -63,16 +72,21 @@ def resample_contrasts(
             "permute", (len(nulls) + together * done / total) / sum(map(len, schemes.values()))
         )
 
-    def resampled(contrast: Contrast) -> ResampledContrast:
+    def resampled(contrast: Contrast, scheme: str) -> ResampledContrast:
         scorer = Scorer(stack.domain, smoothness.get(contrast.name), method.for_test(f_test=contrast.is_f))
-        return ResampledContrast(contrast.weights, scorer, contrast.is_f, contrast.within)
+        # A second scheme only makes the flips stricter, so the predictions in the gaps will do for it.
+        gaps = None
+        if stack.gaps and scheme == FLIPS:
+            dof, hypothesis = stack.dof[contrast.name][stack.gaps.points], hypothesis_for(design, contrast)
+            gaps = IncompleteFlips(stack.matrix, stack.gaps, hypothesis, dof, workspace.threads)
+        return ResampledContrast(contrast.weights, scorer, contrast.is_f, contrast.within, gaps)
 
     for scheme in dict.fromkeys(scheme for own in schemes.values() for scheme in own):
         contrasts = [contrast for contrast in design.contrasts if scheme in schemes[contrast.name]]
         found = permutation_nulls(
             stack.matrix,
             design.matrix,
-            [*map(resampled, contrasts)],
+            [resampled(contrast, scheme) for contrast in contrasts],
             resampling,
             scheme,
             design.blocks,

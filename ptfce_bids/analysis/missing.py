@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from ptfce_bids.analysis.findings import Statistic
 from ptfce_bids.analysis.resampling_schemes import hypothesis_for
-from ptfce_bids.core.types import Map, Mask
+from ptfce_bids.core.types import Map
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
-from ptfce_bids.inference.linear.available_cases import fit_available, is_testable, z_of
+from ptfce_bids.inference.linear.available_cases import dof_if_carried, fit_available, z_of
 from ptfce_bids.inference.linear.gaps import Gaps
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
 
@@ -28,31 +28,32 @@ class Coverage:
     analysed: NDArray[np.intp]  # each point of the analysis, among these
 
 
-def untested_points(gaps: Gaps, design: Design, threads: int = 1) -> dict[str, Mask]:
-    """For each contrast, the columns at which too few images are left to carry it."""
-    untested = {}
+def point_dof(gaps: Gaps, design: Design, threads: int = 1) -> dict[str, Map]:
+    """Each contrast's degrees of freedom at every point; 0 where too few images are left to carry it."""
+    dof = {}
     for contrast in design.contrasts:
-        untested[contrast.name] = np.zeros(gaps.shape[1], bool)
-        untested[contrast.name][gaps.points] = ~is_testable(gaps, hypothesis_for(design, contrast), threads)
-    return untested
+        hypothesis = hypothesis_for(design, contrast)
+        dof[contrast.name] = np.full(gaps.shape[1], hypothesis.dof, np.float32)
+        dof[contrast.name][gaps.points] = dof_if_carried(gaps, hypothesis, threads)
+    return dof
 
 
 def refit_gaps(
     statistic: Statistic,
     matrix: VoxelMatrix,
     gaps: Gaps,
-    untested: Mask,
+    dof: Map,
     design: Design,
     contrast: Contrast,
     threads: int,
 ) -> Statistic:
     """Replace a contrast's statistic at each incomplete point by that of the images that it has."""
     hypothesis = hypothesis_for(design, contrast)
-    fit = fit_available(matrix, gaps, hypothesis, threads).only(~untested[gaps.points])
+    fit = fit_available(matrix, gaps, hypothesis, threads).only(dof[gaps.points] > 0)
     stat = fit.stat**2 if contrast.is_f and hypothesis.rank == 1 else fit.stat
 
-    def patched(whole: Map | float, values: NDArray[np.floating]) -> Map:
-        result = np.full(gaps.shape[1], whole, np.float32)
+    def patched(whole: Map, values: NDArray[np.floating]) -> Map:
+        result = whole.copy()
         result[gaps.points] = values
         return result
 
@@ -61,5 +62,5 @@ def refit_gaps(
         values=patched(statistic.values, stat),
         z=patched(statistic.z, z_of(stat, fit.dof, hypothesis.rank if contrast.is_f else None)),
         effect=None if statistic.effect is None else patched(statistic.effect, fit.effect),
-        point_dof=patched(statistic.dof[-1], fit.dof),
+        point_dof=dof,
     )

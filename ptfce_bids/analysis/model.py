@@ -46,9 +46,9 @@ def fit_model(stack: Stack, design: Design, workspace: Workspace) -> FittedModel
     model = (_fit_rows if design.units is None else _fit_units)(stack, design, workspace)
     if stack.gaps:
         for contrast in design.contrasts:
-            statistic, untested = model.statistics[contrast.name], stack.untested[contrast.name]
+            statistic, dof = model.statistics[contrast.name], stack.dof[contrast.name]
             model.statistics[contrast.name] = refit_gaps(
-                statistic, stack.matrix, stack.gaps, untested, design, contrast, workspace.threads
+                statistic, stack.matrix, stack.gaps, dof, design, contrast, workspace.threads
             )
     workspace.progress("glm", 1)
     return model

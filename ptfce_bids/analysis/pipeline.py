@@ -96,11 +96,14 @@ def conclude(
         n_serious_warnings=sum(message.serious for message in messages),
         notes=(*cohort.notes, *stack.notes),
         area_mm2=domain.area_mm2,
+        n_lesioned=stack.n_lesioned,
         volume_mm3=domain.extent(np.arange(domain.size)) if has_volume else None,
     )
     sites = design.variables.get("site") or (None,) * len(design.subjects)
     images = site_images(stack.matrix, domain, sites)
-    return Analysis(summary, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage)
+    return Analysis(
+        summary, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
+    )
 
 
 def _flagged(study: Study, *of_images: Mapping[str, str]) -> dict[str, str]:

@@ -8,14 +8,17 @@ benchmarks/regional_tests.py measures the error rates.
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy import special
 
 from ptfce_bids.analysis.effects import EffectSizes, tests_a_mean
 from ptfce_bids.analysis.findings import Finding
+from ptfce_bids.analysis.missing import point_dof
 from ptfce_bids.analysis.regions import AnyLocator
 from ptfce_bids.analysis.resampling_schemes import choose_schemes, hypothesis_for, least_attainable_p
+from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.methods import EnhancementOptions
@@ -30,12 +33,15 @@ from ptfce_bids.design.model import Design
 from ptfce_bids.inference.correction import Corrected, correct
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.enhancement.scores import Scorer
+from ptfce_bids.inference.linear.available_cases import fit_available, z_of
+from ptfce_bids.inference.linear.gaps import Gaps, filled
 from ptfce_bids.inference.linear.glm import fit_glm, fit_units
 from ptfce_bids.inference.linear.hypotheses import Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, hypothesis_of
+from ptfce_bids.inference.resampling.incomplete import IncompleteFlips
 from ptfce_bids.inference.resampling.permutation import permutation_null
-from ptfce_bids.inference.resampling.relabelling import PERMUTATIONS, SCALED
+from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.io.atlases import Labels
 
 POWER = 0.8
@@ -100,7 +106,7 @@ class Regions:
 
 def assess_regions(
     study: Study,
-    matrix: VoxelMatrix,
+    stack: Stack,
     locator: AnyLocator,
     findings: dict[str, Finding],
     options: AnalysisOptions,
@@ -108,17 +114,25 @@ def assess_regions(
     """Test each contrast in the atlas's regions, if there are any, and add the outcome to its finding."""
     if not locator.labels.any():
         return findings, None
-    design, (labels, means) = study.design, region_means(matrix, locator.labels)
+    design, (labels, means) = study.design, region_means(stack.matrix, locator.labels)
+    if stack.gaps:
+        points = [np.flatnonzero(locator.labels == label) for label in labels]
+        means = stack.gaps.allow_for(means, stack.matrix, points)
+    if gaps := Gaps.of(means):
+        kept = np.all(list(point_dof(gaps, design).values()), axis=0)
+        labels, means = list(compress(labels, kept)), means[:, kept]
+        if not labels:
+            return findings, None
     feature = FEATURES[study.preprocessing.feature] if study.preprocessing else None
     is_logarithm = bool(feature and feature.uses_jacobian and not feature.is_tissue)
     # Scaled intensities have no true zero. Another pipeline's values are taken to if none is negative.
-    is_amount = feature.is_tissue if feature else means.min() >= 0 and means.any(axis=0).all()
+    is_amount = feature.is_tissue if feature else np.nanmin(means) >= 0 and np.nanmax(means, axis=0).all()
     regions = Regions(
         labels,
         [locator.title(label) for label in labels],
         {one.name: regional_test(means, design, one, options) for one in design.contrasts},
         {
-            one.name: means.mean(axis=0)
+            one.name: np.nanmean(means, axis=0)
             for one in design.contrasts
             if not one.is_f
             and (is_logarithm or (is_amount and not tests_a_mean(hypothesis_for(design, one))))
@@ -145,29 +159,38 @@ def region_means(matrix: VoxelMatrix, labels: Labels) -> tuple[list[int], Floats
 def regional_test(
     means: Floats64, design: Design, contrast: Contrast, options: AnalysisOptions
 ) -> RegionalTest:
-    """Test one contrast in ``means`` (rows, regions)."""
+    """Test one contrast in ``means`` (rows, regions), which are NaN where a row lacks most of a region."""
     schemes = choose_schemes(design, contrast, options.resampling)
     hypothesis = _hypothesis(design, contrast, schemes)
+    sizes, gaps = EffectSizes.of(design, contrast, hypothesis), Gaps.of(means)
+    error, standardised = sizes(means)
+    means, incomplete = filled(means, design.matrix) if gaps else means, None
     if isinstance(hypothesis, ClusterRobustHypothesis):
         (maps,), is_robust = fit_units(means, hypothesis).maps, True
     else:
         (maps,), is_robust = fit_glm(means, design.matrix, [contrast.weights]).maps, False
+    dof = np.full(means.shape[1], hypothesis.dof, float)
+    if gaps:
+        fit = fit_available(means, gaps, hypothesis)
+        maps.stat[gaps.points], dof[gaps.points] = fit.stat, np.where(fit.dof, fit.dof, hypothesis.dof)
+        maps.z[gaps.points] = z_of(fit.stat, fit.dof, None)
+        if maps.effect is not None:
+            maps.effect[gaps.points] = fit.effect
+        incomplete = IncompleteFlips(means, gaps, hypothesis, fit.dof)
     stat = maps.stat**2 if contrast.is_f and hypothesis.rank == 1 else maps.stat
-    dof, tail = hypothesis.dof, options.enhancement(f_test=contrast.is_f).tail
+    tail = options.enhancement(f_test=contrast.is_f).tail
     if contrast.is_f:
         p = special.fdtrc(hypothesis.rank, dof, stat)
         z = -special.ndtri(p.clip(1e-300, 1 - 1e-16))
     else:
         beyond = {"two": np.abs(stat), "positive": stat, "negative": -stat}[tail]
         p, z = (1 + (tail == "two")) * special.stdtr(dof, -beyond), maps.z
-    sizes = EffectSizes.of(design, contrast, hypothesis)
-    error, standardised = sizes(means)
     test = RegionalTest(
         stat, p, standardised, sizes.measure, is_robust, not sizes.step, np.zeros(p.size, bool)
     )
     threshold = None
     if options.permutations:
-        corrected = _corrected(means, z, design, contrast, hypothesis, schemes, options)
+        corrected = _corrected(means, z, design, contrast, hypothesis, schemes, options, incomplete)
         assert corrected.fwe_permutation is not None
         p_corrected = 10.0 ** -corrected.fwe_permutation.astype(np.float64)
         test = replace(test, p_corrected=p_corrected, significant=corrected.significant)
@@ -207,6 +230,7 @@ def _corrected(
     hypothesis: Hypothesis,
     schemes: tuple[str, ...],
     options: AnalysisOptions,
+    incomplete: IncompleteFlips | None,
 ) -> Corrected:
     """Correct Z over the regions, as the points of a map that is not enhanced."""
     method = EnhancementOptions("voxel", tail=options.tail).for_test(f_test=contrast.is_f)
@@ -222,6 +246,7 @@ def _corrected(
             as_f=contrast.is_f,
             scheme=scheme,
             blocks=design.blocks,
+            gaps=incomplete if scheme == FLIPS else None,
             units=robust.units if robust else None,
             within=contrast.within or False,
         )

@@ -273,7 +273,8 @@ def _region_shares(
     def totals(values: NDArray[Any] | None) -> list[float]:
         return list(np.bincount(regions, values, len(labels)).tolist())
 
-    sizes, found, z = totals(None), totals(significant), totals(statistic.z)
+    tested = None if statistic.point_dof is None else statistic.point_dof > 0
+    sizes, found, z = totals(tested), totals(significant), totals(statistic.z)
     negative = totals(significant & (statistic.z < 0))
     effect = statistic.effect
     effects = None if effect is None else (totals(effect), totals(effect * significant))
@@ -292,7 +293,7 @@ def _region_shares(
             share_tested=min(1.0, sizes[at] / whole_size(label)),
         )
         for at, label in enumerate(labels.tolist())
-        if label
+        if label and sizes[at]
     ]
     return sorted(shares, key=lambda share: (-share.share_significant, -abs(share.mean_z)))
 

@@ -6,11 +6,12 @@ docs/validation.md has the simulations behind the limits here.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ptfce_bids.analysis.heteroscedasticity import describe_spread
-from ptfce_bids.core.errors import DataError, warn
+from ptfce_bids.core.errors import DataError, UsageError, warn
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import ContrastSummary, Heteroscedasticity
 from ptfce_bids.design.contrasts import Contrast
@@ -54,6 +55,17 @@ def choose_schemes(design: Design, contrast: Contrast, asked: str) -> tuple[str,
     if _group_size(hypothesis) < _LEAST_SAFE_GROUP or effective_rows(hypothesis) < _LEAST_SAFE_ROWS:
         return FLIPS, PERMUTATIONS
     return (FLIPS,)
+
+
+def require_flips(schemes: Mapping[str, tuple[str, ...]], design: Design, asked: str) -> None:
+    """Refuse gaps with permutation alone, which would move a value to a row that has none."""
+    for name in (name for name, own in schemes.items() if FLIPS not in own):
+        cause = "it rests on a group of one or two" if design.blocks is None else "of --blocks"
+        raise UsageError(
+            f"--missing fit needs sign flips, but '{name}' is tested by permutation, because "
+            f"{'of --resampling permute' if asked == 'permute' else cause}. Use --missing drop, which tests "
+            "only where every image has data, or else --resampling flip."
+        )
 
 
 def least_attainable_p(design: Design, contrast: Contrast) -> float:

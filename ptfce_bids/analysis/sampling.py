@@ -155,7 +155,9 @@ class VolumeImages(StudyImages):
                 warn_of_no_orientation(names[first] if len(self.images) > 1 else self.first_image)
             return VolumeLocator(VoxelGrid(unmask(usable, Volume(mask.data, grid.affine, space))))
 
-        rows = self._each_image(grid, lambda at, image, lesion: sampler.row(image, lesion, names[at]), threads)
+        rows = self._each_image(
+            grid, lambda at, image, lesion: sampler.row(image, lesion, names[at]), threads
+        )
         return Sampling(int(np.count_nonzero(mask.data)), rows, finish)
 
     @property
@@ -166,7 +168,7 @@ class VolumeImages(StudyImages):
     def _each_image(
         self, grid: Grid, function: Callable[[int, Volume, Mask | None], Result], threads: int
     ) -> Iterator[tuple[int, Result]]:
-        """Read each row's image and any lesion, a few at a time, and yield its index with ``function`` of them.
+        """Yield each row's index with ``function`` of its image and any lesion, reading a few at a time.
 
         The image is NaN in its lesion.
         """

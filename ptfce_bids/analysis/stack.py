@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.analysis.diagnostics import ImageSummary, require_distinct, warn_of_missing_data
-from ptfce_bids.analysis.missing import Coverage, untested_points
+from ptfce_bids.analysis.missing import Coverage, point_dof
 from ptfce_bids.analysis.regions import AnyLocator
 from ptfce_bids.analysis.sampling import SampledImage, StudyImages
 from ptfce_bids.analysis.study import Study
@@ -16,7 +16,7 @@ from ptfce_bids.core.errors import DataError, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES
-from ptfce_bids.core.types import Mask
+from ptfce_bids.core.types import Map, Mask
 from ptfce_bids.core.volume import Space
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
@@ -66,8 +66,9 @@ class Stack:
     notes: tuple[str, ...] = ()  # how the mask was made, if it was not given
     flagged: Mapping[str, str] = field(default_factory=dict)  # the rows that lack data, and what that does
     coverage: Coverage | None = None  # under --missing fit
+    n_lesioned: int = 0
     gaps: Gaps | None = None  # the matrix holds the model's predictions there
-    untested: Mapping[str, Mask] = field(default_factory=dict)  # by contrast, if there are gaps
+    dof: Mapping[str, Map] = field(default_factory=dict)  # with gaps, each contrast's: 0 where it is untested
 
     @property
     def domain(self) -> VoxelGrid | Mesh:
@@ -81,7 +82,7 @@ class Stack:
             locator=self.locator.part(keep),
             coverage=self.coverage and replace(self.coverage, analysed=self.coverage.analysed[keep]),
             gaps=self.gaps and self.gaps.part(keep),
-            untested={name: points[keep] for name, points in self.untested.items()},
+            dof={name: dof[keep] for name, dof in self.dof.items()},
         )
 
 
@@ -120,7 +121,8 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
     matrix = keep_columns(matrix, usable)
     locator = sampling.finish(matrix, usable, spaces)
     notes = _how_masked(reader, preparation, locator.domain.size) + lost + reader.notes
-    stack = Stack(matrix, locator, notes, {study.design.rows[row]: effect for row, effect in lacking.items()})
+    flagged = {study.design.rows[row]: effect for row, effect in lacking.items()}
+    stack = Stack(matrix, locator, notes, flagged, n_lesioned=tally.n_lesioned)
     if not fits_gaps:
         return stack
     lesions = tally.lesions[usable] if tally.n_lesioned else None
@@ -133,17 +135,17 @@ def _with_gaps(stack: Stack, study: Study, threads: int) -> Stack:
     """Find the gaps and fill them, and leave out the points at which no contrast can be tested."""
     if not (gaps := Gaps.of(stack.matrix)):
         return stack
-    reader, untested = study.reader, untested_points(gaps, study.design, threads)
-    useless = np.logical_and.reduce(list(untested.values()))
+    reader, dof = study.reader, point_dof(gaps, study.design, threads)
+    useless = ~np.any(list(dof.values()), axis=0)
     if useless.all():
         raise DataError(f"No {reader.point} can be analysed: too few images have data at any of them.")
     note = (
-        f"Some images lack {len(gaps.points):,} of {useless.size:,} {reader.points}; each of these is fitted on "
+        f"Some images lack {len(gaps.points):,} of {useless.size:,} {reader.points}; each is fitted on "
         "the images that have it."
     )
-    if lost := [f"'{name}' at {points.sum():,}" for name, points in untested.items() if points.any()]:
+    if lost := [f"'{name}' at {np.sum(own == 0):,}" for name, own in dof.items() if not own.all()]:
         note += f" Too few are left to test {listing(lost)}."
-    stack = replace(stack, gaps=gaps, untested=untested, notes=(*stack.notes, note)).part(~useless)
+    stack = replace(stack, gaps=gaps, dof=dof, notes=(*stack.notes, note)).part(~useless)
     if stack.gaps:
         stack.gaps.fill(stack.matrix, study.design.matrix)
     return stack
@@ -212,7 +214,9 @@ class _Tally:
         account = f"Of the mask's {usable.size:,} {self._reader.points}, {lost_to}"
         whose = ""
         if could_be_fitted and len(with_nan) < self.count:
-            whose = f" {'NaN or a lesion' if self.n_lesioned else 'NaN or infinity'} is in {listing(with_nan)}."
+            whose = (
+                f" {'NaN or a lesion' if self.n_lesioned else 'NaN or infinity'} is in {listing(with_nan)}."
+            )
         whose += " --missing fit tests them on the other images." * bool(could_be_fitted)
         if not usable.any():
             raise DataError(f"No {self._reader.point} can be analysed. {account}.{whose}")

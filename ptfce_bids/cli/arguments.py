@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import CONNECTIVITIES, DEFAULT_CLUSTER_P, METHODS, TAILS, Method
-from ptfce_bids.core.options import ESTIMATES, FWE_RULES, RESAMPLINGS, AnalysisOptions
+from ptfce_bids.core.options import ESTIMATES, FWE_RULES, MISSING, RESAMPLINGS, AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES, Feature
 from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.run.resource_limits import ResourceLimits
@@ -114,6 +114,12 @@ def add_model_options(parser: Parser, *table_flags: str) -> None:
         type=float,
         metavar="SHARE",
         help=f"test voxels that are not 0 in this share of the images (default: {_DEFAULTS.min_coverage})",
+    )
+    group.add_argument(
+        "--missing",
+        choices=MISSING,
+        help="leave out a voxel that is NaN or in a lesion in some images, or fit it on the others "
+        "(default: fit if there are lesion masks, else drop)",
     )
     group.add_argument(
         "--name", type=_label, default="main", metavar="LABEL", help="of the analysis (default: main)"

@@ -11,6 +11,7 @@ from ptfce_bids.core.methods import EnhancementOptions
 
 FWE_RULES = ("bonferroni", "grf")
 RESAMPLINGS = ("auto", "flip", "permute")
+MISSING = ("drop", "fit")
 ESTIMATES = ("auto", "within", "pooled")
 MAX_FWHM_MM = 50
 MAX_PERMUTATIONS = 1_000_000
@@ -91,6 +92,7 @@ class AnalysisOptions:
     subset: str | None = None
     exclude: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
+    missing: str | None = None  # "fit" if an image has a lesion, else "drop"
 
     def __post_init__(self) -> None:
         self._require_types()
@@ -102,6 +104,8 @@ class AnalysisOptions:
         ids = {name.strip() for names in given if names is not None for name in str(names).split(",")}
         object.__setattr__(self, "exclude", tuple(sorted(ids - {""})))
         require_choice("estimate", self.estimate, ESTIMATES)
+        if self.missing is not None:
+            require_choice("treatment of missing voxels", self.missing, MISSING)
         contrasts = [self.contrasts] if isinstance(self.contrasts, str) else self.contrasts or ()
         object.__setattr__(self, "contrasts", tuple(contrasts))
         regions = [self.regions] if isinstance(self.regions, str) else self.regions or ()

@@ -151,6 +151,7 @@ class Settings:
     exclude: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()  # to which the search was confined, as they were asked for
     search_mask: str | None = None  # the name of ptfce-bids's --mask
+    missing: str = "drop"  # or "fit", for the points that some images lack
 
 
 @dataclass(frozen=True)
@@ -178,6 +179,7 @@ class Summary:
     area_mm2: float | None = None  # that was tested, on a surface; n_voxels then counts its vertices
     format_version: int = FORMAT_VERSION
     volume_mm3: float | None = None  # that was tested, if the images are volumes with a known voxel size
+    n_lesioned: int = 0  # the images that have a lesion within the mask
 
 
 @dataclass(frozen=True)

@@ -133,7 +133,7 @@ class VoxelwiseGLM(Step):
             if not np.isfinite(values).all():
                 with_nan.append(name)
             covered += values != 0
-            summaries.append(ImageSummary.of(values, values != 0))
+            summaries.append(ImageSummary.of(values, values != 0, np.isfinite(values)))
         if with_nan:
             raise DataError(
                 f"{path} has NaN or infinity inside the mask, in {listing(with_nan)}. "

@@ -1,7 +1,7 @@
 """The tables of where a contrast's effect is, how large, and in whom; and the image of its clusters."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, fields
+from dataclasses import astuple, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,9 @@ def cluster_table(analysis: Analysis, name: str) -> OutputTable:
             if effects
             else unknown,
         }
+        if coverage := analysis.coverage:
+            counts = coverage.counts[coverage.analysed]
+            columns["least_n_images"] = [int(counts[cluster.points].min()) for cluster in clusters]
     return _table(columns, zip(*columns.values(), strict=True))
 
 
@@ -81,8 +84,13 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
     header = [field.name for field in fields(format_for(analysis.domain).region_row)]
     if not analysis.study:
         return _table(header, map(astuple, shares))
-    tests = _regional_cells(analysis, name)
-    return _table([*header, *_TEST_COLUMNS], ((*astuple(share), *tests[share.index]) for share in shares))
+    tests, untested = _regional_cells(analysis, name), (None,) * len(_TEST_COLUMNS)
+    has_gaps = analysis.findings[name].statistic.point_dof is not None
+    if has_gaps and (regions := analysis.regions) and (effect := regions.tests[name].effect) is not None:
+        tested = dict(zip(regions.labels, effect.tolist(), strict=True))  # with gaps, not the points' mean
+        shares = [replace(share, mean_effect=tested.get(share.index, share.mean_effect)) for share in shares]
+    rows = ((*astuple(share), *tests.get(share.index, untested)) for share in shares)
+    return _table([*header, *_TEST_COLUMNS], rows)
 
 
 def _regional_cells(analysis: Analysis, name: str) -> dict[int, tuple[object, ...]]:

@@ -34,6 +34,7 @@ from ptfce_bids.outputs.provenance import analysis_parameters, differences, fit_
 DESIGN, JOINS, FIGURE = "design.tsv", "images.tsv", "figure.png"
 UNLIKENESS = "unlikeness.tsv"
 MASK, CLUSTER_NUMBERS = "desc-analysis_mask", "desc-clusters_dseg"
+COUNT, OVERLAP = map_stem("count"), map_stem("count_desc-lesion")
 _SUMMARY, _REPORT, _PROVENANCE = "summary.json", "report.html", "provenance.json"
 
 
@@ -87,7 +88,8 @@ class AnalysisFolder:
     ) -> "AnalysisFolder":
         """Plan the files, and refuse unless they may be written. ``kinds`` has each contrast's statistic."""
         planned = [_SUMMARY, _REPORT, *self.planned]
-        planned += [self.path("", name).name for name in self._image_files(MASK)]
+        stems = (MASK,) if self.command == "enhance" or options.missing == "drop" else (MASK, COUNT, OVERLAP)
+        planned += [self.path("", name).name for stem in stems for name in self._image_files(stem)]
         for label, kind in kinds.items():
             planned += [self.path(label, name).name for name in self._contrast_files(kind, options)]
         claimed = replace(self, planned=tuple(planned), inputs=(*inputs, *options.files.values()))
@@ -135,7 +137,11 @@ class AnalysisFolder:
     def _contrast_files(self, stat: str, options: AnalysisOptions) -> Iterator[str]:
         has_model = self.command != "enhance"
         plan = ContrastPlan(
-            stat, METHODS[options.method], has_model and stat == "t", has_model and options.permutations > 0
+            stat,
+            METHODS[options.method],
+            has_model and stat == "t",
+            has_model and options.permutations > 0,
+            has_model and options.missing != "drop",
         )
         for name in planned_maps(plan):
             yield from self._image_files(map_stem(name))

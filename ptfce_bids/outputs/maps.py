@@ -23,6 +23,7 @@ class ContrastPlan(NamedTuple):
     method: Method
     has_effect: bool
     is_resampled: bool
+    has_gaps: bool  # or may have, before the images are read
 
     @property
     def is_tested(self) -> bool:
@@ -89,6 +90,12 @@ MAPS = (
         values=lambda finding: finding.statistic.values,
         scale=lambda finding, _: finding.statistic.kind,
     ),
+    OutputMap(
+        name="dof",
+        exists=lambda plan: plan.has_gaps,
+        values=lambda finding: finding.statistic.point_dof,
+        scale=lambda *_: "the error's degrees of freedom; 0 where too few images are left to test",
+    ),
     OutputMap(name="z", values=lambda finding: finding.statistic.z, scale=lambda *_: "Z"),
     OutputMap(name="{score}_desc-enhanced", values=lambda finding: finding.score, scale=_score_scale),
     OutputMap(
@@ -140,7 +147,11 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
     """The name, values and sidecar of each of a contrast's maps."""
     statistic, summary = finding.statistic, finding.summary
     plan = ContrastPlan(
-        statistic.kind, METHODS[settings.method], statistic.effect is not None, finding.null is not None
+        statistic.kind,
+        METHODS[settings.method],
+        statistic.effect is not None,
+        finding.null is not None,
+        statistic.point_dof is not None,
     )
     for name, entry in planned_maps(plan).items():
         values, correction = entry.values(finding), entry.correction(finding, settings)
@@ -152,7 +163,7 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
             "Correction": correction,
             "Enhancement": settings.method if "desc-" in name else "none",
             "PositiveMeans": statistic.positive_means,
-            "DegreesOfFreedom": statistic.dof,
+            "DegreesOfFreedom": statistic.dof if statistic.point_dof is None else "see the map stat-dof",
         }
         if correction == _by_resampling(finding, settings):
             sidecar["Resampling"] = summary.permutation_scheme

@@ -19,7 +19,7 @@ from ptfce_bids.io.checksums import changed_since
 from ptfce_bids.io.files import replacing, write_text
 from ptfce_bids.io.intents import intent_of
 from ptfce_bids.outputs.cluster_tables import write_cluster_tables
-from ptfce_bids.outputs.folder import DESIGN, FIGURE, JOINS, MASK, AnalysisFolder
+from ptfce_bids.outputs.folder import COUNT, DESIGN, FIGURE, JOINS, MASK, OVERLAP, AnalysisFolder
 from ptfce_bids.outputs.maps import map_stem, maps_of
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
 from ptfce_bids.reports.publication_figure import Mosaic, as_png
@@ -83,11 +83,18 @@ def _map_writers(analysis: Analysis, staged: AnalysisFolder) -> Iterator[Callabl
     domain = analysis.domain
 
     def write(statistic: Statistic, name: str, values: Map, sidecar: Mapping[str, object]) -> None:
-        values, intent = values.astype(np.float32, copy=False), intent_of(name, statistic.dof)
+        values, intent = values.astype(np.float32, copy=False), intent_of(name, statistic.shared_dof)
         staged.write_image(statistic.label, map_stem(name), domain, values, sidecar, intent)
 
     described = {"Type": "ROI", "Description": f"The {points(analysis.summary.settings)} that were tested."}
     yield partial(staged.write_image, "", MASK, domain, np.ones(domain.size, bool), described)
+    if coverage := analysis.coverage:
+        for stem, counts, what in ((COUNT, coverage.counts, "data"), (OVERLAP, coverage.lesions, "a lesion")):
+            if counts is not None:
+                described = {"Description": f"The number of images that have {what} there."}
+                yield partial(
+                    staged.write_image, "", stem, coverage.domain, counts.astype(np.float32), described
+                )
     for finding in analysis.findings.values():
         for one in maps_of(finding, analysis.summary.settings):
             yield partial(write, finding.statistic, *one)

@@ -88,15 +88,16 @@ def local_hypothesis(hypothesis: Hypothesis, present: Mask) -> Hypothesis | None
     return Hypothesis(basis[:, :rank], basis[:, rank:], float(models.effect_scale[0]))
 
 
-def is_testable(gaps: Gaps, hypothesis: Hypothesis, threads: int = 1) -> Mask:
-    """At which of the incomplete points enough units are left to carry the contrast."""
+def dof_if_carried(gaps: Gaps, hypothesis: Hypothesis, threads: int = 1) -> Floats64:
+    """Each incomplete point's degrees of freedom; 0 where too few units are left to carry the contrast."""
     whole = LocalModels.of(hypothesis, np.ones((1, gaps.shape[0]), bool))
     carriers, dof = min(_LEAST_CARRIERS, whole.carriers[0] / 2), min(_LEAST_DOF, whole.dof[0] / 2)
 
-    def check(part: slice) -> Mask:
+    def check(part: slice) -> Floats64:
         present, kinds = gaps.patterns(part)
         models = LocalModels.of(hypothesis, present)
-        return np.asarray((models.carriers > carriers - _NOTHING) & (models.dof > dof - _NOTHING))[kinds]
+        is_enough = (models.carriers > carriers - _NOTHING) & (models.dof > dof - _NOTHING)
+        return np.asarray(models.dof * is_enough)[kinds]
 
     parts = split(len(gaps.points), max(8, _VALUES_AT_ONCE // hypothesis.basis.size))
     with single_threaded_blas():
@@ -163,7 +164,9 @@ class LocalFit:
 
 def fit_available(data: VoxelMatrix, gaps: Gaps, hypothesis: Hypothesis, threads: int = 1) -> LocalFit:
     """Test one contrast at each incomplete point, on the rows that it has."""
-    units = hypothesis.averaging.shape[0] if isinstance(hypothesis, ClusterRobustHypothesis) else gaps.shape[0]
+    units = (
+        hypothesis.averaging.shape[0] if isinstance(hypothesis, ClusterRobustHypothesis) else gaps.shape[0]
+    )
     unflipped = np.ones((units, 1))
 
     def fit(part: slice, values: Floats64) -> Floats64:
@@ -195,19 +198,23 @@ def z_of(stat: Floats64, dof: Floats64, rank: int | None) -> Floats64:
     return z
 
 
+def _means(values: NDArray[Any], averaging: Any) -> Floats64:
+    """Average the last axis, of rows, within the sets of a sparse matrix."""
+    return np.asarray(averaging @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)
+
+
 def _unit_sums(values: NDArray[Any], hypothesis: ClusterRobustHypothesis) -> Floats64:
-    """Sum the last axis, of rows, by unit."""
-    sizes = np.bincount(hypothesis.units)
-    means = (hypothesis.averaging @ values.reshape(-1, values.shape[-1]).T).T
-    return np.asarray(means * sizes).reshape(*values.shape[:-1], -1)
+    return _means(values, hypothesis.averaging) * np.bincount(hypothesis.units)
 
 
 def _centred(values: Floats64, present: Mask, hypothesis: Hypothesis) -> Floats64:
-    """Take each unit's mean from its present rows, if the estimate is within units. The others stay 0."""
+    """Take each stratum's mean from its present rows, if the estimate is within units. The others stay 0."""
     if not (isinstance(hypothesis, ClusterRobustHypothesis) and hypothesis.within):
         return values
-    means = _unit_sums(values, hypothesis) / _unit_sums(present.astype(float), hypothesis).clip(min=1)
-    return np.ascontiguousarray(values - means[..., hypothesis.units] * present)
+    means, shares = (_means(one, hypothesis.strata_averaging) for one in (values, present.astype(float)))
+    return np.ascontiguousarray(
+        values - (means / shares.clip(min=_NOTHING))[..., hypothesis.strata] * present
+    )
 
 
 @kernel(fastmath={"contract", "reassoc"})

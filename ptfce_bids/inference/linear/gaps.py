@@ -7,6 +7,7 @@ nothing of them. Whatever estimates or tests must ask `Gaps` which values are me
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Gaps:
         """Some incomplete points at a time, with the columns of the matrix that they span."""
         starts = np.arange(0, self.shape[1], block_width(self.shape[0]))
         edges = np.unique([*self.points.searchsorted(starts), len(self.points)]).tolist()
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in pairwise(edges):
             yield slice(first, last), slice(int(self.points[first]), int(self.points[last - 1]) + 1)
 
     def map_tiles(
