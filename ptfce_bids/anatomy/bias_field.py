@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.denoising import denoise, estimate_noise
+from ptfce_bids.anatomy.lesions import fill_lesion, spared
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import bounding_box, crop
@@ -26,15 +27,17 @@ _BACKGROUND_SHARE = 0.1  # of the voxels; a least value so common is the backgro
 _BRIGHT_AIR = 0.25  # of the bright tissue
 
 
-def correct_bias(head: Volume, mask: Volume, *, threads: int = 1) -> Volume:
-    """``head`` divided by its bias field, and 0 outside ``mask``."""
-    head = clean_intensities(head)
+def correct_bias(head: Volume, mask: Volume, *, lesion: Volume | None = None, threads: int = 1) -> Volume:
+    """``head`` divided by its bias field, with any ``lesion`` filled in, and 0 outside ``mask``."""
+    head = clean_intensities(fill_lesion(head, lesion))
     box = bounding_box(mask.data)
     inside = mask.data.astype(bool, copy=False)
     head.data[~inside] = 0  # cleaning made this a copy
+    inside = spared(inside, lesion)[box]
     brain = crop(head, box)
+    brain = Volume(brain.data * inside, brain.affine)
     # Noise would change the fit, and with it the warp.
-    head.data[box] /= estimate_bias(denoise(brain, estimate_noise(brain), threads=threads), inside[box])
+    head.data[box] /= estimate_bias(denoise(brain, estimate_noise(brain), threads=threads), inside)
     return head
 
 

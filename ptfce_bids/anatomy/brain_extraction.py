@@ -4,7 +4,7 @@ A first outline comes from the deformable surface of BET (Smith 2002, Hum Brain 
 template's shape is then settled on the inner skull.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +21,7 @@ from ptfce_bids.anatomy.bias_field import (
     has_bright_air,
     silence_air,
 )
+from ptfce_bids.anatomy.lesions import check_lesion, fill_lesion, spared
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import Vertices, move, sample_rays, sphere
@@ -66,7 +67,7 @@ class Extraction:
     """A scan's brain mask and its bias-corrected brain, both on the scan's own grid."""
 
     mask: Volume
-    corrected: Volume  # for bias; 0 outside the mask
+    corrected: Volume  # for bias; 0 outside the mask, and with any lesion filled in
     was_stripped: bool
 
 
@@ -77,43 +78,56 @@ class Outline:
     flat: Volume  # free of bias, with white matter at about 1
     rough: NDArray[np.bool_]  # the brain, on the same grid
     support: Volume | None = None  # of a scan that came stripped: what is left, on the scan's own grid
+    lesion: Volume | None = None  # on the grid of ``flat``, in which it is filled in
 
 
-def extract_brain(head: Volume, *, mode: str = "auto", template: Template, threads: int = 1) -> Extraction:
+def extract_brain(
+    head: Volume, *, mode: str = "auto", template: Template, lesion: Volume | None = None, threads: int = 1
+) -> Extraction:
     """The space within the inner skull or, if the scan is already stripped, what is left of it.
 
     ``mode`` "force" takes the scan for a whole head, "skip" for a stripped one, and "auto" looks.
     """
-    clean = _checked(head, mode)
-    surface = None if mode == "skip" else _find_surface(clean, mode, template, threads)
+    clean = _checked(head, mode, lesion)
+    outline = _outline_head(clean, mode, lesion, threads)
+    surface = inner_skull(outline, template, threads) if outline else None
     inside = _support(clean) if surface is None else sphere(SUBDIVISIONS).fill(surface, clean)
     mask = Volume(inside, head.affine)
     del clean  # the largest scans should be in memory no more often than need be
-    return Extraction(mask, correct_bias(head, mask, threads=threads), was_stripped=surface is None)
+    if lesion:
+        check_lesion(lesion, mask)
+    return Extraction(
+        mask, correct_bias(head, mask, lesion=lesion, threads=threads), was_stripped=surface is None
+    )
 
 
-def outline_scan(head: Volume, *, mode: str = "auto", threads: int = 1) -> Outline:
+def outline_scan(
+    head: Volume, *, mode: str = "auto", lesion: Volume | None = None, threads: int = 1
+) -> Outline:
     """The first half of ``extract_brain``, which is enough to align a scan with another of the same head."""
-    clean = _checked(head, mode)
-    if mode != "skip" and (outline := _outline_head(clean, mode, threads)):
-        return outline
-    support = Volume(_support(clean), clean.affine)
-    coarse = regrid(clean, WORKING_MM, threads=threads)
-    rough = regrid(support, WORKING_MM, threads=threads).data >= 0.5
-    return Outline(_flatten(coarse, rough), rough, support)
+    clean = _checked(head, mode, lesion)
+    if not (outline := _outline_head(clean, mode, lesion, threads)):
+        support = Volume(_support(clean), clean.affine)
+        coarse = regrid(clean, WORKING_MM, threads=threads)
+        rough = regrid(support, WORKING_MM, threads=threads).data >= 0.5
+        outline = replace(_outline(coarse, rough, lesion), support=support)
+    if outline.lesion:
+        check_lesion(outline.lesion, Volume(outline.rough, outline.flat.affine))
+    return outline
 
 
 def inner_skull(outline: Outline, template: Template, threads: int) -> Vertices:
     """The second half of ``extract_brain``: the inner skull's surface, in the world of the outline."""
     flat = _upright(outline.flat)
     brain = Volume(flat.data * outline.rough, flat.affine)
-    affine = register_affine(brain, template.at(WORKING_MM), threads=threads)
+    lesion = outline.lesion and _upright(outline.lesion)
+    affine = register_affine(brain, template.at(WORKING_MM), lesion=lesion, threads=threads)
     surface = fit_inner_skull(flat, move(template_surface(template), affine))
     return move(surface, outline.flat.affine @ np.linalg.inv(flat.affine))
 
 
-def _checked(head: Volume, mode: str) -> Volume:
-    """The scan with clean intensities, if it can be of a head."""
+def _checked(head: Volume, mode: str, lesion: Volume | None) -> Volume:
+    """The scan with clean intensities and its lesion filled in, if it can be of a head."""
     require_choice("skull-stripping mode", mode, SKULL_STRIP_MODES)
     extent, (least, most) = head.spacing * head.data.shape, _FIELD_OF_VIEW_MM
     if extent.min() < least or extent.max() > most:
@@ -121,25 +135,21 @@ def _checked(head: Volume, mode: str) -> Volume:
             f"The scan's field of view is {'×'.join(f'{side:.4g}' for side in extent)} mm, which does not "
             "fit a human head. Check the voxel size and its unit in the header."
         )
-    return clean_intensities(head)
+    return clean_intensities(fill_lesion(head, lesion))
 
 
-def _find_surface(head: Volume, mode: str, template: Template, threads: int) -> Vertices | None:
-    """The inner skull, in the scan's world; None if there is none to find."""
-    outline = _outline_head(head, mode, threads)
-    return inner_skull(outline, template, threads) if outline else None
-
-
-def _outline_head(head: Volume, mode: str, threads: int) -> Outline | None:
-    """BET's outline of a whole head; None if the scan turns out to be stripped."""
+def _outline_head(head: Volume, mode: str, lesion: Volume | None, threads: int) -> Outline | None:
+    """BET's outline of a whole head; None if the scan is said, or turns out, to be stripped."""
+    if mode == "skip":
+        return None
     head = reorient(head)
     quiet = coarse = regrid(head, WORKING_MM, threads=threads)
     if has_bright_air(head):
         warn(_BRIGHT_AIR_ADVICE)
         quiet = regrid(silence_air(head), WORKING_MM, threads=threads)
     rough = bet_surface(_upright(quiet))
-    flat = _flatten(coarse, rough)
-    return None if mode == "auto" and _is_stripped(_upright(flat), rough) else Outline(flat, rough)
+    outline = _outline(coarse, rough, lesion and reorient(lesion))
+    return None if mode == "auto" and _is_stripped(_upright(outline.flat), rough) else outline
 
 
 def _upright(coarse: Volume) -> Volume:
@@ -147,10 +157,14 @@ def _upright(coarse: Volume) -> Volume:
     return Volume(coarse.data, np.diag([WORKING_MM] * 3 + [1.0]))
 
 
-def _flatten(head: Volume, brain: NDArray[np.bool_]) -> Volume:
-    """The head without its bias field, and with white matter at about 1."""
-    data = head.data / estimate_bias(head, brain)
-    return Volume(data / np.percentile(data[brain], 85), head.affine)
+def _outline(coarse: Volume, rough: NDArray[np.bool_], lesion: Volume | None) -> Outline:
+    """Take the bias field off a head at 2 mm, and bring its ``lesion`` from the scan's grid to that one."""
+    if lesion:
+        lesion = Volume(regrid(lesion, WORKING_MM).data >= 0.5, coarse.affine)
+        lesion = lesion if lesion.data.any() else None
+    brain = spared(rough, lesion)
+    data = coarse.data / estimate_bias(coarse, brain)
+    return Outline(Volume(data / np.percentile(data[brain], 85), coarse.affine), rough, lesion=lesion)
 
 
 def _is_stripped(flat: Volume, rough: NDArray[np.bool_]) -> bool:

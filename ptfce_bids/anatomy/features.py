@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.anatomy.lesions import TOUCHED, cut_out, spared
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.segmentation import Tissues, segment_scans
 from ptfce_bids.anatomy.template import Template
@@ -30,18 +31,27 @@ class NativeScan:
     mask: Volume
     corrected: Volume  # for bias, on the same grid
     tissues: Tissues | None
+    lesion: Volume | None = None
 
 
 def make_feature(
     native: NativeScan, forward: Field, template: Template, options: PreprocessingOptions, *, threads: int = 1
 ) -> Volume | None:
     """The image that enters the model; None if that is the normalised brain itself."""
-    resolution = options.output_resolution
+    resolution, lesion = options.output_resolution, native.lesion
+
+    def cleared(image: Volume) -> Volume:
+        return (
+            Volume(image.data * ~spoilt_voxels(lesion, forward, image).data, image.affine)
+            if lesion
+            else image
+        )
 
     def intensity() -> Volume | None:
         if not options.bias_correct:
             return None
-        return normalise(native.corrected, native.mask, forward, template.at(resolution), threads=threads)
+        grid = template.at(resolution)
+        return cleared(normalise(native.corrected, native.mask, forward, grid, threads=threads))
 
     def tissues() -> Tissues:
         assert native.tissues is not None
@@ -49,8 +59,10 @@ def make_feature(
 
     makers: dict[str, Callable[[], Volume | None]] = {  # one for each of core.preprocessing.FEATURES
         "t1w": intensity,
-        "gm": lambda: modulated_grey(tissues(), forward, template, resolution, threads=threads),
-        "wm": lambda: modulate(tissues().white, forward, template, resolution, threads=threads),
+        "gm": lambda: modulated_grey(
+            tissues(), forward, template, resolution, lesion=lesion, threads=threads
+        ),
+        "wm": lambda: cleared(modulate(tissues().white, forward, template, resolution, threads=threads)),
         "jacobian": lambda: log_jacobian(forward, template, resolution, threads=threads),
     }
     return makers[options.feature]()
@@ -69,6 +81,13 @@ def normalise(image: Volume, mask: Volume, forward: Field, grid: Volume, *, thre
     return resample(finite, forward, grid, order=3, where=inside, threads=threads)
 
 
+def spoilt_voxels(lesion: Volume, forward: Field, grid: Volume) -> Volume:
+    """The voxels of a template's ``grid`` that draw on the lesion, even in part."""
+    margin = int(3 * grid.spacing.max() / lesion.spacing.min()) + 1
+    share = averaged_for(crop(lesion, bounding_box(lesion.data, margin)), grid.spacing.max(), 1)
+    return Volume(resample(share, forward, grid, order=1).data > TOUCHED, grid.affine)
+
+
 def modulate(
     shares: Volume, forward: Field, template: Template, resolution_mm: float, *, threads: int = 1
 ) -> Volume:
@@ -79,18 +98,24 @@ def modulate(
 
 
 def modulated_grey(
-    tissues: Tissues, forward: Field, template: Template, resolution_mm: float, *, threads: int = 1
+    tissues: Tissues,
+    forward: Field,
+    template: Template,
+    resolution_mm: float,
+    *,
+    lesion: Volume | None = None,
+    threads: int = 1,
 ) -> Volume:
-    return pool_beside_ventricles(
-        modulate(tissues.grey, forward, template, resolution_mm, threads=threads), template
-    )
+    grey = modulate(tissues.grey, forward, template, resolution_mm, threads=threads)
+    return pool_beside_ventricles(grey, template, lesion and spoilt_voxels(lesion, forward, grey))
 
 
-def pool_beside_ventricles(grey: Volume, template: Template) -> Volume:
+def pool_beside_ventricles(grey: Volume, template: Template, spoilt: Volume | None = None) -> Volume:
     """Spread the modulated grey matter of each caudate, and each thalamus's roof, in the template's shape.
 
     They lie on the ventricles' walls and have no landmarks of their own, so a wide ventricle draws the warp
     along them. Their volumes stay right, but would show as a gain at one end and a loss at the other.
+    The ``spoilt`` voxels take no part, and become 0.
     """
     deep = template.deep_structures
 
@@ -101,14 +126,15 @@ def pool_beside_ventricles(grey: Volume, template: Template) -> Volume:
     of_caudate = widened(deep.caudate, 3, 3) * (1 - deep.nuclei.data)
     of_thalamus = widened(deep.nuclei, 3, 3) * roof * (1 - of_caudate)
     shapes = (smooth(deep.caudate, 4).data ** 2 * (1 - deep.wall.data) * tissue, deep.nuclei.data * tissue)
-    pooled = Volume(grey.data.copy(), grey.affine)
+    sound = spared(np.ones(grey.data.shape, bool), spoilt)
+    pooled = Volume(grey.data * sound, grey.affine)
     for zone, shape in zip((of_caudate, of_thalamus), shapes, strict=True):
         share = resample_affine(Volume(zone, deep.wall.affine), np.eye(4), grey, order=1).data
         voxels = np.argwhere(share)
         places = move(voxels, grey.affine)
         weights = sample_rays(Volume(zone * shape, deep.wall.affine), places, places, np.zeros(1))[:, 0]
         is_left = places[:, 0] < np.average(places[:, 0], weights=weights) if weights.any() else weights > 0
-        for side in (is_left, ~is_left):
+        for side in (half & sound[tuple(voxels.T)] for half in (is_left, ~is_left)):
             at = tuple(voxels[side].T)
             taken = grey.data[at] * share[at]
             if weights[side].any():
@@ -117,13 +143,18 @@ def pool_beside_ventricles(grey: Volume, template: Template) -> Volume:
 
 
 def native_tissues(
-    corrected: Volume, mask: Volume, warp: Warp, template: Template, *, threads: int = 1
+    corrected: Volume,
+    mask: Volume,
+    warp: Warp,
+    template: Template,
+    *,
+    lesion: Volume | None = None,
+    threads: int = 1,
 ) -> Tissues:
-    """The tissues on the part of the scan's grid that holds the brain."""
+    """The tissues on the part of the scan's grid that holds the brain. A ``lesion`` is none of them."""
     box = bounding_box(mask.data, margin=4)
-    return segment_scans(
-        [crop(corrected, box)], [mask.data[box].astype(bool)], [warp], template, threads=threads
-    )[0]
+    brain, inside = crop(cut_out(corrected, lesion), box), spared(mask.data.astype(bool), lesion)[box]
+    return segment_scans([brain], [inside], [warp], template, threads=threads)[0]
 
 
 def averaged_for(volume: Volume, resolution_mm: float, threads: int) -> Volume:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.anatomy.features import averaged_for
+from ptfce_bids.anatomy.features import averaged_for, spoilt_voxels
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
 from ptfce_bids.core.summary import Quality
@@ -34,9 +34,16 @@ _SCREENED = (
 
 
 def score_quality(
-    corrected: Volume, mask: Volume, forward: Field, affine: Affine, template: Template, *, threads: int = 1
+    corrected: Volume,
+    mask: Volume,
+    forward: Field,
+    affine: Affine,
+    template: Template,
+    *,
+    lesion: Volume | None = None,
+    threads: int = 1,
 ) -> Quality:
-    """Score a scan's mask and registration.
+    """Score a scan's mask, and its registration outside any ``lesion``.
 
     ``affine`` takes the template's world to the subject's, and is part of ``forward``.
     """
@@ -47,10 +54,11 @@ def score_quality(
     coarse = averaged_for(crop(corrected, bounding_box(mask.data, margin=4)), WORKING_MM, threads)
     normalised = resample(coarse, forward, fixed, order=1, threads=threads).data[brain]
     ratios = jacobian(forward, fixed, threads=threads).data[brain] / abs(np.linalg.det(affine[:3, :3]))
+    sound = ~spoilt_voxels(lesion, forward, fixed).data[brain] if lesion else np.ones_like(scanned)
     scores = Quality(
         brain_volume_ml=int(np.count_nonzero(mask.data)) * mask.voxel_mm3 / 1000,
-        template_match=_correlation(normalised[scanned], fixed.data[brain][scanned]),
-        least_jacobian=float(np.nan_to_num(ratios).min()),
+        template_match=_correlation(normalised[scanned & sound], fixed.data[brain][scanned & sound]),
+        least_jacobian=float(np.nan_to_num(ratios[sound]).min()),
         coverage=min(float(scanned.mean()), 1 - _share_sliced_off(corrected.data > 0)),
     )
     return replace(scores, failures=tuple(_failures(scores, affine)))

@@ -12,6 +12,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
+from ptfce_bids.anatomy.lesions import TOUCHED
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.summary import RegionVolume
 from ptfce_bids.core.volume import Field, Volume
@@ -31,6 +32,10 @@ class Region:
     shares: Volume  # of each voxel, in a box around it
     is_grey: bool
     is_pale: bool  # it is mostly thalamus, putamen or pallidum
+
+    @property
+    def ml(self) -> float:
+        return float(self.shares.data.sum() * self.shares.voxel_mm3) / 1000
 
 
 def draw_regions(atlas: Volume, labels: Mapping[str, Sequence[int]], template: Template) -> dict[str, Region]:
@@ -60,17 +65,26 @@ def draw_regions(atlas: Volume, labels: Mapping[str, Sequence[int]], template: T
 
 
 def measure_regions(
-    regions: Mapping[str, Region], forward: Field, grey: Volume | None, *, has_nuclei: bool = True
+    regions: Mapping[str, Region],
+    forward: Field,
+    grey: Volume | None,
+    *,
+    has_nuclei: bool = True,
+    lesion: Volume | None = None,
 ) -> dict[str, RegionVolume]:
     """Each region's volume, as far as it can be had without the modulated ``grey`` matter if that is None.
 
-    Earlier segmentations lack much of the pale nuclei, which the warp then measures too.
+    Earlier segmentations lack much of the pale nuclei, which the warp then measures too. A region that a
+    ``lesion``, in the template's space, cuts into has no volume.
     """
     room = jacobian(forward, Volume(forward.displacement[..., 0], forward.affine))
     grey, volumes = grey and _contiguous(grey), {}
+    lesion = lesion and _contiguous(lesion)
     for name, region in regions.items():
         by_warp = not region.is_grey or (region.is_pale and not (grey and has_nuclei))
         image = room if by_warp else grey
+        if lesion and _ml(lesion, region.shares) > TOUCHED * region.ml:
+            image = None
         volumes[name] = RegionVolume(round(_ml(image, region.shares), 4) if image else None, by_warp)
     return volumes
 

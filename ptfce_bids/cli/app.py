@@ -115,6 +115,13 @@ def _add_preprocessing_options(parser: Parser) -> None:
         help="auto detects stripped scans (default: auto)",
     )
     group.add_argument(
+        "--lesions",
+        type=lambda text: text if text in ("auto", "ignore") else absolute_path(text),
+        metavar="{auto,ignore,DIR}",
+        help="auto finds lesion masks beside the scans or in derivatives/; DIR holds them (default: the DIR "
+        "last given, else auto)",
+    )
+    group.add_argument(
         "--feature",
         choices=tuple(FEATURES),
         help=f"what is tested: {titles(FEATURES)} (default: {PreprocessingOptions.feature})",
@@ -147,6 +154,7 @@ def _run(arguments: Namespace) -> int:
         read_filters(arguments.bids_filter_file) if arguments.bids_filter_file else {},
         arguments.bids_filter_file,
         validate=not arguments.skip_bids_validation,
+        lesions=arguments.lesions,
     )
     request = DatasetRequest(
         arguments.bids_dir,

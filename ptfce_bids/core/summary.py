@@ -214,7 +214,7 @@ class TissueVolumes:
 
 
 class RegionVolume(NamedTuple):
-    ml: float | None  # None if the grey matter was not at hand
+    ml: float | None  # None if a lesion cuts into it, or the grey matter was not at hand
     by_warp: bool  # the region's whole volume, and not its grey matter's
 
 
@@ -231,6 +231,7 @@ class SubjectSummary:
     warnings: tuple[Notice, ...]
     version: str
     scan_quality: ScanQuality | None = None
+    lesion_ml: float = 0.0  # of its lesion mask, as that was given
 
 
 def summary_from_json(content: Mapping[str, Any]) -> Summary:

@@ -41,6 +41,7 @@ MEASURES = {
     "scan_motion": Measure(
         lambda s: s.scan_quality.motion if s.scan_quality else None, 1, part_of="scan_quality"
     ),
+    "lesion_ml": Measure(lambda s: s.lesion_ml, 30),
 }
 
 

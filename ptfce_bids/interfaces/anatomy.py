@@ -4,11 +4,19 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from nipype.interfaces.base import File, traits
 
 from ptfce_bids.anatomy.bias_field import correct_bias
 from ptfce_bids.anatomy.brain_extraction import extract_brain
-from ptfce_bids.anatomy.features import NativeScan, make_feature, modulated_grey, native_tissues, normalise
+from ptfce_bids.anatomy.features import (
+    NativeScan,
+    make_feature,
+    modulated_grey,
+    native_tissues,
+    normalise,
+    spoilt_voxels,
+)
 from ptfce_bids.anatomy.quality import score_quality
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
@@ -16,9 +24,10 @@ from ptfce_bids.anatomy.template import WORKING_MM
 from ptfce_bids.core.errors import DataError, error_context
 from ptfce_bids.core.preprocessing import SKULL_STRIP_MODES, PreprocessingOptions
 from ptfce_bids.core.summary import Quality
-from ptfce_bids.core.volume import Field, Space
+from ptfce_bids.core.volume import Field, Space, Volume
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
+from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_head, read_mask, write_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_affine, read_field, write_affine, write_field
@@ -27,6 +36,15 @@ from ptfce_bids.outputs.saving import Resampled
 
 class _HeadInputs(Inputs):
     in_file = File(exists=True, mandatory=True, desc="a T1-weighted scan")
+
+
+class _LesionInputs(Inputs):
+    lesion_file = File(exists=True, desc="a mask of the scan's lesions, on its grid")
+
+
+class _LesionStep(Step):
+    def _lesion(self, scan: Volume) -> Volume | None:
+        return read_lesion(self._optional_file("lesion_file"), scan, self._file("in_file"))
 
 
 class _ImageOutputs(Outputs):
@@ -70,7 +88,7 @@ class Reorient(Step):
         write_volume(self._output("out_file", "reoriented.nii"), reorient(read_head(self._file("in_file"))))
 
 
-class _ExtractBrainInputs(_HeadInputs):
+class _ExtractBrainInputs(_HeadInputs, _LesionInputs):
     skull_strip = traits.Enum(*SKULL_STRIP_MODES, usedefault=True, desc="auto detects a stripped scan")
 
 
@@ -80,7 +98,7 @@ class _ExtractBrainOutputs(Outputs):
     was_stripped = traits.Bool(desc="whether the input was taken to be stripped already")
 
 
-class ExtractBrain(Step):
+class ExtractBrain(_LesionStep):
     """Find the brain in a scan, and correct its intensity bias.
 
     Parameters
@@ -89,6 +107,8 @@ class ExtractBrain(Step):
         A T1-weighted scan, as `Reorient` gives it.
     skull_strip : {"auto", "force", "skip"}, default "auto"
         Whether to extract the brain. "auto" does, unless the scan is stripped already.
+    lesion_file : path, optional
+        A mask of lesions on the scan's grid. They have no say, and are filled in evenly in ``out_file``.
     num_threads : int, default 1
         The most threads to use.
     earlier_warnings : list of str, optional
@@ -117,16 +137,21 @@ class ExtractBrain(Step):
     def _run(self) -> None:
         path = self._file("in_file")
         head = read_head(path)
+        lesion = self._lesion(head)
         with error_context(path):
             found = extract_brain(
-                head, mode=self.inputs.skull_strip, template=load_template(), threads=self.inputs.num_threads
+                head,
+                mode=self.inputs.skull_strip,
+                template=load_template(),
+                lesion=lesion,
+                threads=self.inputs.num_threads,
             )
         write_volume(self._output("out_file", "brain.nii"), found.corrected)
         write_volume(self._output("mask_file", "brain_mask.nii.gz"), found.mask)
         self._results["was_stripped"] = bool(found.was_stripped)
 
 
-class _BrainInputs(Inputs):
+class _BrainInputs(_LesionInputs):
     in_file = File(exists=True, mandatory=True, desc="a T1-weighted brain, 0 outside it")
     template = traits.Str(desc="a file or a TemplateFlow name; MNI152NLin2009aSym by default")
 
@@ -135,13 +160,15 @@ class _AffineOutputs(Outputs):
     affine_file = File(exists=True, desc="the ITK transform that resamples the brain onto the template")
 
 
-class AffineRegistration(Step):
+class AffineRegistration(_LesionStep):
     """Align a brain to the template with 12 degrees of freedom.
 
     Parameters
     ----------
     in_file : path
         A T1-weighted brain that is 0 outside, as `ExtractBrain` gives it.
+    lesion_file : path, optional
+        A mask of lesions on the brain's grid, which then have no say.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
     num_threads : int, default 1
@@ -170,8 +197,9 @@ class AffineRegistration(Step):
     def _run(self) -> None:
         path = self._file("in_file")
         brain, target = read_head(path), load_template(self._optional("template")).at(WORKING_MM)
+        lesion = self._lesion(brain)
         with error_context(path):
-            affine = register_affine(brain, target, threads=self.inputs.num_threads)
+            affine = register_affine(brain, target, lesion=lesion, threads=self.inputs.num_threads)
         write_affine(self._output("affine_file", "affine.txt"), affine)
 
 
@@ -184,7 +212,7 @@ class _NonlinearOutputs(Outputs):
     inverse_file = File(exists=True, desc="the same for the template onto the brain")
 
 
-class NonlinearRegistration(Step):
+class NonlinearRegistration(_LesionStep):
     """Warp a brain to the template, smoothly and invertibly.
 
     Parameters
@@ -193,6 +221,8 @@ class NonlinearRegistration(Step):
         A T1-weighted brain that is 0 outside, as `ExtractBrain` gives it.
     affine_file : path
         The affine alignment, as an ITK text transform.
+    lesion_file : path, optional
+        A mask of lesions on the brain's grid, across which the warp is continued smoothly.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
     num_threads : int, default 1
@@ -224,9 +254,9 @@ class NonlinearRegistration(Step):
     def _run(self) -> None:
         path = self._file("in_file")
         brain, target = read_head(path), load_template(self._optional("template"))
-        affine = read_affine(self._file("affine_file"))
+        affine, lesion = read_affine(self._file("affine_file")), self._lesion(brain)
         with error_context(path):
-            warp = register_nonlinear(brain, target, affine, threads=self.inputs.num_threads)
+            warp = register_nonlinear(brain, target, affine, lesion=lesion, threads=self.inputs.num_threads)
         write_field(self._output("forward_file", "forward_xfm.nii.gz"), warp.forward)
         write_field(self._output("inverse_file", "inverse_xfm.nii.gz"), warp.inverse)
 
@@ -240,7 +270,7 @@ class _ScoreOutputs(Outputs):
     quality = traits.Instance(Quality)
 
 
-class ScoreQuality(Step):
+class ScoreQuality(_LesionStep):
     """Judge a subject's mask and registration."""
 
     input_spec = _ScoreInputs
@@ -254,11 +284,12 @@ class ScoreQuality(Step):
             read_field(self._file("forward_file")),
             read_affine(self._file("affine_file")),
             load_template(self._optional("template")),
+            lesion=self._lesion(brain),
             threads=self.inputs.num_threads,
         )
 
 
-class _ResampleInputs(_HeadInputs):
+class _ResampleInputs(_HeadInputs, _LesionInputs):
     mask_file = File(exists=True, mandatory=True)
     forward_file = File(exists=True, mandatory=True)
     inverse_file = File(exists=True, mandatory=True)
@@ -271,9 +302,10 @@ class _ResampleOutputs(Outputs):
     tissue_volumes = traits.Any(desc="TissueVolumes, or None if they were not measured")
     tissues_file = traits.Any(desc="for the page: 1 in grey and 2 in white matter, or None")
     grey_file = traits.Any(desc="modulated grey matter at 2 mm, for the regions' volumes, or None")
+    spoilt_file = traits.Any(desc="the lesion mask in the template's space, or None")
 
 
-class Resample(Step):
+class Resample(_LesionStep):
     """Make the images in the template's space, from the scan and its stored mask and transforms."""
 
     input_spec = _ResampleInputs
@@ -285,11 +317,19 @@ class Resample(Step):
         head = reorient(read_head(path))
         mask = read_mask(self._file("mask_file"), grid_of(head), path)
         forward, inverse = (read_field(self._file(name)) for name in ("forward_file", "inverse_file"))
-        corrected, tissues = correct_bias(head, mask, threads=threads), None
+        lesion = self._lesion(head)
+        corrected, tissues = correct_bias(head, mask, lesion=lesion, threads=threads), None
         with nullcontext() if options.needs_tissues else suppress(DataError):
-            tissues = native_tissues(corrected, mask, Warp(forward, inverse), template, threads=threads)
+            tissues = native_tissues(
+                corrected, mask, Warp(forward, inverse), template, lesion=lesion, threads=threads
+            )
         images = save_in_space(
-            Path.cwd(), NativeScan(head, mask, corrected, tissues), forward, options, threads
+            Path.cwd(),
+            NativeScan(head, mask, corrected, tissues, lesion),
+            forward,
+            options,
+            threads,
+            self._optional_file("lesion_file"),
         )
         self._results.update(
             normalised_file=str(images.normalised),
@@ -297,13 +337,19 @@ class Resample(Step):
             tissue_volumes=images.tissue_volumes,
             tissues_file=images.tissues,
             grey_file=images.grey,
+            spoilt_file=images.lesion,
         )
 
 
 def save_in_space(
-    folder: Path, native: NativeScan, forward: Field, options: PreprocessingOptions, threads: int
+    folder: Path,
+    native: NativeScan,
+    forward: Field,
+    options: PreprocessingOptions,
+    threads: int,
+    lesion_file: Path | None,
 ) -> Resampled:
-    """Write a scan's normalised brain, and the image that enters the model if that is another."""
+    """Write a scan's normalised brain, the image that enters the model if that is another, and its lesion."""
     template = load_template(options.template)
     grid, space = template.at(options.output_resolution), Space.of_template(template.name)
     normalised, feature = folder / "normalised.nii.gz", folder / "feature.nii.gz"
@@ -313,6 +359,10 @@ def save_in_space(
     if other := make_feature(native, forward, template, options, threads=threads):
         write_volume(feature, replace(other, space=space))
     images = Resampled(normalised, feature if other else normalised)
+    if lesion_file:  # even an empty one, so that the names of a scan's files are known beforehand
+        lesion = native.lesion or Volume(np.zeros_like(native.mask.data), native.mask.affine)
+        write_volume(folder / "lesion.nii.gz", replace(spoilt_voxels(lesion, forward, grid), space=space))
+        images = replace(images, lesion=folder / "lesion.nii.gz")
     if not (tissues := native.tissues):
         return images
     write_volume(
@@ -321,5 +371,8 @@ def save_in_space(
     grey = feature
     if (options.feature, options.output_resolution) != ("gm", WORKING_MM):
         grey = folder / "grey.nii"
-        write_volume(grey, modulated_grey(tissues, forward, template, WORKING_MM, threads=threads))
+        write_volume(
+            grey,
+            modulated_grey(tissues, forward, template, WORKING_MM, lesion=native.lesion, threads=threads),
+        )
     return replace(images, tissue_volumes=tissues.volumes, tissues=folder / "tissues.nii", grey=grey)

@@ -23,6 +23,7 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import match_axes, reorient
 from ptfce_bids.interfaces.anatomy import save_in_space
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
+from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_grid, read_head, read_mask, write_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field, write_field
@@ -53,8 +54,9 @@ class RegisterSessions(Step):
             try:
                 with collecting_warnings() as warnings:
                     head = reorient(read_head(files.scan.path))
+                    lesion = read_lesion(files.scan.lesion, head, files.scan.path)
                     with error_context(files.scan.path):
-                        outline = outline_scan(head, mode=options.skull_strip, threads=threads)
+                        outline = outline_scan(head, mode=options.skull_strip, lesion=lesion, threads=threads)
             except DataError as fault:
                 return fault
             grid = Volume(np.broadcast_to(False, head.data.shape), head.affine)
@@ -128,17 +130,20 @@ class ResampleSessions(Step):
 
         def save(member: int, threads: int) -> Resampled:
             files, brain = scans[places[member]][0], brains[member]
-            native = NativeScan(brain.raw, brain.mask, brain.corrected, tissues[member])
-            return save_in_space(_folder(files), native, brain.warp.forward, options, threads)
+            native = NativeScan(brain.raw, brain.mask, brain.corrected, tissues[member], brain.lesion)
+            return save_in_space(
+                _folder(files), native, brain.warp.forward, options, threads, files.scan.lesion
+            )
 
         return dict(zip(places, share_threads(save, range(len(places)), threads), strict=True))
 
     def _brain(self, coarsest_mm3: float, place: int) -> Brain:
-        path, stored = self.inputs.scans[place][0].scan.path, self.inputs.registrations[place].transforms
+        scan, stored = self.inputs.scans[place][0].scan, self.inputs.registrations[place].transforms
         with collecting_warnings():  # they were given the first time
-            head = reorient(read_head(path))
+            head = reorient(read_head(scan.path))
+            lesion = read_lesion(scan.lesion, head, scan.path)
         warp = Warp(read_field(stored.forward), read_field(stored.inverse))
-        return Brain.of(head, read_mask(stored.mask, grid_of(head), path), warp, coarsest_mm3)
+        return Brain.of(head, read_mask(stored.mask, grid_of(head), scan.path), warp, coarsest_mm3, lesion)
 
 
 def _by_content(scans: list[tuple[ScanFiles, ScanInputs]]) -> list[int]:

@@ -24,6 +24,7 @@ class _WriteSubjectInputs(Inputs):
     tissue_volumes = traits.Any()
     tissues_file = traits.Any()
     grey_file = traits.Any()
+    spoilt_file = traits.Any()
     # These are left out when the stored registration still stands.
     quality = traits.Instance(Quality, requires=["mask_file", "forward_file", "inverse_file", "was_stripped"])
     mask_file = File(exists=True)
@@ -51,6 +52,7 @@ class WriteSubject(Step):
             self._optional("tissue_volumes"),
             self._optional("tissues_file"),
             self._optional("grey_file"),
+            self._optional("spoilt_file"),
         )
         registrations = [self._registration(files.scan.path)] if self._optional("quality") else None
         save_subject([(files, self.inputs.scan_inputs)], [images], registrations)

@@ -41,6 +41,7 @@ class Query:
     filters: Filters = field(default_factory=dict)
     filter_file: Path | None = None  # where the filters are from
     validate: bool = True
+    lesions: Path | str | None = None  # a folder of masks, "auto" or "ignore"; None if the user did not say
 
     def wants(self, subject: str) -> bool:
         return not self.subjects or subject in {with_prefix("sub-", label) for label in self.subjects}

@@ -1,11 +1,142 @@
-"""Lesion masks: finding and reading a raw scan's, and finding that of a normalised image."""
+"""Lesion masks: finding and reading a raw scan's, and finding that of a normalised image.
 
+fMRIPrep names one ``sub-01[_T1w]_label-lesion_roi``, and BIDS derivatives ``sub-01_label-L_mask``.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from ptfce_bids.core.errors import DataError
-from ptfce_bids.io.files import read_record, sidecar_of
+import numpy as np
 
-SIDECAR_KEY = "LesionMask"
+from ptfce_bids.core.errors import DataError, MissingInputError, warn
+from ptfce_bids.core.names import listing
+from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.orientation import match_axes
+from ptfce_bids.io.files import read_record, sidecar_of
+from ptfce_bids.io.masks import select_voxels
+from ptfce_bids.io.nifti import grid_of, read_volume
+from ptfce_bids.io.scans import Scan, sessions_in_order
+from ptfce_bids.io.spaces import gap_mm
+
+NORMALISED_SUFFIX, SIDECAR_KEY = "label-lesion_mask", "LesionMask"
+# Names are searched after the subject's label. The first is wide, so that what cannot be used is reported.
+_ABOUT_LESIONS = re.compile(r"(lesion|_label-L_).*\.nii(\.gz)?$", re.IGNORECASE)
+_MASK = re.compile(r"(_[a-z]+-[a-z0-9+]+|_T1w)+_(roi|mask)\.nii(\.gz)?", re.IGNORECASE)
+_SAYS_LESION = re.compile(r"_(label-L|(label|desc)-(T1w?)?lesions?)_", re.IGNORECASE)
+_OURS = re.compile(rf"_space-[^_]+_res-[\dp]+_{NORMALISED_SUFFIX}\.nii\.gz$")
+_OWN_SPACES = {("space", name) for name in ("orig", "T1w", "individual", "scanner", "native")}
+_SAME_GRID_VOXELS = 0.25  # drawing tools round the header
+_MOST_ML = 900
+
+
+def with_lesion_masks(
+    chosen: Mapping[str, Sequence[Scan]], candidates: Mapping[str, Sequence[Scan]], folder: Path | None
+) -> dict[str, tuple[Scan, ...]]:
+    """Give each subject's ``chosen`` scans their masks. ``candidates`` are all of each subject's scans.
+
+    The masks are those in ``folder``; without one, those beside a scan or else in the dataset's derivatives.
+    """
+    root = next(iter(chosen.values()))[0].root
+    if folder and not any(_ABOUT_LESIONS.search(path.name) for path in folder.rglob("sub-*")):
+        raise MissingInputError(
+            f"{folder}, which --lesions named in this run or an earlier one, has no mask such as "
+            "sub-01/anat/sub-01_label-lesion_mask.nii.gz. Give another folder, or --lesions auto."
+        )
+    tiers = [[folder]] if folder else [[root], sorted(root.glob("derivatives/*/"))]
+    loose = list(folder.glob("sub-*_*")) if folder else []
+    found, unused = {}, []
+    for subject, scans in chosen.items():
+        files = [[path for top in tier for path in _files_of(top, subject, loose)] for tier in tiers]
+        found[subject] = tuple(replace(s, lesion=_mask_of(s, candidates[subject], files)) for s in scans)
+        for scan in found[subject] if any(files) else ():
+            order = sessions_in_order(candidates[subject]).labels
+            later = order[order.index(scan.session) + 1 :] if scan.session else []  # a lesion may be new
+            left = [path for tier in files for path in tier if not set(later) & set(path.name.split("_"))]
+            if left and not scan.lesion:
+                unused.append(f"{scan.relative.name} (not {left[0].name})")
+    if unused:
+        warn(
+            f"These scans are processed without a lesion mask, though the subject seems to have one: "
+            f"{listing(unused)}. A mask is used if it is in the scan's own space, and has the scan's name "
+            "with label-lesion_mask in place of T1w. --lesions ignore uses none.",
+            serious=True,
+        )
+    return found
+
+
+def _files_of(top: Path, subject: str, loose: Sequence[Path]) -> Iterator[Path]:
+    """The subject's images in a dataset that seem to be about lesions, but for those that we write."""
+    folders = [top / subject, *(top / subject).glob("ses-*/")]
+    paths = (p for one in folders for part in (one, one / "anat") if part.is_dir() for p in part.iterdir())
+    for path in sorted([*paths, *(path for path in loose if path.name.startswith(f"{subject}_"))]):
+        if _ABOUT_LESIONS.search(path.name.removeprefix(subject)) and not _OURS.search(path.name):
+            yield path
+
+
+def _entities(name: str) -> set[tuple[str, str]]:
+    """The entities of a file's name that say which scan it is of."""
+    pairs = re.findall(r"(?:^|_)([a-z]+)-([^_.]+)", name)
+    named = {(key, value.lstrip("0") if key == "run" else value) for key, value in pairs}
+    return {pair for pair in named - _OWN_SPACES if pair[0] not in ("label", "desc")}
+
+
+def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path]]) -> Path | None:
+    """The mask that shares most of the scan's entities and has no other, from the first tier with one."""
+    for files in tiers:
+        fitting = {}
+        for path in files:
+            name, entities = path.name.removeprefix(scan.subject), _entities(path.name)
+            owners = [one for one in siblings if entities <= _entities(one.stem)]
+            owners = [one for one in owners if entities == _entities(one.stem)] or owners
+            in_one_session = len({one.session for one in owners}) == 1
+            if _MASK.fullmatch(name) and _SAYS_LESION.search(name) and scan in owners and in_one_session:
+                fitting[path] = len(entities), owners
+        if not fitting:
+            continue
+        most = max(count for count, _ in fitting.values())
+        best, *rivals = (path for path, (count, _) in fitting.items() if count == most)
+        if rivals:
+            raise DataError(
+                f"{scan.path} has several lesion masks: {listing(map(str, [best, *rivals]))}. Keep one, or "
+                "name a folder that has one with --lesions."
+            )
+        if len(fitting[best][1]) > 1:
+            warn(
+                f"{best} does not say which of the session's scans it was drawn on, and is used for "
+                f"{scan.relative.name}. To confirm that, name it {scan.stem}_label-lesion_mask.nii.gz."
+            )
+        return best
+    return None
+
+
+def read_lesion(path: Path | None, scan: Volume, scan_path: Path) -> Volume | None:
+    """A scan's lesion, in its axis order; None if it has no mask, or an empty one."""
+    if path is None:
+        return None
+    stored = read_volume(path)
+    mask = match_axes(stored, scan.affine)
+    gap = gap_mm(mask.affine, scan.affine, scan.data.shape) / scan.spacing.min()
+    if mask.data.shape != scan.data.shape or gap > _SAME_GRID_VOXELS:
+        raise DataError(
+            f"The lesion mask {path} is on another grid than {scan_path}: {grid_of(mask)} against "
+            f"{grid_of(scan)}. Draw it on that scan, or register and resample it to that scan."
+        )
+    if not np.nan_to_num(mask.data).any():
+        warn(f"The lesion mask {path} is empty, so the scan is taken to have no lesion.")
+        return None
+    lesion = Volume(select_voxels(mask.data, path), scan.affine)
+    if (ml := lesion_ml(lesion)) > _MOST_ML:
+        raise DataError(
+            f"The lesion mask {path} holds {ml:,.0f} ml, which is most of the brain or more. It must be 1 in "
+            "the lesion, and 0 elsewhere."
+        )
+    return lesion
+
+
+def lesion_ml(lesion: Volume | None) -> float:
+    return int(np.count_nonzero(lesion.data)) * lesion.voxel_mm3 / 1000 if lesion else 0.0
 
 
 def lesion_mask_of(image: Path) -> Path | None:

@@ -27,15 +27,17 @@ NeighbourAgreement = Callable[
 def fit_mask(path: ImageSource, grid: Grid, grid_path: ImageSource) -> Volume:
     """The voxels of ``grid`` that the mask selects. It has the mask's space only if it shares the grid."""
     stored = read_volume(path)
-    mask = Volume(
-        inside_mask(stored.data, path, ("voxel", "voxels"), _agreement), stored.affine, stored.space
-    )
+    mask = Volume(select_voxels(stored.data, path), stored.affine, stored.space)
     if not (grid.space.oriented and mask.space.oriented):
         return Volume(_by_index(mask, path, grid, grid_path), grid.affine)
     matched = mask if grid.matches(grid_of(mask)) else match_axes(mask, grid.affine)
     if grid.matches(grid_of(matched)):
         return Volume(np.ascontiguousarray(matched.data), grid.affine, mask.space)
     return _resampled(mask, path, grid, grid_path)
+
+
+def select_voxels(data: Map, path: ImageSource) -> Mask:
+    return inside_mask(data, path, ("voxel", "voxels"), _agreement)
 
 
 def inside_mask(data: Map, path: ImageSource, nouns: tuple[str, str], agreement: NeighbourAgreement) -> Mask:

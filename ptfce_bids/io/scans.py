@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ class Scan:
 
     root: Path
     relative: Path  # sub-01/[ses-1/]anat/sub-01_..._T1w.nii[.gz]
+    lesion: Path | None = field(default=None, compare=False)  # its mask, once that has been looked for
 
     @property
     def path(self) -> Path:

@@ -1,14 +1,15 @@
 """The derivative dataset as a whole: where it may be, its own files, and which scans it holds."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import CannotCreateError, DataError, UsageError
 from ptfce_bids.core.names import natural_key
-from ptfce_bids.core.summary import RegionVolume
+from ptfce_bids.core.summary import RegionVolume, TissueVolumes
 from ptfce_bids.io.files import is_within, read_record, write_json, write_text
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.io.scratch import locking
@@ -66,6 +67,13 @@ class _RegionTable(ScanTable):
         return ScanTable(self.name, {name: describe(volumes) for name, volumes in measured.items()}, cells)
 
 
+def _volume_cells(record: ScanRecord) -> list[str]:
+    tissues = (
+        astuple(record.tissue_volumes) if record.tissue_volumes else (None,) * len(fields(TissueVolumes))
+    )
+    return ["n/a" if ml is None else f"{ml:.2f}" for ml in (*tissues, record.summary.lesion_ml)]
+
+
 SCAN_TABLES = (
     ScanTable(
         "tissue_volumes.tsv",
@@ -77,12 +85,9 @@ SCAN_TABLES = (
                 ("csf", "Cerebrospinal fluid"),
                 ("wm_hypointensities", "The dark patches of white matter, which wm_ml includes,"),
             )
-        },
-        lambda record: (
-            ["n/a" if ml is None else f"{ml:.2f}" for ml in astuple(volumes)]
-            if (volumes := record.tissue_volumes)
-            else None
-        ),
+        }
+        | {"lesion_ml": {"Description": "The lesion mask, which counts as no tissue", "Units": "mL"}},
+        _volume_cells,
     ),
     ScanTable(
         "scan_quality.tsv",
@@ -146,17 +151,30 @@ def require_our_dataset(out_dir: Path) -> None:
         )
 
 
-def describe_dataset(out_dir: Path, bids_dir: Path) -> list[str]:
+def linked_lesions(out_dir: Path) -> Path | None:
+    """The folder that --lesions last named. Forgetting the flag must not redo scans without masks."""
+    match read_record(out_dir / "dataset_description.json"):
+        case {"DatasetLinks": {"lesions": str(uri)}}:
+            return Path(unquote(uri.removeprefix("file://")))
+    return None
+
+
+def describe_dataset(out_dir: Path, bids_dir: Path, lesions: Path | str | None = None) -> list[str]:
     """Write the dataset's own files, keeping whatever the user has added to them. Return any warning."""
     path = out_dir / "dataset_description.json"
     present: Mapping[str, Any] = read_record(path) or {}
+    links = {**present.get("DatasetLinks", {}), "raw": bids_dir.as_uri()}
+    if isinstance(lesions, Path):
+        links["lesions"] = lesions.as_uri()
+    elif lesions == "auto":
+        links.pop("lesions", None)
     description = {
         "Name": f"{_GENERATOR} derivatives",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": _GENERATOR, "Version": __version__}],
         **present,
-        "DatasetLinks": {**present.get("DatasetLinks", {}), "raw": bids_dir.as_uri()},
+        "DatasetLinks": links,
     }
     if description != present:
         write_json(path, description)

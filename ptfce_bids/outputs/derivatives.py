@@ -19,6 +19,7 @@ from ptfce_bids.core.summary import (
 )
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
 from ptfce_bids.io.files import read_record, require_file, sidecar_of
+from ptfce_bids.io.lesions import NORMALISED_SUFFIX, SIDECAR_KEY
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.io.templates import TemplateIdentity
 from ptfce_bids.outputs.ownership import put_json
@@ -26,7 +27,9 @@ from ptfce_bids.outputs.revisions import Revisions, recorded_revisions, registra
 
 _NORMALISED = FEATURES["t1w"]  # it is written whatever the feature
 _CORRECTED_SUFFIX = "desc-corrected_T1w"
-_SUFFIXES = "|".join([_CORRECTED_SUFFIX, *(feature.suffix for feature in FEATURES.values())])
+_SUFFIXES = "|".join(
+    [_CORRECTED_SUFFIX, NORMALISED_SUFFIX, *(feature.suffix for feature in FEATURES.values())]
+)
 _RESAMPLED = re.compile(rf"_space-([^_]+)_res-([\dp]+)_({_SUFFIXES})\.nii\.gz")
 
 
@@ -43,6 +46,7 @@ class ScanInputs:
     template: str  # its fingerprint
     revisions: Revisions  # of the mask and transforms; compared apart, since earlier ones may stand
     joint: str | None = None  # the fingerprint of all the scans that are processed together
+    lesion: str | None = None  # the checksum of its lesion mask
 
     def fingerprint(self, *, with_template: bool = True) -> str:
         """The cache key of the derivatives."""
@@ -118,6 +122,11 @@ class ScanFiles:
         return self._in_space(_CORRECTED_SUFFIX if self.options.bias_correct else suffix)
 
     @property
+    def lesion(self) -> Path:
+        """The voxels of the normalised images that the lesion spoils, if the scan has a mask of it."""
+        return self._in_space(NORMALISED_SUFFIX)
+
+    @property
     def record(self) -> Path:
         return self._named(f"space-{self.template.name}_quality.json")
 
@@ -133,6 +142,7 @@ class ScanFiles:
     def to_write(self, stored: ScanRecord | None) -> list[Path]:
         """The files that finishing this scan writes, given the record of a registration that stands."""
         images = [self.normalised, self.feature, *(() if stored else (self.mask, self.forward, self.inverse))]
+        images += [self.lesion] if self.scan.lesion else []
         others = [] if stored else [self.record, self.page, self.subject_page]
         return list(dict.fromkeys([*images, *map(sidecar_of, images), *others]))
 
@@ -190,6 +200,7 @@ class ScanFiles:
         revisions = dict(inputs.revisions)
         if feature := self._feature_in(path):
             revisions[feature.name] = REVISIONS[feature.name]
+            fields |= {SIDECAR_KEY: self.lesion.name} if inputs.lesion else {}
         return fields | {"Fingerprint": self.fingerprint(path, inputs), "Revisions": revisions}
 
     def resampled_on_disk(self) -> Iterator[tuple[Path, str, str]]:
@@ -214,21 +225,24 @@ class ScanFiles:
                 "Type": "Brain",
                 "Description": "The brain out to the inner skull, on the scan's own grid.",
             }
-        if not (feature := self._feature_in(path)):
+        feature = self._feature_in(path)
+        if not feature and path != self.lesion:
             source, target = ("the scan", "the template")[:: 1 if path == self.forward else -1]
             return {
                 "Description": f"ITK displacement field (LPS, mm) that resamples {source} onto {target}.",
                 "IncludesAffine": True,
             }
-        fields: dict[str, object] = {
-            "Resolution": f"{self.options.output_resolution:g} mm isotropic",
-            "SkullStripped": True,
-        }
+        fields: dict[str, object] = {"Resolution": f"{self.options.output_resolution:g} mm isotropic"}
         if self.options.template and Path(self.options.template).is_absolute():
             fields["SpatialReference"] = Path(self.options.template).as_uri()
         elif self.options.template:
             fields["SpatialReference"] = f"templateflow:{self.options.template}"
-        fields["Description"] = feature.description
+        if not feature:
+            return fields | {
+                "Type": "Lesion",
+                "Description": "The voxels that draw on the lesion, even in part.",
+            }
+        fields |= {"SkullStripped": True, "Description": feature.description}
         if feature.is_intensity:
             fields["BiasCorrected"] = path != self.normalised
         if feature.uses_jacobian:
@@ -251,12 +265,21 @@ def read_inputs(files: ScanFiles, record: ScanRecord | None) -> ScanInputs:
         checksum = record.inputs.sha256 if record and record.inputs.stamp == stamp else file_checksum(path)
     except OSError as error:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from error
-    return _inputs(files, sha256=checksum, stamp=stamp, revisions=revisions)
+    lesion = files.scan.lesion and _lesion_checksum(files.scan.lesion, record)
+    return _inputs(files, sha256=checksum, stamp=stamp, revisions=revisions, lesion=lesion)
+
+
+def _lesion_checksum(mask: Path, record: ScanRecord | None) -> str:
+    """A mask whose content is not at hand is taken to be as ``record`` has it; else reading it will fail."""
+    try:
+        return file_checksum(mask)
+    except OSError:
+        return (record and record.inputs.lesion) or "unread"
 
 
 def joint_inputs(scans: Mapping[ScanFiles, ScanInputs]) -> dict[ScanFiles, ScanInputs]:
     """The inputs of one subject's scans, which include one another if they are processed together."""
-    joint = fingerprint_of(sorted(inputs.sha256 for inputs in scans.values()))
+    joint = fingerprint_of(sorted(inputs.sha256 + (inputs.lesion or "") for inputs in scans.values()))
     return {
         files: replace(inputs, joint=joint if files.options.all_sessions else None)
         for files, inputs in scans.items()

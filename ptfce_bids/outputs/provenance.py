@@ -127,7 +127,7 @@ def _scan_state(files: ScanFiles, record: ScanRecord, inputs: ScanInputs) -> Sca
         return ScanState()
     if inputs.joint and record.summary.failure:  # it was dropped, so none of its images is waited for
         return ScanState(record, True, origin)
-    if not hold(files.normalised, files.feature):
+    if not hold(files.normalised, files.feature, *([files.lesion] if inputs.lesion else [])):
         return ScanState(record)
     if origin.revisions:
         origin = Origin(origin.version, {**origin.revisions, **feature_revision(files)})

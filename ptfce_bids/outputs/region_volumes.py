@@ -15,6 +15,7 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.io.atlases import DEFAULT_ATLAS, atlas_files, default_atlas, read_atlas, space_of_atlas
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
+from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_head, read_mask, read_volume
 from ptfce_bids.io.spaces import is_mni
 from ptfce_bids.io.templates import load_template
@@ -46,7 +47,8 @@ def with_region_volumes(
     if files.atlas is None or record.summary.failure:
         return record
     regions = _regions(files.atlas, load_template(files.options.template))
-    volumes = measure_regions(regions, read_field(files.forward), grey, has_nuclei=has_nuclei)
+    lesion = read_volume(files.lesion) if record.inputs.lesion else None
+    volumes = measure_regions(regions, read_field(files.forward), grey, has_nuclei=has_nuclei, lesion=lesion)
     return replace(record, region_volumes={**record.region_volumes, files.atlas.name: volumes})
 
 
@@ -80,8 +82,9 @@ def _find_grey(files: ScanFiles, record: ScanRecord) -> tuple[Volume | None, boo
         head, template = reorient(read_head(files.scan.path)), load_template(files.options.template)
         mask = read_mask(files.mask, grid_of(head), files.scan.path)
         warp = Warp(read_field(files.forward), read_field(files.inverse))
-        tissues = native_tissues(correct_bias(head, mask), mask, warp, template)
-        return modulated_grey(tissues, warp.forward, template, WORKING_MM), True
+        lesion = read_lesion(files.scan.lesion, head, files.scan.path)
+        tissues = native_tissues(correct_bias(head, mask, lesion=lesion), mask, warp, template, lesion=lesion)
+        return modulated_grey(tissues, warp.forward, template, WORKING_MM, lesion=lesion), True
     return None, False
 
 

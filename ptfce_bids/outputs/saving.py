@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.scan_quality import score_scan
 from ptfce_bids.core.errors import Notice, PtfceError, collecting_warnings, serious_first
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.summary import Quality, SubjectSummary, TissueVolumes
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.io.files import sidecar_of
+from ptfce_bids.io.lesions import lesion_ml, read_lesion
 from ptfce_bids.io.nifti import read_head, read_mask, read_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field
@@ -56,6 +58,7 @@ class Resampled:
     tissue_volumes: TissueVolumes | None = None
     tissues: Path | None = None  # in its own space, for its page: 1 in grey and 2 in white matter
     grey: Path | None = None  # modulated, at 2 mm, for the regions' volumes
+    lesion: Path | None = None  # the voxels that it spoils
 
 
 def stored_registration(files: ScanFiles, record: ScanRecord) -> Registration:
@@ -136,8 +139,11 @@ def add_scan_quality(files: ScanFiles, record: ScanRecord, *, alone: bool) -> Sc
 
 
 def _scored(record: ScanRecord, views: SubjectImages | None) -> ScanRecord:
-    scores = score_scan(views.head, views.mask) if views else None
-    return replace(record, summary=replace(record.summary, scan_quality=scores))
+    if not views:
+        return record
+    scores = score_scan(views.head, cut_out(views.mask, views.lesion))
+    summary = replace(record.summary, scan_quality=scores, lesion_ml=lesion_ml(views.lesion))
+    return replace(record, summary=summary)
 
 
 def _save_images(
@@ -145,6 +151,8 @@ def _save_images(
 ) -> None:
     _remove_outdated(files, inputs)
     made = {files.normalised: images.normalised, files.feature: images.feature} if images else {}
+    if images and images.lesion:
+        made[files.lesion] = images.lesion
     if transforms:
         made |= {
             files.mask: transforms.mask,
@@ -231,6 +239,7 @@ def _show_as_subject(files: ScanFiles, page: str) -> None:
 def _views(files: ScanFiles, tissues: Path | None = None) -> SubjectImages:
     with collecting_warnings():  # they are in the record already
         head = read_head(files.scan.path)
+        lesion = read_lesion(files.scan.lesion, head, files.scan.path)
     template_brain = load_template(files.options.template).at(files.options.output_resolution)
     has_own_map = files.feature != files.normalised and files.feature.exists()
     return SubjectImages(
@@ -240,6 +249,8 @@ def _views(files: ScanFiles, tissues: Path | None = None) -> SubjectImages:
         template_brain,
         read_volume(tissues) if tissues else None,
         (FEATURES[files.options.feature].title, read_volume(files.feature)) if has_own_map else None,
+        lesion,
+        read_volume(files.lesion) if lesion else None,
     )
 
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 from ptfce_bids.anatomy.features import averaged_for, log_jacobian
 from ptfce_bids.anatomy.longitudinal.differential_bias import gain_on_grid
 from ptfce_bids.anatomy.template import WORKING_MM, Template
+from ptfce_bids.anatomy.tessellation import move
 from ptfce_bids.core.summary import SubjectSummary, TissueVolumes
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.image.filters import smooth
@@ -55,6 +56,8 @@ class SubjectImages:
     template_brain: Volume  # 0 outside the brain
     tissues: Volume | None = None  # in the head's space: 1 in grey and 2 in white matter
     feature: tuple[str, Volume] | None = None  # its title and image, unless that is ``normalised``
+    lesion: Volume | None = None  # in the head's space
+    spoilt: Volume | None = None  # the same, in the template's
 
 
 def subject_page(
@@ -70,6 +73,11 @@ def subject_page(
         volumes=volumes,
         sessions_page=sessions_page,
         extraction=views and mask_on_head(views.head, views.mask),
+        lesion=views and views.lesion and _lesion_on(views.head, views.mask, views.lesion),
+        spoilt=views
+        and views.lesion
+        and views.spoilt
+        and _lesion_on(views.normalised, views.template_brain, views.spoilt),
         registration=views and _template_on_brain(views.normalised, views.template_brain),
         segmentation=views and views.tissues and _tissues_on_head(views.head, views.tissues),
         feature=views
@@ -82,6 +90,15 @@ def mask_on_head(head: Volume, mask: Volume) -> SliceFigure:
     """The brain mask's outline on the scan."""
     planes = _three_rows(WorldBox.around(mask), margin=0.11)
     return _outlined(head, planes, lambda plane: (outline(plane.trace(mask), 0.5), ""))
+
+
+def _lesion_on(image: Volume, brain: Volume, lesion: Volume) -> SliceFigure:
+    """The lesion's outline, in slices that share its voxels evenly among them."""
+    box, points = WorldBox.around(brain).padded(0.11), move(np.argwhere(lesion.data), lesion.affine)
+    points = points if len(points) else np.array([box.low + box.size / 2])
+    cuts = np.quantile(points, np.linspace(0, 1, ROW + 2)[1:-1], axis=0, method="nearest")
+    planes = [Plane(box, axis, float(cut[axis]), _PIXELS) for axis in (AXIAL, CORONAL) for cut in cuts]
+    return _outlined(image, planes, lambda plane: (outline(plane.sample(lesion), 0.3), ""))
 
 
 def _tissues_on_head(head: Volume, tissues: Volume) -> SliceFigure:

@@ -36,10 +36,12 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
     plan = make_plan(request, limits.work_dir)
     analysis, n_unfinished = plan.group, len(plan.unfinished)
     with running(limits, request.out_dir) as runner:
-        print_warnings(describe_dataset(request.out_dir, request.bids_dir))
+        print_warnings(describe_dataset(request.out_dir, request.bids_dir, request.query.lesions))
         say(f"Log: {runner.log.path}")
         scans = f" with {counted(len(plan.scans), 'scan')}" if plan.cohort.all_sessions else ""
         say(f"{counted(len(plan.subjects), 'subject')}{scans}, of which {n_unfinished:,} to preprocess.")
+        if masks := [files.scan.lesion for files in plan.scans if files.scan.lesion]:
+            say(f"Using {counted(len(masks), 'lesion mask')}, such as {masks[0]}.")
         # Preprocessing is long, so even minor doubts are better heard before it.
         known = serious_first(
             [*plan.cohort.warnings, *(analysis.planned.design.warnings if analysis else ())]
@@ -168,7 +170,8 @@ class _Run:
         scans, states = {}, self._states
         for files in subject:
             try:
-                require_file(files.scan.path)
+                for path in filter(None, (files.scan.path, files.scan.lesion)):
+                    require_file(path)
                 scans[files] = read_inputs(files, states[files].registration)
             except PtfceError as fault:
                 if not states[files].finished:

@@ -1,13 +1,14 @@
 """What a run on a BIDS dataset has to do, settled and checked before any image is processed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from ptfce_bids.analysis.diagnostics import HEAD_SIZE
 from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.search_volume import search_points
-from ptfce_bids.core.errors import NothingSelectedError, collecting_warnings
+from ptfce_bids.core.errors import NothingSelectedError, Notice, collecting_warnings
+from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.volume import Space
@@ -17,6 +18,7 @@ from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.io import bids
 from ptfce_bids.io.atlases import check_region_options
 from ptfce_bids.io.files import file_key
+from ptfce_bids.io.lesions import with_lesion_masks
 from ptfce_bids.io.scans import has_scans, list_scans, scan_days
 from ptfce_bids.io.tables.phenotype import phenotype_tables
 from ptfce_bids.io.tables.table import TableSource, table_files, table_names
@@ -24,6 +26,7 @@ from ptfce_bids.io.templates import identify_template, load_template, template_f
 from ptfce_bids.outputs.dataset import (
     SCAN_TABLES,
     ScanTable,
+    linked_lesions,
     recorded_scans,
     require_one_space,
     require_our_dataset,
@@ -127,7 +130,7 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
         selection.without_scan,
         bids.session_tables(by_label),
         bool(request.query.subjects),
-        tuple(messages),
+        (*messages, *(() if request.query.lesions == "ignore" else _lost_masks(states))),
         preprocessing.all_sessions,
         {files.label: files.page.name for files in states},
         scan_days(by_label) if (request.group or request.choice) and preprocessing.all_sessions else {},
@@ -160,7 +163,21 @@ def _select(request: DatasetRequest) -> bids.Selection:
     if request.group and not any(candidates.values()) and not has_scans(bids_dir):
         recorded = recorded_scans(request.out_dir, bids_dir)
         candidates |= {label: scans for label, scans in recorded.items() if query.wants(label)}
-    return bids.select_scans(bids_dir, candidates, query, all_sessions=request.preprocessing.all_sessions)
+    selection = bids.select_scans(
+        bids_dir, candidates, query, all_sessions=request.preprocessing.all_sessions
+    )
+    lesions = query.lesions or linked_lesions(request.out_dir)
+    if lesions == "ignore" or not any(s.path.exists() for scans in selection.scans.values() for s in scans):
+        return selection
+    folder = lesions if isinstance(lesions, Path) else None
+    return replace(selection, scans=with_lesion_masks(selection.scans, candidates, folder))
+
+
+def _lost_masks(states: Mapping[ScanFiles, ScanState]) -> Iterator[Notice]:
+    """The warning about scans that are to be redone because their lesion masks are no longer found."""
+    waiting = (files for files, state in states.items() if not (state.registration or files.scan.lesion))
+    if lost := [files.label for files in waiting if (record := files.read_record()) and record.inputs.lesion]:
+        yield Notice(f"The lesion masks of {listing(lost)} are no longer found, so they are redone without.")
 
 
 def _without_unwanted(request: DatasetRequest, plan: Plan) -> Plan:

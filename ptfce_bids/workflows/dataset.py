@@ -10,7 +10,7 @@ from ptfce_bids.interfaces.subjects import WriteSessions, WriteSubject
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, ScanRecord
 from ptfce_bids.outputs.saving import stored_registration
 from ptfce_bids.workflows.participant import IMAGES, OUTPUTS, anatomy_node, init_participant_wf
-from ptfce_bids.workflows.wiring import link
+from ptfce_bids.workflows.wiring import given, link
 
 WRITE_NODE = "write"
 
@@ -53,13 +53,14 @@ def _add_scan(
     workflow: Workflow, files: ScanFiles, inputs: ScanInputs, stored: ScanRecord | None, num_threads: int
 ) -> None:
     write = anatomy_node(WriteSubject(files=files, scan_inputs=inputs), WRITE_NODE, num_threads)
+    lesion = given(lesion_file=files.scan.lesion and str(files.scan.lesion))
     if stored:
         transforms = {"mask_file": files.mask, "forward_file": files.forward, "inverse_file": files.inverse}
-        resample = Resample(in_file=files.scan.path, options=files.options, **transforms)
+        resample = Resample(in_file=files.scan.path, options=files.options, **transforms, **lesion)
         link(workflow, anatomy_node(resample, "resample", num_threads), write, *IMAGES)
         return
     participant = init_participant_wf(options=files.options, num_threads=num_threads)
-    participant.inputs.inputnode.in_file = str(files.scan.path)
+    participant.get_node("inputnode").inputs.trait_set(in_file=str(files.scan.path), **lesion)
     outputs = [(f"outputnode.{name}", name) for name in OUTPUTS]
     link(workflow, participant, write, *outputs, ("outputnode.warnings", "earlier_warnings"))
 

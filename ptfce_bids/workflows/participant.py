@@ -15,7 +15,7 @@ from ptfce_bids.workflows.wiring import WARNINGS, fields_node, given, link
 
 _MEMORY_GB = 1.5  # of the heaviest step, on a head of 1 mm or finer
 _TRANSFORMS = ("forward_file", "inverse_file")
-IMAGES = ("normalised_file", "feature_file", "tissue_volumes", "tissues_file", "grey_file")
+IMAGES = ("normalised_file", "feature_file", "tissue_volumes", "tissues_file", "grey_file", "spoilt_file")
 OUTPUTS = ("mask_file", *_TRANSFORMS, *IMAGES, "was_stripped", "quality")
 
 
@@ -38,8 +38,9 @@ def init_participant_wf(
     Returns
     -------
     nipype.Workflow
-        Its ``inputnode`` takes ``in_file``. Its ``outputnode`` gives ``mask_file``, ``forward_file``,
-        ``inverse_file``, ``normalised_file``, ``feature_file``, ``tissue_volumes``, ``was_stripped``,
+        Its ``inputnode`` takes ``in_file`` and, optionally, a ``lesion_file`` on its grid. Its ``outputnode``
+        gives ``mask_file``, ``forward_file``, ``inverse_file``, ``normalised_file``, ``feature_file``,
+        ``spoilt_file`` (the lesion on the feature's grid, or None), ``tissue_volumes``, ``was_stripped``,
         ``quality`` and ``warnings``.
 
     Examples
@@ -52,7 +53,7 @@ def init_participant_wf(
     """
     options = options or PreprocessingOptions()
     template = given(template=options.template)
-    inputnode = fields_node("inputnode", "in_file")
+    inputnode = fields_node("inputnode", "in_file", "lesion_file")
     outputnode = fields_node("outputnode", *OUTPUTS, "warnings")
     reorient = anatomy_node(Reorient(), "reorient", num_threads)
     extract = anatomy_node(ExtractBrain(skull_strip=options.skull_strip), "extract_brain", num_threads)
@@ -64,6 +65,8 @@ def init_participant_wf(
     workflow = Workflow(name=name)
     image = ("out_file", "in_file")
     link(workflow, inputnode, reorient, "in_file")
+    for node in (extract, affine, nonlinear, score, resample):
+        link(workflow, inputnode, node, "lesion_file")
     link(workflow, reorient, extract, image, WARNINGS)
     link(workflow, extract, affine, image, WARNINGS)
     link(workflow, extract, nonlinear, image)

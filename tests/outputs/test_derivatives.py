@@ -1,5 +1,3 @@
-from dataclasses import dataclass
-
 from ptfce_bids.outputs.derivatives import ScanInputs
 
 GIVEN = {"sha256": "a", "stamp": "1 2 3", "skull_strip": "auto", "template": "t", "revisions": {}}
@@ -12,11 +10,7 @@ def test_fingerprints_are_those_that_earlier_releases_stored():
 
 
 def test_a_new_input_counts_only_where_it_is_set():
-    @dataclass(frozen=True, kw_only=True)
-    class WithLesion(ScanInputs):
-        lesion: str | None = None
-
-    plain, unset, given = ScanInputs(**GIVEN), WithLesion(**GIVEN), WithLesion(**GIVEN, lesion="b")
-    assert plain.fingerprint() == unset.fingerprint() != given.fingerprint()
+    unset, given = ScanInputs(**GIVEN), ScanInputs(**GIVEN, lesion="b")
+    assert unset.fingerprint() != given.fingerprint()
     assert unset.as_stored() == {"sha256": "a", "stamp": "1 2 3"}
     assert given.as_stored() == unset.as_stored() | {"lesion": "b"}

@@ -106,8 +106,10 @@ class JointRegistration:
 
     def _register(self, visits: Sequence[Visit], average: SubjectTemplate) -> dict[str, RegisteredScan]:
         target, threads = self.template.at(WORKING_MM), self.threads
-        affine = register_affine(average.brain, target, threads=threads)
-        shared = register_nonlinear(average.brain, self.template, affine, threads=threads)
+        affine = register_affine(average.brain, target, lesion=average.lesion, threads=threads)
+        shared = register_nonlinear(
+            average.brain, self.template, affine, lesion=average.lesion, threads=threads
+        )
         # One volume for all, or as a covariate its rounding would be taken for change within the subject.
         volume_ml = float(average.mask.data.sum(dtype=np.float64)) * average.mask.voxel_mm3 / 1000
 
@@ -116,7 +118,10 @@ class JointRegistration:
             flat, pose = visits[scan].outline.flat, average.midway.poses[scan] @ affine
             inside = resample_affine(mask, np.eye(4), flat, order=0)
             brain = Volume(flat.data * inside.data, flat.affine)
-            scores = score_quality(brain, inside, warp.forward, pose, self.template, threads=threads)
+            lesion = visits[scan].outline.lesion
+            scores = score_quality(
+                brain, inside, warp.forward, pose, self.template, lesion=lesion, threads=threads
+            )
             others = np.delete(average.likeness[scan], scan)
             alignment = float(others.mean()) if others.size else None
             return RegisteredScan(

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from ptfce_bids.anatomy.bias_field import clean_intensities, correct_bias
 from ptfce_bids.anatomy.features import averaged_for
+from ptfce_bids.anatomy.lesions import fill_lesion, spared
 from ptfce_bids.anatomy.longitudinal.differential_bias import match_contrast
 from ptfce_bids.anatomy.longitudinal.sharpness import match_sharpness
 from ptfce_bids.anatomy.registration.nonlinear import Warp
@@ -39,21 +40,26 @@ class Brain:
     corrected: Volume  # for bias, and 0 outside the mask
     mask: Volume
     warp: Warp
+    lesion: Volume | None = None
 
     @property
     def scanned(self) -> NDArray[np.bool_]:
-        """The shared mask, less what was stripped from this scan: zeros are not the level of fluid."""
-        return np.asarray(self.mask.data & (self.raw.data != 0))
+        """The shared mask, less the lesion and what was stripped: zeros are not the level of fluid."""
+        return spared(self.mask.data & (self.raw.data != 0), self.lesion)
 
     @classmethod
-    def of(cls, head: Volume, mask: Volume, warp: Warp, coarsest_mm3: float = 0) -> "Brain":
+    def of(
+        cls, head: Volume, mask: Volume, warp: Warp, coarsest_mm3: float = 0, lesion: Volume | None = None
+    ) -> "Brain":
         """Cut a brain out, blurred to the subject's coarsest voxels, in which more mixtures look grey."""
         width = math.sqrt(max(coarsest_mm3 ** (2 / 3) - head.voxel_mm3 ** (2 / 3), 0))
-        blurred = smooth(clean_intensities(head), width) if width > _SLIGHT_BLUR_MM else head
+        blurred = (
+            smooth(clean_intensities(fill_lesion(head, lesion)), width) if width > _SLIGHT_BLUR_MM else head
+        )
         box = bounding_box(mask.data, margin=SPLINE_REACH)
-        parts = (crop(whole, box) for whole in (head, correct_bias(blurred, mask), mask))
+        parts = (crop(whole, box) for whole in (head, correct_bias(blurred, mask, lesion=lesion), mask))
         raw, corrected, inside = (Volume(part.data.copy(), part.affine) for part in parts)  # to free the rest
-        return cls(raw, corrected, inside, warp)
+        return cls(raw, corrected, inside, warp, lesion and crop(lesion, box))
 
 
 def remove_differential_bias(brains: Sequence[Brain], template: Template, *, threads: int = 1) -> list[Brain]:
@@ -103,5 +109,8 @@ def remove_differential_bias(brains: Sequence[Brain], template: Template, *, thr
 def segment_together(brains: Sequence[Brain], template: Template, *, threads: int = 1) -> list[Tissues]:
     """Segment scans that are free of differential bias, with one model of their tissues."""
     scans = [Volume(brain.corrected.data * brain.scanned, brain.corrected.affine) for brain in brains]
-    masks, warps = [brain.mask.data for brain in brains], [brain.warp for brain in brains]
+    masks, warps = (
+        [spared(brain.mask.data, brain.lesion) for brain in brains],
+        [brain.warp for brain in brains],
+    )
     return segment_scans(scans, masks, warps, template, threads=threads)

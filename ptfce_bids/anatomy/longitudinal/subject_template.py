@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.brain_extraction import SUBDIVISIONS, Outline, inner_skull
+from ptfce_bids.anatomy.lesions import spared
 from ptfce_bids.anatomy.longitudinal.deformation import find_shifts
 from ptfce_bids.anatomy.longitudinal.differential_bias import gain_on_grid
 from ptfce_bids.anatomy.longitudinal.midway_space import MidwaySpace, find_midway
@@ -33,6 +34,7 @@ class SubjectTemplate:
     mask: Volume  # the share of each voxel that is brain, on a finer grid
     likeness: NDArray[np.float64]  # the correlation of each pair of aligned scans
     was_stripped: bool
+    lesion: Volume | None  # on the midway grid: wherever any scan has one
 
 
 def average_scans(outlines: Sequence[Outline], template: Template, *, threads: int = 1) -> SubjectTemplate:
@@ -45,7 +47,10 @@ def average_scans(outlines: Sequence[Outline], template: Template, *, threads: i
             for outline, pose in zip(outlines, midway.poses, strict=True)
         ]
     )
-    compared = _compared_voxels(outlines, midway, seen)
+    pairs = zip(outlines, midway.poses, strict=True)
+    lesions = [_moved(outline.lesion.data, outline, pose, grid) for outline, pose in pairs if outline.lesion]
+    lesion = Volume(np.any(lesions, axis=0), grid.affine) if lesions else None
+    compared = _compared_voxels(outlines, midway, spared(seen, lesion))
     shifts = find_shifts([outline.flat for outline in outlines], midway, compared, threads=threads)
     fields = [field_of(one, grid.affine, pose) for one, pose in zip(shifts, midway.poses, strict=True)]
     aligned = [
@@ -56,12 +61,12 @@ def average_scans(outlines: Sequence[Outline], template: Template, *, threads: i
     corrected = np.stack([image / gain_on_grid(image, mean, compared) for image in aligned])
     counts = np.maximum(seen.sum(axis=0, dtype=np.float32), 1)
     head = Volume((corrected * seen).sum(axis=0) / counts, grid.affine)
-    mask = _find_mask(head, outlines, fields, template, threads)
+    mask = _find_mask(head, lesion, outlines, fields, template, threads)
     inside = resample_affine(mask, np.eye(4), grid, order=1).data
     was_stripped = any(outline.support for outline in outlines)
     brain = Volume(head.data * (inside > 0 if was_stripped else inside), grid.affine)
     return SubjectTemplate(
-        midway, shifts, brain, mask, np.atleast_2d(np.corrcoef(corrected[:, compared])), was_stripped
+        midway, shifts, brain, mask, np.atleast_2d(np.corrcoef(corrected[:, compared])), was_stripped, lesion
     )
 
 
@@ -72,7 +77,7 @@ def _moved(voxels: NDArray[np.bool_], outline: Outline, pose: Affine, grid: Volu
 def _compared_voxels(
     outlines: Sequence[Outline], midway: MidwaySpace, seen: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """The brain, short of any edge that stripping or a field of view has made."""
+    """The brain, short of any edge that stripping, a field of view or a lesion has made."""
     brains, trusted = [], seen.all(axis=0)
     for outline, pose in zip(outlines, midway.poses, strict=True):
         brains.append(_moved(outline.rough, outline, pose, midway.grid))
@@ -85,7 +90,12 @@ def _compared_voxels(
 
 
 def _find_mask(
-    head: Volume, outlines: Sequence[Outline], fields: Sequence[Field], template: Template, threads: int
+    head: Volume,
+    lesion: Volume | None,
+    outlines: Sequence[Outline],
+    fields: Sequence[Field],
+    template: Template,
+    threads: int,
 ) -> Volume:
     """What stripping has left, on average, or else the inner skull of the average head."""
     pairs = list(zip(outlines, fields, strict=True))
@@ -101,5 +111,5 @@ def _find_mask(
         resample(o.support, field, fine, order=1, threads=threads).data for o, field in pairs if o.support
     ]:
         return Volume(np.mean(supports, axis=0), fine.affine)
-    surface = inner_skull(Outline(head, rough), template, threads)
+    surface = inner_skull(Outline(head, rough, lesion=lesion), template, threads)
     return Volume(sphere(SUBDIVISIONS).fill(surface, fine).astype(np.float32), fine.affine)

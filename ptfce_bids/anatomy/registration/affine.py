@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.registration import stencils
 from ptfce_bids.anatomy.registration.correlation import LocalCorrelation
-from ptfce_bids.anatomy.registration.pyramid import framed, prepare_both
+from ptfce_bids.anatomy.registration.pyramid import framed, prepare_both, share_of
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import keeping_threads, map_threads
 from ptfce_bids.core.types import Floats32, Floats64
@@ -18,6 +19,7 @@ from ptfce_bids.image.grids import pad, regrid, translation
 from ptfce_bids.image.resampling import linear, transform
 
 _TISSUE_LEVEL = 0.15  # of white matter's intensity
+_FILLING = 0.75  # of it too: a lesion, while poses are searched
 _SEARCH_MM = 12.0
 _ROTATIONS = 1500  # no pose is more than about 18° from one of them
 _DISTINCT_DEGREES = 35.0
@@ -30,11 +32,13 @@ _MOST_STRETCH = 2.5  # the scale along one direction over that along another
 _SETTLED_VOXELS = 0.01
 
 
-def register_affine(brain: Volume, template_brain: Volume, *, threads: int = 1) -> Affine:
+def register_affine(
+    brain: Volume, template_brain: Volume, *, lesion: Volume | None = None, threads: int = 1
+) -> Affine:
     """The matrix that takes the template's world to the subject's. Both images are 0 outside the brain."""
     with keeping_threads(threads):
-        subject, template = prepare_both(brain, template_brain, threads)
-        return _register(subject, template, _LEVELS, threads)
+        subject, template = prepare_both(cut_out(brain, lesion), template_brain, threads)
+        return _register(subject, template, _LEVELS, threads, share_of(lesion, subject))
 
 
 def register_rigid(brain: Volume, other: Volume, *, threads: int = 1) -> Affine:
@@ -53,23 +57,37 @@ def register_rigid(brain: Volume, other: Volume, *, threads: int = 1) -> Affine:
 
 
 def _register(
-    subject: Volume, template: Volume, levels: Sequence[tuple[float, int, int]], threads: int
+    subject: Volume,
+    template: Volume,
+    levels: Sequence[tuple[float, int, int]],
+    threads: int,
+    lesion: Volume | None = None,
 ) -> Affine:
-    poses = _search(subject, template, threads)
+    whole = Volume(subject.data + _FILLING * lesion.data, subject.affine) if lesion else subject
+    poses = _search(whole, template, threads)
     for resolution_mm, iterations, keeps in levels:
         pair = framed(template, resolution_mm, 3), regrid(subject, resolution_mm)
-        poses = _optimised_best_first(*pair, poses, iterations, threads)[:keeps]
+        poses = _optimised_best_first(
+            *pair, lesion and regrid(lesion, resolution_mm), poses, iterations, threads
+        )[:keeps]
     return poses[0]
 
 
 def _optimised_best_first(
-    template: Volume, subject: Volume, poses: list[Affine], iterations: int, threads: int
+    template: Volume,
+    subject: Volume,
+    lesion: Volume | None,
+    poses: list[Affine],
+    iterations: int,
+    threads: int,
 ) -> list[Affine]:
     weights, threads_each = _interior(template), max(1, threads // len(poses))
 
     def optimise(pose: Affine) -> tuple[float, Affine]:
         return _optimise(
-            LocalCorrelation(template, subject, pose, weights=weights, threads=threads_each), pose, iterations
+            LocalCorrelation(template, subject, pose, weights=weights, lesion=lesion, threads=threads_each),
+            pose,
+            iterations,
         )
 
     return [pose for _, pose in sorted(map_threads(optimise, poses, threads), key=lambda found: -found[0])]

@@ -25,6 +25,7 @@ class LocalCorrelation:
 
     ``shifts`` and the forces have shape (3, X, Y, Z) and are in the template's voxels. ``weights`` says
     how much the window around each voxel counts; by default, all that touch the brain count alike.
+    ``lesion`` is its share of each voxel of ``brain``, from which it has been cut out.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class LocalCorrelation:
         affine: Affine,
         *,
         weights: Floats32 | None = None,
+        lesion: Volume | None = None,
         threads: int = 1,
     ) -> None:
         self.template, self._brain, self._threads = template, brain, threads
@@ -47,13 +49,19 @@ class LocalCorrelation:
         _clear_unscanned(brain.data, self._to_brain(affine), self._weights)
         self.total_weight = max(float(self._weights.sum()), 1.0)
         self._plane_scores = np.zeros(shape[0])
+        self._lesion, self._all_weights = lesion, self._weights
+        self._lesion_products = np.zeros_like(self._products)
+        self.spared: Floats32 | None = (
+            None  # how far each voxel was from the lesion in the last score, 0 to 1
+        )
 
     def score(self, affine: Affine, shifts: Floats32 | None = None) -> float:
         """The mean signed square of the windows' correlations: from -1 to 1, which is a perfect match."""
         shifts = self._no_shifts if shifts is None else shifts
-        images = (self.template.data, self._brain.data)
-        arguments = (*images, self._to_brain(affine), shifts, self._spans, self._products)
-        over_slabs(_warp, len(self._spans), self._threads, *arguments)
+        self._warp(self._brain, affine, shifts, self._products)
+        if self._lesion:
+            self._warp(self._lesion, affine, shifts, self._lesion_products)
+            self._mask_lesion()
         sums = (self._moments, self._means, self._weights, self._terms, self._plane_scores)
         stencils.blur_then(self._products, _WINDOW, self._means, self._threads, _correlate, *sums)
         return float(self._plane_scores.sum()) / self.total_weight
@@ -68,6 +76,19 @@ class LocalCorrelation:
         arguments = (self.template.data, self.warped, self._means, self._forces)
         stencils.blur_then(self._terms, _WINDOW, self._means, self._threads, _pull, *arguments)
         return self._forces
+
+    def _warp(self, image: Volume, affine: Affine, shifts: Floats32, products: Floats32) -> None:
+        arguments = (self.template.data, image.data, self._to_brain(affine), shifts, self._spans, products)
+        over_slabs(_warp, len(self._spans), self._threads, *arguments)
+
+    def _mask_lesion(self) -> None:
+        """Weigh each window by how little of the lesion it holds, and let the template stand in for that."""
+        warped, share = self._products[0], self._lesion_products[:1]
+        warped += self._lesion_products[2]
+        self._products[1], self._products[2] = warped * warped, warped * self.template.data
+        self.spared = (1 - 2 * stencils.blurred(share, _WINDOW)[0]).clip(min=0)
+        self._weights = self._all_weights * self.spared
+        self.total_weight = max(float(self._weights.sum()), 1.0)
 
     def _to_brain(self, affine: Affine) -> Affine:
         return np.ascontiguousarray(np.linalg.solve(self._brain.affine, affine @ self.template.affine))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.registration import stencils
 from ptfce_bids.anatomy.registration.correlation import LocalCorrelation
 from ptfce_bids.anatomy.registration.invertibility import invert, pin_faces, unfold
-from ptfce_bids.anatomy.registration.pyramid import framed, prepare_both
+from ptfce_bids.anatomy.registration.pyramid import framed, prepare_both, share_of
 from ptfce_bids.anatomy.registration.stencils import plane_gradient
 from ptfce_bids.anatomy.registration.ventricles import Ventricles, fluid_level
 from ptfce_bids.anatomy.template import WORKING_MM, Template
@@ -39,15 +40,18 @@ class Warp:
     inverse: Field  # over the subject's whole image, pointing into the template
 
 
-def register_nonlinear(brain: Volume, template: Template, affine: Affine, *, threads: int = 1) -> Warp:
+def register_nonlinear(
+    brain: Volume, template: Template, affine: Affine, *, lesion: Volume | None = None, threads: int = 1
+) -> Warp:
     """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
 
-    ``brain`` is 0 outside its mask.
+    ``brain`` is 0 outside its mask. In a ``lesion``, the warp is the smooth continuation of that around it.
     """
     template_brain, ventricles = template.at(WORKING_MM), template.deep_structures.ventricles
     with keeping_threads(threads):
-        subject, fixed = prepare_both(brain, template_brain, threads)
-        fluid = fluid_level(fixed, ventricles, np.eye(4)), fluid_level(subject, ventricles, affine)
+        subject, fixed = prepare_both(cut_out(brain, lesion), template_brain, threads)
+        share = share_of(lesion, subject)
+        fluid = fluid_level(fixed, ventricles, np.eye(4)), fluid_level(subject, ventricles, affine, share)
 
         def metric_at(level: tuple[float, int, int]) -> LocalCorrelation:
             resolution_mm, margin, _ = level
@@ -55,6 +59,7 @@ def register_nonlinear(brain: Volume, template: Template, affine: Affine, *, thr
                 framed(fixed, resolution_mm, margin),
                 regrid(subject, resolution_mm),
                 affine,
+                lesion=share and regrid(share, resolution_mm),
                 threads=threads,
             )
 
@@ -96,7 +101,7 @@ def _ascend(
     for _ in range(iterations):
         metric.score(affine, shifts)
         pulls = metric.forces()
-        ventricles.add_forces(pulls, metric.warped)
+        ventricles.add_forces(pulls, metric.warped, metric.spared)
         stencils.blur_then(pulls, _FORCE_BLUR, forces, threads, _advance, forces, velocity, shifts, composed)
         stencils.blur(composed, _SHIFT_BLUR, shifts, threads)
         ventricles.soften(composed, shifts, _SHIFT_BLUR)

@@ -7,6 +7,7 @@ from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import as_floats
 from ptfce_bids.image.grids import bounding_box, crop, pad, regrid
+from ptfce_bids.image.resampling import resample_affine
 
 FINEST_MM = 2.0
 _BRIGHT_PERCENTILE = 90
@@ -15,6 +16,11 @@ _LEAST_BRAIN_MM3 = 20_000.0
 _MOST_IMAGE_LITRES = 250.0
 _FAINT_LEVEL = 0.05  # below which a coarse voxel holds only blur
 _MARGIN_MM = 16.0  # room for the blur of the coarsest level
+
+
+def share_of(lesion: Volume | None, prepared: Volume) -> Volume | None:
+    """The lesion's share of each voxel of the prepared brain."""
+    return lesion and resample_affine(regrid(lesion, FINEST_MM), np.eye(4), prepared, order=1)
 
 
 def prepare_both(brain: Volume, template_brain: Volume, threads: int) -> list[Volume]:

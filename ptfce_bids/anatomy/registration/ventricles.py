@@ -22,8 +22,10 @@ _KINK = 0.8  # voxels: the SD of the blur that ends a level
 _FLUID_PERCENTILE = 5  # of the voxels at the template's ventricles, which even the narrowest fill
 
 
-def fluid_level(brain: Volume, ventricles: Volume, affine: Affine) -> float:
+def fluid_level(brain: Volume, ventricles: Volume, affine: Affine, lesion: Volume | None = None) -> float:
     """The intensity of the ventricles, if ``affine`` takes their world to that of ``brain``."""
+    if lesion:  # its hole would pass for fluid
+        brain = Volume(brain.data + lesion.data, brain.affine)
     values = resample_affine(brain, affine, ventricles, order=1).data[ventricles.data > 0.5]
     return min(float(np.percentile(values, _FLUID_PERCENTILE)), 0.5)
 
@@ -42,10 +44,12 @@ class Ventricles:
         inside = on_grid(np.sqrt(max(template.spacing[0] ** 2 - share.spacing[0] ** 2, 0)))
         self._soft = as_floats(_SOFTNESS * inside[box][np.newaxis])
 
-    def add_forces(self, forces: Floats32, warped: Floats32) -> None:
+    def add_forces(self, forces: Floats32, warped: Floats32, spared: Floats32 | None = None) -> None:
         """Add those that lower the squared difference in fluid, by the mean of both images' slopes."""
         fluid = _fluid(warped[self._box], self._level)
         mismatch = _PULL * self._around * (self._fluid - fluid)
+        if spared is not None:
+            mismatch *= spared[self._box]
         for force, slope in zip(forces, np.gradient((self._fluid + fluid) / 2), strict=True):
             force[self._box] += mismatch * slope
 

@@ -1,0 +1,109 @@
+"""Does a lesion's mask protect the rest of the brain? Real strokes' shapes are planted in real heads.
+
+    PTFCE_BIDS_TEST_DATA=... python benchmarks/lesions.py SCRATCH_DIR
+
+Each head is processed as it is, and with the lesion, with and without its mask. The error is the root mean
+square of the change in gm, in the template's brain more than 10 mm from the lesion.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from measure import data_folder, print_table, run_command
+from scipy import ndimage
+
+from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.resampling import resample
+from ptfce_bids.io.nifti import read_volume, write_volume
+from ptfce_bids.io.templates import load_template
+from ptfce_bids.io.transforms import read_field
+
+N_TUNED, N_OTHERS = 3, 8  # the settings were chosen on the first pairs
+VENTRICLES = (51, 52)  # in the reference labels
+
+
+def pairs() -> list[tuple[str, Path]]:
+    """Heads and shapes, evenly spaced in the order of their names."""
+    heads = sorted(path.name for path in data_folder().glob("ixi/sub-*/"))[5::11]
+    shapes = sorted(data_folder().glob("lesions/stroke-maps/*.nii.gz"))[2::3]
+    return list(zip(heads, shapes, strict=False))[: N_TUNED + N_OTHERS]
+
+
+def plant(head: Volume, labels: np.ndarray, shape: Volume, seed: int) -> tuple[Volume, Volume]:
+    """A head with an old infarct, and its mask: a core like fluid, within a rim of gliosis 4 mm wide."""
+    rng, inside = np.random.default_rng(seed), (shape.data >= 0.5) & (labels > 0)
+    ventricles = head.data[ndimage.binary_erosion(np.isin(labels, VENTRICLES))]
+    depth = ndimage.distance_transform_edt(inside | (labels == 0), sampling=head.spacing)
+    texture = ndimage.gaussian_filter(rng.normal(size=inside.shape), 1.5)
+    lost = (depth / 5 + 0.15 * texture / texture.std()).clip(0.2, 1) * inside
+    core = np.abs(
+        1.15 * np.median(ventricles) + rng.normal(0, 0.02 * head.data[labels > 0].mean(), lost.shape)
+    )
+    share = ndimage.gaussian_filter(lost, 0.4)  # as any scan's edges do, it reaches a little beyond the mask
+    data = head.data + share * np.minimum(core - head.data, 0)
+    return Volume(data.astype(np.float32), head.affine), Volume(inside, head.affine)
+
+
+def write(scratch: Path, label: str, ending: str, image: Volume) -> None:
+    write_volume(scratch / f"bids/{label}/anat/{label}_{ending}.nii.gz", image)
+
+
+def derivative(scratch: Path, label: str, ending: str) -> Path:
+    return next(scratch.glob(f"out/{label}/anat/*{ending}*.nii.gz"))
+
+
+def preprocess(scratch: Path) -> None:
+    options = ("--skip-bids-validation", "--feature=gm", "--output-resolution=2", "--nprocs=1")
+    run_command("app", scratch / "bids", scratch / "out", "participant", *options)
+
+
+def errors(healthy: Volume, changed: Volume, lesion: np.ndarray) -> list[float]:
+    """In percent of the mean grey matter there: as it is, and smoothed as the model would."""
+    far = (ndimage.distance_transform_edt(~lesion, sampling=2) > 10) & load_template().mask_at(2).data
+    change = Volume((changed.data - healthy.data) * far, healthy.affine)
+    maps = (change.data, smooth(change, 8).data)
+    return [100 * float(np.sqrt(np.mean(one[far] ** 2)) / healthy.data[far].mean()) for one in maps]
+
+
+def main(scratch: Path) -> None:
+    ixi = data_folder() / "ixi"
+    for label, _ in pairs():
+        write(scratch, label, "T1w", read_volume(ixi / f"{label}/anat/{label}_T1w.nii.gz"))
+    preprocess(scratch)
+    for seed, (label, shape) in enumerate(pairs()):
+        head = read_volume(ixi / f"{label}/anat/{label}_T1w.nii.gz")
+        labels = read_volume(ixi / f"derivatives/labels/{label}/anat/{label}_dseg.nii.gz").data
+        inverse = read_field(derivative(scratch, label, "to-T1w"))
+        patient, mask = plant(head, labels, resample(read_volume(shape), inverse, head, order=1), seed)
+        write(scratch, f"{label}plain", "T1w", patient)
+        write(scratch, f"{label}masked", "T1w", patient)
+        write(scratch, f"{label}masked", "label-lesion_roi", mask)
+    preprocess(scratch)
+    rows = []
+    for label, _ in pairs():
+        healthy, *others = (
+            read_volume(derivative(scratch, label + kind, "label-GM")) for kind in ("", "plain", "masked")
+        )
+        mask = read_volume(next(scratch.glob(f"bids/{label}masked/anat/*roi*")))
+        lesion = (
+            resample(mask, read_field(derivative(scratch, label, "from-T1w")), healthy, order=1).data > 0.5
+        )
+        plain, masked = np.array([errors(healthy, other, lesion) for other in others])
+        rows.append(
+            [mask.data.sum() * mask.voxel_mm3 / 1000, *np.ravel([plain, masked, masked / plain], "F")]
+        )
+    names = [f"{label}{' (tuned)' * (place < N_TUNED)}" for place, (label, _) in enumerate(pairs())]
+    rows.append(np.mean(rows[N_TUNED:], axis=0))
+    print_table(
+        ("Head", "Lesion, ml", "No mask, %", "Mask, %", "Ratio", "Smoothed: no mask, %", "Mask, %", "Ratio"),
+        (
+            [name, *(f"{value:.2f}" for value in row)]
+            for name, row in zip([*names, "Mean, not tuned"], rows, strict=True)
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
