@@ -6,14 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import pyplot, rc_context
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.effect_plots import EffectPlot, effect_plots
 from ptfce_bids.reports.group_page import plotter_for
-from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, draw_mosaic
-from ptfce_bids.reports.text import SELECTION_CAVEAT
+from ptfce_bids.reports.publication_figure import WIDTH, Mosaic
+from ptfce_bids.reports.text import SELECTION_CAVEAT, number
 
 _WIDTH_INCHES, _PLOTS_HEIGHT_INCHES = 10.0, 3.6
 
@@ -42,6 +44,26 @@ def plot_findings(analysis: Analysis, names: Sequence[str]) -> Figure:
     return figure
 
 
+def draw_mosaic(axes: Axes, mosaic: Mosaic) -> None:
+    """Fill the axes with one image and its text. The colour bars become its ``child_axes``."""
+    axes.imshow(mosaic.picture(), extent=(0, WIDTH, mosaic.picture_height, 0), origin="upper", aspect="equal")
+    axes.set(xlim=(0, WIDTH), ylim=(mosaic.height, 0))
+    axes.set_axis_off()
+    for x, y, words, colour, align in mosaic.labels():
+        axes.text(x, y, words, color=colour, ha=align, parse_math=False, usetex=False)  # a $ stays a $
+    for bounds, scale in mosaic.bars():
+        bar = Colorbar(
+            axes.inset_axes(bounds, transform=axes.transData),
+            cmap=LinearSegmentedColormap.from_list("", scale.colours),
+            norm=Normalize(scale.low, scale.low + scale.span),
+            orientation="horizontal",
+        )
+        ticks = sorted({scale.low, scale.high})
+        bar.set_ticks(ticks, labels=[number(tick) for tick in ticks])
+        bar.ax.tick_params(length=1.5, width=0.5, pad=1)
+        bar.ax.spines[:].set_linewidth(0.5)
+
+
 def _draw_effect(axes: Axes, plot: EffectPlot) -> None:
     points = plot.points
     colours = np.resize(SERIES_COLOURS, points.series.max() + 1)
@@ -60,7 +82,7 @@ def _draw_effect(axes: Axes, plot: EffectPlot) -> None:
     lines = [f"Cluster {plot.cluster}" + (f": {plot.region}" if plot.region else ""), plot.size]
     if plot.influential:
         rows = np.array(plot.influential.rows)
-        axes.scatter(points.x[rows], points.y[rows], 90, facecolors="none", edgecolors="#b3261e")
+        axes.scatter(points.x[rows], points.y[rows], 90, facecolors="none", edgecolors="black")
         lines.append(f"Without {plot.influential.name} (ringed), {plot.influential.consequence}")
     axes.set_title("\n".join(textwrap.fill(line, 42) for line in lines), fontsize=9)
     axes.set(xlabel=points.x_label, ylabel=plot.y_label, xlim=(plot.x_axis.low, plot.x_axis.high))

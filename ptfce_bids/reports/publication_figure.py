@@ -1,33 +1,38 @@
 """A contrast's main figure: a mosaic of slices or surface views, above its colour bars and caption.
 
-``figure.png`` and ``plot()`` share one layout. matplotlib is slow to import, so it is imported only to draw.
+``figure.png`` and ``plot()`` share one layout. Pillow draws the file, since matplotlib is slow to import.
 """
 
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from ptfce_bids.core.summary import Summary
 from ptfce_bids.reports import text
 from ptfce_bids.reports.colours import ColourScale, Pixels
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Lengths are in pixels of the PNG file, from its top left. They are the data coordinates of the axes too.
+# Lengths are in pixels of the PNG file, from its top left.
 DPI = 300
 WIDTH = 2124  # 180 mm, a journal's full width
 _FONT_SIZE = 33  # 8 points
 _LINE = 48
 _MARGIN = 24
 _BAR_WIDTH, _BAR_HEIGHT, _BAR_GAP = 380, 24, 170
-_POINTS_PER_PIXEL = 72 / DPI
-_STYLE_GROUPS = ("axes.", "figure.", "font.", "lines.", "patch.", "path.", "text.", "xtick.", "ytick.")
+
+
+class Label(NamedTuple):
+    x: float
+    y: float  # of the baseline
+    words: str
+    colour: str = "black"
+    align: Literal["left", "center", "right"] = "left"
 
 
 @dataclass(frozen=True)
@@ -74,22 +79,52 @@ class Mosaic:
             picture[top : top + rows, left : left + columns] = tile.pixels
         return picture
 
+    def labels(self) -> Iterator[Label]:
+        """The tiles' labels, the name of the colours, and the caption."""
+        (width, height), bottom = self.tile_size, self.picture_height
+        for index, tile in enumerate(self.tiles):
+            left, top = self.corner(index)
+            if tile.sides:
+                yield Label(left + _MARGIN, top + 36, tile.sides[0], "white")
+                yield Label(left + width - _MARGIN, top + 36, tile.sides[1], "white", "right")
+            if tile.label:
+                yield Label(left + width / 2, top + height - 16, tile.label, "white", "center")
+        yield Label(_MARGIN, bottom + 16 + _BAR_HEIGHT, self.quantity)
+        for index, line in enumerate(self.caption_lines):
+            yield Label(_MARGIN, bottom + 124 + index * _LINE, line)
+
+    def bars(self) -> Iterator[tuple[tuple[int, int, int, int], ColourScale]]:
+        """Each colour bar's left, top, width and height, with its scale."""
+        first = round(self.font.getlength(self.quantity)) + 2 * _LINE
+        for index, scale in enumerate(self.scales):
+            left = first + index * (_BAR_WIDTH + _BAR_GAP)
+            yield (left, self.picture_height + 16, _BAR_WIDTH, _BAR_HEIGHT), scale
+
+    @cached_property
+    def font(self) -> ImageFont.FreeTypeFont:
+        """DejaVu Sans, which matplotlib ships and uses. Each figure has its own, so threads share none."""
+        spec = find_spec("matplotlib")
+        assert spec and spec.origin
+        path = Path(spec.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+        # Pillow looks among the system's fonts if a distribution has moved it there.
+        return ImageFont.truetype(str(path), _FONT_SIZE, layout_engine=ImageFont.Layout.BASIC)
+
     @cached_property
     def caption_lines(self) -> list[str]:
-        """Wrapped here: the height depends on it, and matplotlib's wrapping takes a $ for mathematics."""
+        """The caption, wrapped to the figure's width."""
         lines: list[list[str]] = []
-        room, space = 0.0, _text_width(" ")
+        room = 0.0
         for word in self.caption.split():
-            if (width := _text_width(word)) > room or not lines:
+            if (width := self.font.getlength(f"{word} ")) > room or not lines:
                 lines.append([])
                 room = WIDTH - 2 * _MARGIN
             lines[-1].append(word)
-            room -= width + space
+            room -= width
         return [" ".join(line) for line in lines]
 
 
 def quantity_and_caption(summary: Summary, name: str, *, thresholded: bool) -> tuple[str, str]:
-    """For a contrast's significant points; or, if not ``thresholded``, for its whole Z map."""
+    """What a figure's colours stand for, and its caption. Unless ``thresholded``, it is the whole Z map."""
     contrast, settings = summary.contrasts[name], summary.settings
     finding = text.finding(name, contrast, settings)
     if thresholded:
@@ -98,86 +133,18 @@ def quantity_and_caption(summary: Summary, name: str, *, thresholded: bool) -> t
 
 
 def as_png(mosaic: Mosaic) -> bytes:
-    """The figure as a PNG file, 180 mm wide, whatever style the user has set for matplotlib."""
-    from matplotlib import rc_context, rcParamsDefault
-    from matplotlib.backends.backend_agg import RendererAgg
-    from matplotlib.figure import Figure
-
-    style: Any = {key: rcParamsDefault[key] for key in rcParamsDefault if key.startswith(_STYLE_GROUPS)}
-    with rc_context(style | {"font.size": _FONT_SIZE * _POINTS_PER_PIXEL, "text.hinting": "no_hinting"}):
-        mosaic = replace(mosaic, caption=_printable(mosaic.caption))
-        axes = Figure((WIDTH / DPI, mosaic.height / DPI), DPI).add_axes((0, 0, 1, 1))
-        _annotate(axes, mosaic)
-        # The picture already has the file's pixels. Resampling it in imshow would double the time.
-        renderer = RendererAgg(WIDTH, mosaic.height, DPI)
-        pixels = np.asarray(renderer.buffer_rgba())
-        pixels[:] = 255
-        pixels[: mosaic.picture_height, :, :3] = mosaic.picture()
-        axes.draw(renderer)
+    """The figure as a PNG file, 180 mm wide."""
+    image = Image.new("RGB", (WIDTH, mosaic.height), "white")
+    image.paste(Image.fromarray(mosaic.picture()))
+    draw, labels = ImageDraw.Draw(image), list(mosaic.labels())
+    for (left, top, width, height), scale in mosaic.bars():
+        colours = scale.to_rgb(np.linspace(scale.low, scale.high, width))
+        image.paste(Image.fromarray(np.tile(colours, (height, 1, 1))), (left, top))
+        draw.rectangle((left, top, left + width, top + height), outline="black", width=2)
+        for x, value in ((left, scale.low), (left + width, scale.high)):
+            labels.append(Label(x, top + height + 36, text.number(value), align="center"))
+    for x, y, words, colour, align in labels:
+        draw.text((x, y), words, colour, mosaic.font, {"left": "ls", "center": "ms", "right": "rs"}[align])
     file = io.BytesIO()
-    Image.fromarray(pixels).convert("RGB").save(file, "png", dpi=(DPI, DPI), compress_level=1)
+    image.save(file, "png", dpi=(DPI, DPI), compress_level=1)
     return file.getvalue()
-
-
-def draw_mosaic(axes: "Axes", mosaic: Mosaic) -> None:
-    """Fill the axes with one image and its text. The colour bars become its ``child_axes``."""
-    axes.imshow(mosaic.picture(), extent=(0, WIDTH, mosaic.picture_height, 0), origin="upper", aspect="equal")
-    _annotate(axes, mosaic)
-
-
-def _annotate(axes: "Axes", mosaic: Mosaic) -> None:
-    """Add the labels, the colour bars and the caption."""
-    (width, height), bottom = mosaic.tile_size, mosaic.picture_height
-    axes.set(xlim=(0, WIDTH), ylim=(mosaic.height, 0))
-    axes.set_axis_off()
-
-    def write(x: float, y: float, words: str, **style: Any) -> None:
-        if words:
-            axes.text(x, y, words, parse_math=False, usetex=False, **style)  # a $ stays a $
-
-    for index, tile in enumerate(mosaic.tiles):
-        left, top = mosaic.corner(index)
-        write(left + _MARGIN, top + 36, tile.sides[:1], color="white")
-        write(left + width - _MARGIN, top + 36, tile.sides[1:], color="white", ha="right")
-        write(left + width / 2, top + height - 16, tile.label, color="white", ha="center")
-    write(_MARGIN, bottom + 16 + _BAR_HEIGHT, mosaic.quantity)
-    for index, scale in enumerate(mosaic.scales):
-        left = round(_text_width(mosaic.quantity)) + 2 * _LINE + index * (_BAR_WIDTH + _BAR_GAP)
-        _draw_colour_bar(axes, (left, bottom + 16, _BAR_WIDTH, _BAR_HEIGHT), scale)
-    for index, line in enumerate(mosaic.caption_lines):
-        write(_MARGIN, bottom + 124 + index * _LINE, line)
-
-
-def _draw_colour_bar(axes: "Axes", bounds: tuple[int, int, int, int], scale: ColourScale) -> None:
-    from matplotlib.colorbar import Colorbar
-    from matplotlib.colors import LinearSegmentedColormap, Normalize
-
-    bar = Colorbar(
-        axes.inset_axes(bounds, transform=axes.transData),
-        cmap=LinearSegmentedColormap.from_list("", scale.colours),
-        norm=Normalize(scale.low, scale.low + scale.span),
-        orientation="horizontal",
-    )
-    ticks = sorted({scale.low, scale.high})
-    bar.set_ticks(ticks, labels=[text.number(tick) for tick in ticks])
-    bar.ax.tick_params(length=1.5, width=0.5, pad=1)
-    bar.ax.spines[:].set_linewidth(0.5)
-
-
-def _font() -> Any:
-    from matplotlib.font_manager import FontProperties, findfont, get_font
-
-    font = get_font(findfont(FontProperties()))
-    font.set_size(_FONT_SIZE, 72)
-    return font
-
-
-def _text_width(words: str) -> float:
-    font = _font()
-    return sum(float(font.load_char(ord(one)).linearHoriAdvance) for one in _printable(words)) / 2**16
-
-
-def _printable(words: str) -> str:
-    """With a box for each character that the font lacks, of which matplotlib would warn."""
-    font = _font()
-    return "".join(one if one.isspace() or font.get_char_index(ord(one)) else "□" for one in words)

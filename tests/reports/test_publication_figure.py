@@ -1,14 +1,14 @@
 import io
 from dataclasses import replace
 
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
 from ptfce_bids.reports.colours import signed_scales
-from ptfce_bids.reports.publication_figure import Mosaic, Panel, as_png, draw_mosaic
+from ptfce_bids.reports.plotting import draw_mosaic
+from ptfce_bids.reports.publication_figure import Mosaic, Panel, as_png
 
 PIXELS = np.random.default_rng(0).integers(256, size=(90, 100, 3), dtype=np.uint8)
 SCALES = signed_scales(np.array([-7.0, 3, 5]))
@@ -26,11 +26,12 @@ def test_the_file_holds_each_tile_pixel_for_pixel():
         np.testing.assert_array_equal(pixels[top : top + 90, left : left + 100], PIXELS)
 
 
-def test_the_users_style_neither_changes_the_file_nor_is_changed():
-    plain = as_png(MOSAIC)
-    with matplotlib.rc_context({"font.family": "serif", "text.color": "red", "xtick.labelsize": 30}):
-        assert as_png(MOSAIC) == plain
-        assert matplotlib.rcParams["text.color"] == "red"
+def test_the_files_colour_bars_run_from_each_scales_low_end_to_its_high():
+    pixels = read(MOSAIC).astype(int)
+    for (left, top, width, height), scale in MOSAIC.bars():
+        ends = pixels[top + height // 2, [left + 3, left + width - 3]]
+        expected = [list(bytes.fromhex(scale.colours[at][1:])) for at in (0, -1)]
+        np.testing.assert_allclose(ends, expected, atol=4)
 
 
 @pytest.mark.filterwarnings("error")
