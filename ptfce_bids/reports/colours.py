@@ -58,6 +58,17 @@ def diverging_scale(statistics: NDArray[Any]) -> ColourScale:
     return ColourScale(DIVERGING, -top, top)
 
 
+def looks_anatomical(values: NDArray[Any]) -> bool:
+    """Whether an image is like intensities or a tissue map, and not like a contrast or a log-Jacobian."""
+    return bool(np.count_nonzero(values < 0) < 0.02 * np.count_nonzero(values > 0))
+
+
+def image_scale(values: NDArray[Any], headroom: float = 1.0) -> ColourScale:
+    """Grey for an anatomical image, and otherwise a scale that is symmetric about 0."""
+    top = headroom * robust_max(np.abs(values))
+    return ColourScale(GREY, 0, top) if looks_anatomical(values) else ColourScale(DIVERGING, -top, top)
+
+
 def robust_max(values: NDArray[Any]) -> float:
     """The top of a colour scale, which a few extreme values do not move."""
     positive = values[values > 0]

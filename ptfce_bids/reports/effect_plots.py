@@ -27,6 +27,8 @@ _MOST_CURVE_POINTS = 60
 
 @dataclass(frozen=True)
 class Scatter:
+    """The points and lines of a partial-residual plot."""
+
     x: Floats64
     y: Floats64
     x_label: str
@@ -39,6 +41,8 @@ class Scatter:
 
 @dataclass(frozen=True)
 class EffectPlot:
+    """A scatter with its titles and axes, as ``chart.html`` and ``plot()`` draw it."""
+
     cluster: int
     region: str | None
     size: str

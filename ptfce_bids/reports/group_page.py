@@ -15,7 +15,6 @@ from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.domains import domain_style
 from ptfce_bids.reports.methods_paragraph import write_methods
 from ptfce_bids.reports.pages import CohortContext, ContrastContext, MapFigures, MapPlotter, render
-from ptfce_bids.reports.text import Verdict, verdict
 
 if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
@@ -53,10 +52,7 @@ def group_page(
         "group.html",
         summary=summary,
         settings=summary.settings,
-        results=[
-            _contrast_section(name, contrast, contrasts[name]) for name, contrast in summary.contrasts.items()
-        ],
-        verdicts=_verdicts(summary),
+        results=[_contrast_section(summary, name, contrasts[name]) for name in summary.contrasts],
         maps=maps,
         oriented=maps.oriented,
         method=METHODS[summary.settings.method],
@@ -123,15 +119,6 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
     )
 
 
-def _verdicts(summary: Summary) -> list[dict[str, Verdict]]:
-    """The verdict on each contrast, with like verdicts together."""
-    groups: dict[str, dict[str, Verdict]] = {}
-    for name, contrast in summary.contrasts.items():
-        judged = verdict(contrast, summary.settings)
-        groups.setdefault(judged.headline, {})[name] = judged
-    return list(groups.values())
-
-
 @dataclass(frozen=True)
 class _ContrastSection:
     """One contrast, with as much of each list as the page shows."""
@@ -144,9 +131,12 @@ class _ContrastSection:
     regions: Sequence[RegionShare]
     influential: "Sequence[tuple[InfluentialUnit, list[str]]]"  # each with their clusters' numbers
     null: charts.NullChart | None
+    is_warned_of: bool  # a serious warning may bear on it
 
 
-def _contrast_section(name: str, contrast: ContrastSummary, context: ContrastContext) -> _ContrastSection:
+def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> _ContrastSection:
+    contrast = summary.contrasts[name]
+    of_others = {text for other, one in summary.contrasts.items() if other != name for text in one.cautions}
     null = None if context.null_maxima is None else charts.null_chart(context.null_maxima, contrast)
     highest = sorted(chain(*context.peaks), key=lambda peak: -abs(peak.z))[:_MOST_PEAKS]
     influential: dict[str, tuple[InfluentialUnit, list[str]]] = {}
@@ -162,4 +152,5 @@ def _contrast_section(name: str, contrast: ContrastSummary, context: ContrastCon
         context.regions[:_MOST_REGIONS],
         list(influential.values())[:_MOST_INFLUENTIAL],
         null,
+        is_warned_of=not of_others.issuperset(summary.warnings[: summary.n_serious_warnings]),
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.bccache import Bucket, FileSystemBytecodeCache
 from numpy.typing import NDArray
@@ -15,10 +16,12 @@ from ptfce_bids._version import __version__
 from ptfce_bids.core.caches import user_cache_folder
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import SubjectSummary
+from ptfce_bids.core.types import Map
 from ptfce_bids.reports import text
 
 if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
+    from ptfce_bids.analysis.findings import Finding
     from ptfce_bids.analysis.regions import RegionShare
     from ptfce_bids.analysis.results import Peak
     from ptfce_bids.analysis.unlikeness import Unlikeness
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
     from ptfce_bids.reports.publication_figure import Mosaic
     from ptfce_bids.reports.robustness_figures import RobustnessFigures
     from ptfce_bids.reports.slices import SliceFigure
+
+FEW_CONTRASTS = 10  # more get smaller figures, which keeps the page small
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,13 @@ class CohortContext:
     unit_name: str = "subject"
     unlikeness: "Unlikeness | None" = None
     unlike_figures: "Mapping[int, SliceFigure]" = field(default_factory=dict)  # by row
+
+
+def shown_values(finding: "Finding") -> Map:
+    """What a contrast's figures colour: the statistic where it is significant, or an untested score."""
+    if finding.corrected.headline is None:
+        return finding.score
+    return np.where(finding.corrected.significant, finding.statistic.values, 0)
 
 
 def render(template: str, **content: object) -> str:

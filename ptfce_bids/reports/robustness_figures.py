@@ -7,7 +7,7 @@ import numpy as np
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.robustness import Reanalysis
 from ptfce_bids.reports.charts import Axis
-from ptfce_bids.reports.colours import DIVERGING, GREY, ColourScale, robust_max
+from ptfce_bids.reports.colours import DIVERGING, ColourScale, image_scale
 from ptfce_bids.reports.effect_plots import EffectPlot, scatter
 from ptfce_bids.reports.slices import AXIAL, Plane, SliceFigure, WorldBox, as_figure, coloured
 
@@ -55,9 +55,7 @@ def unlike_figures(analysis: Analysis) -> dict[int, SliceFigure]:
     if not analysis.unlikeness or not (shown := analysis.unlikeness.shown):
         return {}
     typical = next(reversed(shown.values()))[0]
-    box, values = WorldBox.around(typical).padded(0.04), typical.data[typical.data != 0]
-    top = 1.15 * robust_max(np.abs(values))
-    scale = ColourScale(GREY, 0, top) if np.mean(values < 0) < 0.02 else ColourScale(DIVERGING, -top, top)
+    box, scale = WorldBox.around(typical).padded(0.04), image_scale(typical.data, headroom=1.15)
     figures = {}
     for row, (image, z) in shown.items():
         voxels = np.nonzero(z.data)

@@ -91,7 +91,7 @@ class Plane:
         return "PA" if self.axis == SAGITTAL else "LR"
 
     def trace(self, volume: Volume) -> NDArray[np.float32]:
-        """A coarser sample, which is quicker and is enough for an outline."""
+        """A coarse sample of the volume, which is quicker and is enough for an outline."""
         return replace(self, pixels=_OUTLINE_PIXELS).sample(volume)
 
     def sample(self, volume: Volume, *, smooth: bool = True) -> NDArray[np.float32]:
@@ -207,7 +207,7 @@ def outline(values: NDArray[Any], level: float) -> str:
 def _sample_along_axes(
     data: NDArray[Any], to_voxels: NDArray[Any], shape: tuple[int, int], smooth: bool
 ) -> NDArray[np.float32]:
-    """A plane that runs along the grid can be interpolated an axis at a time, which is many times as fast."""
+    """Sample a plane that runs along the grid, an axis at a time, which is many times as fast."""
     down, across = np.abs(to_voxels[:, :2]).argmax(axis=0).tolist()
     through = 3 - down - across
     values = data.transpose(through, down, across)

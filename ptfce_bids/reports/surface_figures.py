@@ -14,7 +14,7 @@ from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
 from ptfce_bids.reports.colours import ColourScale, Pixels, data_uri, diverging_scale, overlay, signed_scales
-from ptfce_bids.reports.pages import MapFigures
+from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, shown_values
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
 
 _FILLED = 0.92  # of a picture's width or height
@@ -33,7 +33,6 @@ _VIEW_NAMES = {
 _COLUMNS = 4
 _SHAPE = 400, WIDTH // _COLUMNS
 _TESTED, _LEFT_OUT = 205, 80  # greys
-_FEW_CONTRASTS = 10  # get pictures of full size, which keeps the page small
 ColouredViews = tuple[list[Pixels], tuple[ColourScale, ...]]
 
 
@@ -75,11 +74,7 @@ class SurfacePlotter:
         return Mosaic(tiles, _COLUMNS, scales, quantity, f"{caption} Dark grey was not tested.")
 
     def _shown(self, name: str) -> ColouredViews | None:
-        finding = self._analysis.findings[name]
-        tested = finding.corrected.headline is not None
-        values = (
-            np.where(finding.corrected.significant, finding.statistic.values, 0) if tested else finding.score
-        )
+        values = shown_values(self._analysis.findings[name])
         if not (scales := signed_scales(values)):
             return None
         return self._render(overlay(np.full((values.size, 3), _TESTED, np.uint8), values, scales)), scales
@@ -95,7 +90,7 @@ class SurfacePlotter:
         return [view.to_rgb(whole) for view in self._views]
 
     def _pictures(self, pictures: list[Pixels], scales: tuple[ColourScale, ...]) -> SurfaceFigure:
-        step = 1 if len(self._analysis.findings) <= _FEW_CONTRASTS else 2
+        step = 1 if len(self._analysis.findings) <= FEW_CONTRASTS else 2
         named = zip(self._views, pictures, strict=True)
         return SurfaceFigure(
             [(view.label, data_uri(pixels[::step, ::step])) for view, pixels in named], scales
@@ -104,7 +99,7 @@ class SurfacePlotter:
 
 @dataclass(frozen=True)
 class View:
-    """What each pixel shows. It is found once, and serves every map."""
+    """Which vertex each pixel of a picture shows. It is found once, and serves every map."""
 
     label: str
     vertices: NDArray[np.int32]  # the nearest corner of the face in sight, in the whole surface; else -1

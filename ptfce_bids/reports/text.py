@@ -1,8 +1,9 @@
-"""What a test found and how far to trust it, in sentences for the page and the terminal alike."""
+"""What a test found and whether it holds up, in sentences for the page and the terminal alike."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+import re
+from collections.abc import Collection, Iterable
+from itertools import takewhile
 
 from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.preprocessing import FEATURES
@@ -28,17 +29,8 @@ SELECTION_CAVEAT = (
 )
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a test's analytic p-values can be trusted."""
-
-    tone: Literal["good", "neutral", "caution", "bad"]
-    headline: str
-    advice: str = ""
-    evidence: str = ""  # the one part that differs between contrasts with the same headline
-
-
 def model_line(summary: Summary) -> str:
+    """The formula, and to whom and where it was fitted."""
     subjects = counted(summary.n_subjects or 0, "subject")
     if summary.n_images and summary.n_images != summary.n_subjects:
         subjects = f"{summary.n_images:,} images of {subjects}"
@@ -120,13 +112,8 @@ def basis(contrast: ContrastSummary) -> list[str]:
 
 
 def finding(name: str, contrast: ContrastSummary, settings: Settings) -> str:
+    """A contrast's result in one line, as the terminal and a figure's caption give it."""
     return f"{name}: {outcome(contrast, settings)} {ruled_out(contrast, settings)}".rstrip()
-
-
-def trust(name: str, contrast: ContrastSummary, settings: Settings) -> str:
-    """A contrast's verdict, in one line."""
-    judged = verdict(contrast, settings)
-    return " ".join(filter(None, [f"{name}:", judged.headline, judged.evidence, judged.advice]))
 
 
 def outcome(contrast: ContrastSummary, settings: Settings) -> str:
@@ -136,10 +123,8 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
             f"The map of {METHODS[settings.method].title} scores was written. "
             f"Nothing was tested, so no {point(settings)} is called significant."
         )
-    unreachable = contrast.permutation_threshold is None or (contrast.least_p or 0) > settings.alpha * (
-        1 + 1e-9
-    )
-    if contrast.inference == "permutation" and unreachable:
+    too_coarse = (contrast.least_p or 0) > settings.alpha * (1 + 1e-9)
+    if contrast.inference == "permutation" and (too_coarse or contrast.permutation_threshold is None):
         return (
             f"No {point(settings)} survives, and none could: {null_size(contrast)} cannot "
             f"give p ≤ {settings.alpha:g}. "
@@ -149,12 +134,12 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
                 else "Ask for more permutations."
             )
         )
-    criterion = _criterion(contrast, settings)
+    test = criterion(contrast, settings)
     if not contrast.n_significant:
-        return f"No {point(settings)} survives correction ({criterion})."
+        return f"No {point(settings)} survives correction ({test})."
     found = (
         f"{counted(contrast.n_significant, point(settings))} in {counted(contrast.n_clusters, 'cluster')} "
-        f"{'is' if contrast.n_significant == 1 else 'are'} significant ({criterion})"
+        f"{'is' if contrast.n_significant == 1 else 'are'} significant ({test})"
     )
     if contrast.stat == "F":
         return f"{found}." + (
@@ -162,6 +147,21 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
         )
     meaning = f" Positive means “{contrast.positive_means}”." if contrast.positive_means else ""
     return f"{found}: {contrast.n_positive:,} positive and {contrast.n_negative:,} negative.{meaning}"
+
+
+def directions(contrast: ContrastSummary) -> list[tuple[str, int]]:
+    """What each sign of a t or Z means, with its number of significant points if it has any."""
+    positive = contrast.positive_means or "positive"
+    if not contrast.positive_means:
+        negative = "negative"
+    elif positive.startswith("increases with "):
+        negative = positive.replace("increases", "decreases", 1)
+    elif re.fullmatch(r"\S+ > \S+", positive):
+        negative = positive.replace(" > ", " < ")
+    else:  # it may be the user's own words, or hold a condition
+        negative = f"the opposite of “{positive}”"
+    signs = [(positive, contrast.n_positive), (negative, contrast.n_negative)]
+    return sorted((sign for sign in signs if sign[1]), key=lambda sign: -sign[1])
 
 
 def regional_outcome(contrast: ContrastSummary, settings: Settings) -> str:
@@ -213,59 +213,57 @@ def _is_limited_by_design(contrast: ContrastSummary, settings: Settings) -> bool
     return contrast.exhaustive or (above_count and not settings.correct_contrasts)
 
 
-def verdict(contrast: ContrastSummary, settings: Settings) -> Verdict:
-    if contrast.inference == "none":
-        return Verdict(
-            "neutral",
-            "There are no p-values.",
-            "These scores can be tested only by resampling the subjects' images, as ptfce glm does.",
-        )
-    if contrast.inference == "analytic":
-        return Verdict(
-            "caution",
-            "The error rate was not checked.",
-            "No permutations were run. Analytic p-values assume a Gaussian random field, and on real anatomy "
-            f"can give false positives far more often than {percent(settings.alpha)}. "
-            "Confirm the result by resampling the subjects' images.",
-        )
-    if contrast.analytic_false_positive_rate is None or contrast.analytic_false_positive_interval is None:
-        return Verdict(
-            "neutral",
-            "This method has no analytic p-values.",
-            "Resampling alone controls the error rate.",
-        )
-    return _judge_rate(
-        contrast, contrast.analytic_false_positive_rate, contrast.analytic_false_positive_interval, settings
+def unchecked(summary: Summary) -> str:
+    """The warning for a result that rests on analytic p-values; else nothing."""
+    if not any(contrast.inference == "analytic" for contrast in summary.contrasts.values()):
+        return ""
+    return (
+        "The error rate was not checked. Analytic p-values assume a Gaussian random field, and on real "
+        f"anatomy can give false positives far more often than {percent(summary.settings.alpha)}. "
+        "Confirm the result by resampling the subjects' images."
     )
 
 
-def _judge_rate(
-    contrast: ContrastSummary, rate: float, interval: tuple[float, float], settings: Settings
-) -> Verdict:
+def analytic_check(contrast: ContrastSummary, settings: Settings) -> str:
+    """How the analytic p-values fared in the resamples; empty if they were not tried."""
+    rate, interval = contrast.analytic_false_positive_rate, contrast.analytic_false_positive_interval
+    if rate is None or interval is None:
+        return ""
     low, high = interval
-    measured = (
-        f"The analytic threshold gave a false positive in {percent(rate)} of the "
-        f"{resamples(contrast).partition(' and')[0]} (95% interval {percent(low)} to {percent(high)}), "
-        f"where {percent(settings.alpha)} is allowed."
-    )
-    if contrast.analytic_is_inflated:
-        return Verdict(
-            "bad",
-            "Do not trust the analytic p-values on these data.",
-            "Report the result by resampling, which is not affected.",
-            measured,
-        )
-    if high <= settings.alpha:
-        return Verdict("good", "The analytic p-values hold on these data.", evidence=measured)
-    return Verdict(
-        "caution",
-        "The analytic p-values were neither confirmed nor refuted.",
-        "Report the result by resampling, which does not rest on them.",
-        measured,
+    fared = "hold" if high <= settings.alpha else "are neither confirmed nor refuted"
+    return (
+        "The analytic p-values, on which the result does not rest, "
+        f"{'are too lenient' if contrast.analytic_is_inflated else fared} here: their threshold gave a false "
+        f"positive in {percent(rate)} of the {resamples(contrast).partition(' and')[0]} "
+        f"(95% interval {percent(low)} to {percent(high)})."
     )
 
 
-def _criterion(contrast: ContrastSummary, settings: Settings) -> str:
+def merged(warnings: Iterable[str], contrasts: Collection[str]) -> list[str]:
+    """The warnings, with what several contrasts' have in common said once."""
+    # By last sentence, then by wording without the contrast's name: each warning and its contrast.
+    groups: dict[str, dict[str, list[tuple[str, str]]]] = {}
+    for warning in warnings:
+        name = min((f"'{one}'" for one in contrasts if f"'{one}'" in warning), key=warning.index, default="")
+        wording = warning.replace(name, "''") if name else warning
+        ending = wording.rpartition(". ")[2] if name else warning
+        groups.setdefault(ending, {}).setdefault(wording, []).append((warning, name))
+    said = []
+    for group in groups.values():
+        sentences = [first.split(". ") for (first, _), *_ in group.values()]
+        from_the_end = zip(*(one[:0:-1] for one in sentences), strict=False)
+        n_shared = len(list(takewhile(lambda each: len(set(each)) == 1, from_the_end)))
+        parts = []
+        for own, (_, *others) in zip(sentences, group.values(), strict=True):
+            parts.append(". ".join(own[: len(own) - n_shared]) + "." * bool(n_shared))
+            if others:
+                parts.append(f"The same goes for {listed([name for _, name in others])}.")
+        said.append(" ".join([*parts, ". ".join(sentences[0][-n_shared:])] if n_shared else parts))
+    return said
+
+
+def criterion(contrast: ContrastSummary, settings: Settings) -> str:
+    """What "significant" means for a contrast."""
     if contrast.inference == "permutation":
         how = null_size(contrast)
     else:

@@ -22,17 +22,17 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.inference.domains.clusters import Cluster, cluster_numbers
 from ptfce_bids.reports.colours import (
-    DIVERGING,
-    GREY,
     HEAT,
     ColourScale,
     data_uri,
     diverging_scale,
+    image_scale,
+    looks_anatomical,
     overlay,
     robust_max,
     signed_scales,
 )
-from ptfce_bids.reports.pages import MapFigures
+from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, shown_values
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
 from ptfce_bids.reports.slices import (
     AXIAL,
@@ -58,7 +58,6 @@ _GREY_STEP = 4  # 64 greys look the same as 256, and pack better
 # These keep the page small, however large the study.
 _MOST_SITES = 200
 _FEW_SITES = 12  # are each shown from three sides
-_FEW_CONTRASTS = 10  # each get two rows of slices
 
 
 @dataclass(frozen=True)
@@ -123,13 +122,9 @@ class VolumePlotter:
     def _slicer(self, name: str) -> "MapSlicer":
         if name not in self._slicers:
             domain, findings = self._locator.domain, self._analysis.findings
-            statistic, corrected = findings[name].statistic, findings[name].corrected
-            tested = corrected.headline is not None
-            shown = np.where(corrected.significant, statistic.values, 0) if tested else findings[name].score
-            rows = 2 if len(findings) <= _FEW_CONTRASTS else 1
-            self._slicers[name] = MapSlicer(
-                domain.volume(statistic.z), domain.volume(shown), self._underlay[1], rows
-            )
+            z, shown = map(domain.volume, (findings[name].statistic.z, shown_values(findings[name])))
+            rows = 2 if len(findings) <= FEW_CONTRASTS else 1
+            self._slicers[name] = MapSlicer(z, shown, self._underlay[1], rows)
         return self._slicers[name]
 
     @cached_property
@@ -142,7 +137,7 @@ class VolumePlotter:
             template = load_template(preprocessing.template).at(preprocessing.output_resolution)
             return "the template", Underlay.of(template, is_template=True)
         for site, (mean, _) in islice(analysis.site_images.items(), 1):
-            if _looks_anatomical(mean.data):
+            if looks_anatomical(mean.data):
                 of_site = "" if len(analysis.site_images) == 1 else f" of site {site}"
                 return f"the mean image{of_site}", Underlay.of(mean)
         mask = Underlay.of(self._locator.domain.mask)
@@ -156,10 +151,7 @@ class VolumePlotter:
 
 
 class MapSlicer:
-    """Chooses and colours the slices of one contrast.
-
-    ``z`` is raw; ``shown`` is the statistic where it is significant, or a score that was not tested.
-    """
+    """Chooses and colours the slices of one contrast, from its raw ``z`` and its `shown_values`."""
 
     def __init__(self, z: Volume, shown: Volume, underlay: Underlay, rows: int) -> None:
         self._z, self._shown, self._underlay, self._rows = z, _axis_aligned(shown), underlay, rows
@@ -232,13 +224,9 @@ def site_figures(
     means, deviations = (
         [[plane.sample(pair[kind]) for plane in planes] for pair in images.values()] for kind in (0, 1)
     )
-    every_mean = np.ravel([np.concatenate(cuts, axis=None) for cuts in means])
-    top = robust_max(np.abs(every_mean))
-    mean_scale = (
-        ColourScale(GREY, 0, top) if _looks_anatomical(every_mean) else ColourScale(DIVERGING, -top, top)
-    )
-    deviation_scale = ColourScale(
-        HEAT, 0, robust_max(np.ravel([np.concatenate(cuts, axis=None) for cuts in deviations]))
+    mean_scale, deviation_scale = (
+        image_scale(_pooled(means)),
+        ColourScale(HEAT, 0, robust_max(_pooled(deviations))),
     )
     return {
         site: (
@@ -249,9 +237,8 @@ def site_figures(
     }
 
 
-def _looks_anatomical(values: NDArray[Any]) -> bool:
-    """Whether an image is like intensities or a tissue map, and not like a contrast or a log-Jacobian."""
-    return bool(np.count_nonzero(values < 0) < 0.02 * np.count_nonzero(values > 0))
+def _pooled(slices: Sequence[Sequence[NDArray[np.float32]]]) -> NDArray[np.float32]:
+    return np.concatenate([cut.ravel() for cuts in slices for cut in cuts])
 
 
 def _informative_heights(shown: Volume, box: WorldBox, count: int) -> list[float]:

@@ -7,7 +7,7 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import SubjectSummary, summary_from_json
 from ptfce_bids.io.files import read_json
 from ptfce_bids.outputs.folder import AnalysisFolder
-from ptfce_bids.reports.text import basis, counted, finding, model_line, trust
+from ptfce_bids.reports.text import basis, counted, finding, merged, model_line, unchecked
 from ptfce_bids.run.console import print_warnings, say
 
 _MOST_SUBJECT_WARNINGS = 10
@@ -23,7 +23,8 @@ def warn_early(messages: Iterable[Notice]) -> list[Notice]:
 def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> None:
     """Print an analysis's warnings, its findings, and where its files are."""
     summary = summary_from_json(read_json(results.summary))
-    print_warnings(message for message in summary.warnings if message not in already_said)
+    unsaid = [message for message in summary.warnings if message not in already_said]
+    print_warnings(merged(unsaid, summary.contrasts))
     say("")
     for note in summary.notes:
         if note not in already_said:
@@ -34,11 +35,14 @@ def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> 
     name_subjects("Worth a look", summary.flagged)
     for name, contrast in summary.contrasts.items():
         say(finding(name, contrast, summary.settings))
-        if any(spread.differs for spread in contrast.spread) or contrast.estimate != "ordinary":
+        if contrast.estimate != "ordinary":
             say(" ".join([f"{name}:", *basis(contrast)]))
         if contrast.robustness:
             say(f"{name}: {contrast.robustness}")
-        say(trust(name, contrast, summary.settings))
+    if caveat := unchecked(summary):
+        say(caveat)
+    if summary.n_serious_warnings:
+        say("The result may be wrong: before you use it, read the top of the report.")
     say(f"Maps:   {results.folder}")
     say(f"Report: {results.report}")
 

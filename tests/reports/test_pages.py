@@ -74,13 +74,15 @@ def test_a_group_page_has_every_part_in_order():
     )
     page = page_of(summary, cohort=cohort_context())
     parts = [
-        *("What was tested", "What was found", "evidence about a region", "Do not trust the analytic"),
+        *("What was found", "increases with age in 1,000", "peaks at −36, 20, 12 mm", "How large"),
+        *("No voxel survives", "evidence about a region", "What was tested"),
         *(
             "Glass brain",
             "Clusters",
             "Null distribution",
             "Analytic threshold 5.19",
             "Resampling threshold 6.67",
+            "are too lenient here",
         ),
         *("No voxel survives", "Design matrix", "Age and sex by site", "Confounds", "Mean and SD images"),
         *("7.6 × 7.2 × 7.4", "Left out has no age", "Flagged a small brain", "sub-3 has no age", "Yin D"),
@@ -167,8 +169,12 @@ def test_a_study_of_5000_with_many_sites_and_clusters_stays_under_15_mb():
     assert "Only the first 200 of 250 sites" in html
 
 
-def test_the_pages_load_no_plotting_library_and_no_design():
-    code = "import sys, ptfce_bids.reports.group_page, ptfce_bids.reports.subject_page; print(*sys.modules)"
+def test_the_pages_and_the_figure_load_no_plotting_library_and_no_design():
+    code = (
+        "import sys, numpy, ptfce_bids.reports.group_page, ptfce_bids.reports.subject_page;"
+        "from ptfce_bids.reports.publication_figure import Mosaic, Panel, as_png;"
+        "as_png(Mosaic([Panel(numpy.zeros((9, 9, 3), 'u1'))], 1, (), 't', 'Found.')); print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     assert not {"matplotlib", "nilearn", "pandas", "ptfce_bids.design.building"} & set(loaded.split())
 
@@ -188,5 +194,39 @@ def test_whoever_drives_a_cluster_is_linked_to_each_of_their_pages():
 def test_serious_warnings_come_before_all_else_and_only_once():
     summary = group_summary(warnings=stored_notices(("Grave.", "Slight."), 1), n_serious_warnings=1)
     text = page_of(summary).text
-    assert text.index("Grave.") < text.index("What was tested") < text.index("Slight.")
+    assert text.index("Grave.") < text.index("What was found") < text.index("Slight.")
     assert text.count("Grave.") == 1
+
+
+def tones(page):
+    classes = [attributes.get("class", "").split() for _, attributes in page.elements]
+    return [tone for some in classes for tone in ("bad", "caution") if tone in some]
+
+
+def test_a_clean_run_has_nothing_red_or_amber_however_the_analytic_p_values_fare():
+    page = page_of(group_summary(notes=("Of the mask's voxels, 9 are left out.",)), cohort_context())
+    assert FOUND.analytic_is_inflated
+    assert tones(page) == []
+    assert "9 are left out" in page.text
+    assert "nalytic" not in page.text.partition("Null distribution")[0]
+
+
+def test_a_doubt_about_some_contrasts_is_red_once_and_marks_only_them():
+    doubts = {name: f"'{name}' goes with head size. Add icv." for name in ("age", "sex")}
+    contrasts = {name: replace(FOUND, cautions=(doubt,)) for name, doubt in doubts.items()}
+    contrasts["dose"] = replace(FOUND, robustness="It held.")
+    summary = group_summary(contrasts, warnings=stored_notices(doubts.values(), 2), n_serious_warnings=2)
+    page = page_of(summary)
+    assert tones(page) == ["bad"]
+    assert page.text.count("goes with head size") == 1
+    assert re.findall(r"Does it hold\? (\w+ \w+)", page.text) == ["In doubt", "In doubt", "It held"]
+    general = replace(
+        summary, warnings=stored_notices([*doubts.values(), "A typo."], 3), n_serious_warnings=3
+    )
+    assert "Settle the warning above first. It held." in page_of(general).text
+
+
+def test_without_resampling_the_top_of_the_page_warns_once():
+    page = page_of(group_summary({"age": ANALYTIC, "sex": ANALYTIC}))
+    assert tones(page) == ["caution"]
+    assert page.text.partition("What was tested")[0].count("The error rate was not checked") == 1

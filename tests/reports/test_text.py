@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ptfce_bids.reports.text import finding, number, p_value, trust
+from ptfce_bids.reports.text import analytic_check, directions, finding, merged, number, p_value
 from tests.reports.content import ANALYTIC, FOUND, NOTHING, SETTINGS, UNTESTED
 
 
@@ -44,18 +44,42 @@ def with_rate(rate, low, high):
 @pytest.mark.parametrize(
     ("contrast", "said"),
     [
-        (with_rate(0.19, 0.17, 0.22), "Do not trust the analytic p-values"),
-        (with_rate(0.19, 0.17, 0.22), "19% of the permutations (95% interval 17% to 22%), where 5% is"),
-        (with_rate(0.02, 0.013, 0.031), "The analytic p-values hold"),
+        (with_rate(0.19, 0.17, 0.22), "are too lenient here"),
+        (with_rate(0.19, 0.17, 0.22), "19% of the permutations (95% interval 17% to 22%)"),
+        (with_rate(0.02, 0.013, 0.031), "hold here"),
         (with_rate(0.0, 0.0, 0.16), "neither confirmed nor refuted"),
         (with_rate(0.06, 0.047, 0.076), "neither confirmed nor refuted"),
-        (replace(FOUND, analytic_false_positive_rate=None), "no analytic p-values"),
-        (ANALYTIC, "The error rate was not checked"),
-        (UNTESTED, "There are no p-values"),
     ],
 )
-def test_trust_follows_the_measured_error_rate(contrast, said):
-    assert said in trust("x", contrast, SETTINGS)
+def test_the_analytic_check_follows_the_measured_error_rate(contrast, said):
+    assert said in analytic_check(contrast, SETTINGS)
+
+
+@pytest.mark.parametrize(
+    ("positive", "negative"),
+    [
+        ("increases with age", "decreases with age"),
+        ("M > F", "M < F"),
+        ("higher where age > 60", "the opposite of “higher where age > 60”"),
+        ("> 65 > young", "the opposite of “> 65 > young”"),
+    ],
+)
+def test_a_negative_effect_is_put_in_words_only_where_that_is_safe(positive, negative):
+    contrast = replace(FOUND, positive_means=positive, n_positive=8, n_negative=33)
+    assert directions(contrast) == [(negative, 33), (positive, 8)]
+    assert directions(replace(contrast, n_negative=0)) == [(positive, 8)]
+
+
+def test_what_the_warnings_of_several_contrasts_share_is_said_once():
+    few, smooth = "'{}' rests on few. Add some.", "'{}' is {}% smooth. It may be the coil. Correct it."
+    others = ["A cell is odd. Correct it.", "'a' goes with 'b'.", "'b' goes with 'a'."]
+    warnings = [few.format("a"), smooth.format("a", 70), few.format("b"), smooth.format("b", 80)]
+    assert merged([*warnings, few.format("c"), *others], "abc") == [
+        "'a' rests on few. The same goes for 'b' and 'c'. Add some.",
+        "'a' is 70% smooth. 'b' is 80% smooth. It may be the coil. Correct it.",
+        *others,
+    ]
+    assert merged(warnings[:2], "abc") == warnings[:2]
 
 
 @pytest.mark.parametrize(
