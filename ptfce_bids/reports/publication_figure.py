@@ -141,8 +141,8 @@ def as_png(mosaic: Mosaic) -> bytes:
         colours = scale.to_rgb(np.linspace(scale.low, scale.high, width))
         image.paste(Image.fromarray(np.tile(colours, (height, 1, 1))), (left, top))
         draw.rectangle((left, top, left + width, top + height), outline="black", width=2)
-        for x, value in ((left, scale.low), (left + width, scale.high)):
-            labels.append(Label(x, top + height + 36, text.number(value), align="center"))
+        for end, value in ((left, scale.low), (left + width, scale.high)):
+            labels.append(Label(end, top + height + 36, text.number(value), align="center"))
     for x, y, words, colour, align in labels:
         draw.text((x, y), words, colour, mosaic.font, {"left": "ls", "center": "ms", "right": "rs"}[align])
     file = io.BytesIO()
