@@ -17,6 +17,7 @@ from ptfce_bids.design.coding import Coding, code_terms
 from ptfce_bids.design.confounds import assess_confounds
 from ptfce_bids.design.contrast_requests import choose_contrasts
 from ptfce_bids.design.contrasts import Contrast, term_contrasts
+from ptfce_bids.design.empty_cells import Loss, find_losses, naming_losses, with_losses
 from ptfce_bids.design.estimates import Estimator, Precision
 from ptfce_bids.design.exchangeability import (
     Units,
@@ -34,7 +35,6 @@ from ptfce_bids.design.formula import DEFAULT_TERMS, expand_sets, parse_formula
 from ptfce_bids.design.fsl import read_fsl_design, read_groups
 from ptfce_bids.design.joining import join_images
 from ptfce_bids.design.longitudinal import find_clocks, with_time_variables
-from ptfce_bids.design.missing import Loss, find_losses, naming_losses, with_losses
 from ptfce_bids.design.model import Design, FslFiles, ModelSpec
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.stats_model import model_contrasts, read_stats_model
@@ -113,8 +113,8 @@ def build_design(
         units=units.codes,
         unit_name=units.name,
         table_rows=_table_rows(sample),
-        centred=model.coding.centred if model.coding else None,
-        column_variables=model.coding.column_variables if model.coding else (),
+        centred=coding.centred if coding else None,
+        column_variables=coding.column_variables if coding else (),
         measured=tuple(sorted(sample.measures_read)),
     )
 
@@ -192,7 +192,7 @@ def _blocks(model: _CodedModel, spec: ModelSpec, units: Units) -> Codes | None:
     if spec.blocks:
         blocks = column_blocks(sample, spec.blocks, units, model.matrix, model.contrasts)
     elif spec.fsl and spec.fsl.grp:
-        groups = read_groups(spec.fsl)[sample.rows]
+        groups = read_groups(spec.fsl.grp, spec.fsl.design)[sample.rows]
         codes = np.unique(groups, return_inverse=True)[1].astype(np.int64)
         if codes.any():  # FSL writes the file even for a single group
             blocks = codes
@@ -300,7 +300,7 @@ def design_for_images(
     options: AnalysisOptions,
     count: Callable[[ImageSource], int] = count_volumes,
 ) -> tuple[tuple[ImageSource, ...], Design]:
-    """Build the design of images from any pipeline. Returns the images that its positions index, and it.
+    """Build the design of images from any pipeline. Its positions index the images that come with it.
 
     ``count`` gives the number of maps in a file that holds them all.
     """

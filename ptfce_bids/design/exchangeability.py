@@ -61,6 +61,7 @@ def find_units(sample: Sample, column: str | None, matrix: Floats64) -> Units:
 
 
 def is_subject_column(sample: Sample, column: str) -> bool:
+    """Whether --unit names the subjects themselves."""
     found = sample.table and sample.table.find(column)
     if found and sample.table and sample.table.identifier:
         return found.name == sample.table.identifier.name
@@ -232,6 +233,7 @@ def _rank_within(matrix: Floats64, codes: Codes) -> int:
 
 
 def are_compared_within(codes: Codes) -> bool:
+    """Whether enough units have several rows for an estimate within them."""
     sizes = np.bincount(codes)
     return bool(np.sum(sizes > 1) >= min(_ENOUGH_TO_COMPARE_WITHIN, len(sizes) / 2))
 

@@ -178,9 +178,7 @@ def evaluate(node: ast.expr, variables: Mapping[str, Floats64]) -> Any:
         case ast.Compare(left, operators, others):
             sides = itertools.pairwise(evaluate(side, variables) for side in (left, *others))
             truths = (COMPARISONS[type(op)](*pair) for op, pair in zip(operators, sides, strict=True))
-            undefined = sum(
-                0 * evaluate(side, variables) for side in (left, *others)
-            )  # NaN must not become 0
+            undefined = sum(0 * evaluate(side, variables) for side in (left, *others))  # NaN stays NaN
             return math.prod(truths) + undefined
         case ast.Call(function, [argument]):
             return _FUNCTIONS[_function_name(function)](evaluate(argument, variables))

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
 
 import numpy as np
 
@@ -52,26 +54,21 @@ def read_fsl_design(files: FslFiles, count: int, rows: Sequence[int], requests: 
         for name, values, is_tested in zip(columns, matrix.T[kept], tested, strict=True)
         if is_tested and np.ptp(values)
     }
-    named = (
-        replace(
-            c,
-            variables=tuple(
-                n for n, w in zip(columns, c.weights.T, strict=True) if w.any() and n in variables
-            ),
-        )
-        for c in contrasts
-    )
+    named = []
+    for contrast in contrasts:
+        weighted = compress(columns, map(np.any, contrast.weights.T))
+        named.append(replace(contrast, variables=tuple(name for name in weighted if name in variables)))
     return FslDesign(columns, matrix[:, kept], with_unique_labels(named), variables)
 
 
-def read_groups(files: FslFiles) -> Floats64:
+def read_groups(grp: Path, design: Path) -> Floats64:
     """Each row's exchangeability block."""
     with collecting_warnings():  # only numbers are read, so the encoding does not matter
-        groups = read_fsl_matrix(files.grp or files.design).values
-        count = len(read_fsl_matrix(files.design).values)
+        groups = read_fsl_matrix(grp).values
+        count = len(read_fsl_matrix(design).values)
     if groups.shape != (count, 1):
         raise DataError(
-            f"{files.grp} must have one number for each of the {count} rows of {files.design.name}, but has "
+            f"{grp} must have one number for each of the {count} rows of {design.name}, but has "
             f"{len(groups)} rows of {groups.shape[1]}. For families, name a column of a --table with --unit."
         )
     return groups[:, 0]

@@ -21,7 +21,7 @@ from ptfce_bids.io.tables.identifiers import SESSION_KEYS
 from ptfce_bids.io.tables.session_order import order_sessions
 from ptfce_bids.io.tables.table import Column, Table
 
-_Clock = dict[str, float]  # years from any start, by label
+_Years = dict[str, float]  # years from any start, by label
 _DATE_KEYS = ("acqtime", "acqdate", "scandate", "mridate", "examdate", "visitdate", "date")
 _AGE_KEYS = ("age", "ageatscan", "scanage", "ageatvisit", "ageatsession")
 _YEAR = timedelta(days=365.25)
@@ -89,7 +89,7 @@ def _column(table: Table | None, keys: Sequence[str]) -> Column | None:
     return next(iter(table.named(keys)), None) if table else None
 
 
-def _dates(table: Table | None, members: Sequence[Member], faults: list[str]) -> _Clock:
+def _dates(table: Table | None, members: Sequence[Member], faults: list[str]) -> _Years:
     if (column := _column(table, _DATE_KEYS)) is None:
         return {}
     try:
@@ -100,7 +100,7 @@ def _dates(table: Table | None, members: Sequence[Member], faults: list[str]) ->
     return {m.label: (dates[m.row] - datetime(2000, 1, 1)) / _YEAR for m in members if m.row in dates}
 
 
-def _ages(table: Table | None, visits: Sequence[list[Member]], faults: list[str]) -> _Clock:
+def _ages(table: Table | None, visits: Sequence[list[Member]], faults: list[str]) -> _Years:
     if (column := _column(table, _AGE_KEYS)) is None:
         return {}
     rows: dict[str, int] = {}
@@ -136,7 +136,7 @@ def _a_year(ages: Column) -> float | None:
     return next((_A_YEAR_IN[key] for word in words if (key := word.removesuffix("s")) in _A_YEAR_IN), None)
 
 
-def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ages: _Clock) -> None:
+def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ages: _Years) -> None:
     """Warn if the ages that time is taken from, in these subjects' visits, are capped or rounded too far."""
     if not visits or (column := _column(table, _AGE_KEYS)) is None:
         return
@@ -187,7 +187,7 @@ def find_clocks(sample: Sample, variables: Mapping[str, Variable]) -> Clocks:
     return Clocks(named, in_step)
 
 
-def _since_first(scans: Sequence[Member], *known: _Clock) -> _Clock:
+def _since_first(scans: Sequence[Member], *known: _Years) -> _Years:
     """Years since a subject's first scan, by the first of the clocks that tell most of the scans apart."""
     if len(scans) == 1:
         return {scans[0].label: 0.0}

@@ -106,12 +106,7 @@ class _Reader:
             raise UsageError(f"The subset has more than the limit of {_MAX_NEGATIONS} negations.")
         try:
             tree = ast.parse(" ".join(words).strip(), mode="eval").body
-        except (
-            SyntaxError,
-            ValueError,
-            MemoryError,
-            RecursionError,
-        ):  # the last two: the parser's own limits
+        except (SyntaxError, ValueError, MemoryError, RecursionError):  # the last two: the parser's limits
             self._refuse("It is not a condition.")
         return self._truth(tree)
 

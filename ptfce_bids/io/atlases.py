@@ -71,7 +71,7 @@ class Atlas:
 
     def extent(self, label: int) -> float:
         """A region's volume in mm³."""
-        return self._sizes[label] * self.image.voxel_mm3
+        return self._sizes.get(label, 0) * self.image.voxel_mm3
 
     @cached_property
     def _sizes(self) -> dict[int, float]:
@@ -92,8 +92,8 @@ def check_region_options(options: AnalysisOptions) -> None:
         check_space(options.space)
     if (options.atlas or options.regions) and not options.mesh:  # that of a mesh is checked with the mesh
         atlas = read_atlas(Path(options.atlas)) if options.atlas else default_atlas()
-        for pattern in options.regions:
-            matching_regions(pattern, [(name, label) for label, name in atlas.names.items()])
+        for pattern in options.regions:  # AAL3 still lists Thalamus_L and others that it has divided
+            matching_regions(pattern, [(name, at) for at, name in atlas.names.items() if atlas.extent(at)])
 
 
 def matching_regions(pattern: str, spellings: Sequence[tuple[str, int]]) -> set[int]:

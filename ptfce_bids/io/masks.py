@@ -19,9 +19,8 @@ _WHOLE_WITHIN = 1e-3  # a scale factor in the header leaves labels a little off 
 _DEEPEST_RINGING = 0.4  # of the maximum; an image that goes lower is signed data, not an interpolated mask
 _FEWEST_GRADES = 16
 
-NeighbourAgreement = Callable[
-    [NDArray[Any]], Floats64
-]  # gives the share of each point's neighbours that equal it
+# Gives the share of each point's neighbours that equal it.
+NeighbourAgreement = Callable[[NDArray[Any]], Floats64]
 
 
 def fit_mask(path: ImageSource, grid: Grid, grid_path: ImageSource) -> Volume:

@@ -161,7 +161,7 @@ def choose_smoothness(
     statmap: StatMap, path: Path, *, dlh: float | None, residuals: Sequence[Path], threads: int = 1
 ) -> tuple[Smoothness, str]:
     """The smoothness, and its source: as given, else from the residuals, else from the map itself."""
-    if 1 in np.ptp(np.nonzero(statmap.mask.data), axis=1) + 1:
+    if not np.ptp(np.nonzero(statmap.mask.data), axis=1).all():
         raise DataError(
             f"{path} is tested in a single slice, and this method needs a smoothness in three dimensions. "
             "--method voxel and --method tfce do not."

@@ -1,5 +1,7 @@
 """Which estimate a contrast gets, what it rests on, and that neither depends on the coding."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,7 +91,7 @@ def test_in_families_a_change_is_within_subjects_and_its_error_between_families(
     summary = related.summary["contrasts"][term]
     assert (summary["estimate"], summary["dof"][0] <= 11) == ("within subjects", True)
     if term == "time":
-        assert "mean was removed first" in related.save(tmp_path).read_text()
+        assert "each subject's mean was removed" in html.unescape(related.save(tmp_path).read_text())
 
 
 def test_in_families_what_is_constant_in_a_subject_can_still_be_compared_within_them():

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ptfce_bids.core.errors import DataError, MissingInputError, UsageError
-from ptfce_bids.io.atlases import default_atlas, read_atlas
+from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.io.atlases import check_region_options, default_atlas, read_atlas
 from ptfce_bids.io.spaces import check_space, is_mni
 from tests.support import save
 
@@ -26,6 +27,12 @@ def labels():
 def name_at(atlas, *place):
     label, distance = atlas.nearest(np.array(place, float))
     return atlas.names[label], distance
+
+
+def test_a_region_without_voxels_is_refused_before_the_work():
+    check_region_options(AnalysisOptions(regions=("Thal_*",)))
+    with pytest.raises(UsageError, match=r"no region 'Thalamus_L'.*mean 'Thal_"):
+        check_region_options(AnalysisOptions(regions=("Thalamus_L",)))
 
 
 def test_the_default_atlas_has_each_region_on_its_own_side():

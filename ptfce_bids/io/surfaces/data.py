@@ -116,11 +116,8 @@ class VertexFile:
             raise DataError(
                 f"{self.source} has {self.size:,} values, but the mesh has {counts} vertices. {advice}"
             )
-        if len(parts) == 1 and self.side and parts[0].side not in ("", self.side):
-            raise DataError(
-                f"{self.source} is of the {SIDE_NAMES[self.side]} hemisphere, but the mesh is of the "
-                f"{SIDE_NAMES[parts[0].side]} one."
-            )
+        if len(parts) == 1:
+            require_side(self.source, self.side, parts[0])
 
     def _cortex(self, values: NDArray[Any], parts: Sequence[Hemisphere]) -> Map:
         models = self._models
@@ -145,6 +142,15 @@ class VertexFile:
         if not used.all():
             _warn_of_left_out(models, used)
         return np.concatenate(pieces)
+
+
+def require_side(source: ImageSource, side: str, hemisphere: Hemisphere) -> None:
+    """Refuse a file of one ``side`` on the other's mesh."""
+    if side and hemisphere.side not in ("", side):
+        raise DataError(
+            f"{source} is of the {SIDE_NAMES[side]} hemisphere, but the mesh is of the "
+            f"{SIDE_NAMES[hemisphere.side]} one."
+        )
 
 
 def maps_on(

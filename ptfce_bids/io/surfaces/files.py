@@ -75,7 +75,7 @@ def sides_by_path(first: ImageSource, second: ImageSource) -> tuple[str, str]:
         len(list(takewhile(bool, map(operator.eq, texts[0][::step], texts[1][::step])))) for step in (1, -1)
     )
     rests = [text[start : len(text) - end].upper() for text in texts]
-    if sorted(rests) in (["L", "R"], ["LEF", "RIGH"]):
+    if sorted(rests) in (["L", "R"], ["LEF", "RIGH"]):  # left and right share their last letter
         return rests[0][0], rests[1][0]
     sides = side_in_folders(first, second, _PATTERNS), side_in_folders(second, first, _PATTERNS)
     return sides if sides[0] != sides[1] else ("", "")

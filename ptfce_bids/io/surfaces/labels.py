@@ -17,8 +17,8 @@ from ptfce_bids.core.surface import Hemisphere, Surface
 from ptfce_bids.core.types import Floats64, Map, Mask
 from ptfce_bids.io.masks import inside_mask
 from ptfce_bids.io.nifti import ImageSource
-from ptfce_bids.io.surfaces.data import Files, VertexFile, one_map, with_twin
-from ptfce_bids.io.surfaces.files import SIDE_NAMES, reading, side_in_name
+from ptfce_bids.io.surfaces.data import Files, VertexFile, one_map, require_side, with_twin
+from ptfce_bids.io.surfaces.files import reading, side_in_name
 
 _NO_REGION = ("unknown", "???", "medial_wall", "medialwall", "medial wall", "background", "unlabel")
 
@@ -95,9 +95,8 @@ def _mask_values(files: Sequence[VertexFile], surface: Surface) -> Map:
     for file, span in zip(files, spans, strict=True):
         own, table = values[span], _label_table(file)
         regions = [key for key, name in table.items() if name and not _is_no_region(name)]
-        if np.nan_to_num(
-            own[np.isin(own, regions)]
-        ).any():  # else it is binary, and named like no_medial_wall
+        # Otherwise the file is a binary mask, whose one label is named like no_medial_wall.
+        if np.nan_to_num(own[np.isin(own, regions)]).any():
             is_atlas = np.unique(own[np.isfinite(own)]).size > 2  # whose first region may have the key 0
             unlisted = ~np.isin(own, [0, *table]) & np.isfinite(own)
             own[:] = unlisted | np.isin(own, [key for key in regions if key or is_atlas])
@@ -131,7 +130,7 @@ def _keys_and_names(
                 f"{file} labels {len(keys):,} vertices, but the mesh has {size:,}. Give the atlas of this "
                 "mesh."
             )
-        _require_side(file, parts[0])
+        require_side(file, side_in_name(file), parts[0])
         return keys, table
     opened = VertexFile(file)
     return np.nan_to_num(opened.map(0, parts), nan=-1).astype(np.int64), _label_table(opened)
@@ -166,16 +165,8 @@ def _listed(file: ImageSource, hemisphere: Hemisphere) -> Mask:
             f"{file} lists vertices from {vertices.min()} to {vertices.max()}, but the mesh has "
             f"{hemisphere.size:,}. Give the label of this mesh."
         )
-    _require_side(file, hemisphere)
+    require_side(file, side_in_name(file), hemisphere)
     return np.isin(np.arange(hemisphere.size), vertices)
-
-
-def _require_side(file: ImageSource, hemisphere: Hemisphere) -> None:
-    if (side := side_in_name(file)) and hemisphere.side not in ("", side):
-        raise DataError(
-            f"{file} is of the {SIDE_NAMES[side]} hemisphere, but the mesh is of the "
-            f"{SIDE_NAMES[hemisphere.side]} one."
-        )
 
 
 def _has_suffix(source: ImageSource, suffix: str) -> bool:

@@ -150,7 +150,7 @@ class Table:
         return column
 
     def named(self, keys: Iterable[str]) -> list[Column]:
-        """The columns whose name_key is one of these, in their order."""
+        """The columns whose name_key is one of these, in the order of the keys."""
         by_key: dict[str, list[Column]] = {}
         for column in self.columns:
             by_key.setdefault(name_key(column.name), []).append(column)
@@ -173,6 +173,7 @@ class Table:
         return list({id(c): c for c in (*self.named(IDENTIFIER_KEYS), *labelled, *usual)}.values())
 
     def identified_by(self, identifier: Column) -> "Table":
+        """The table with that column as its IDs, and a column of any sessions that they or fsid name."""
         for row, cell in enumerate(identifier.cells):
             if cell in ("", "n/a"):
                 raise DataError(

@@ -143,7 +143,7 @@ def _first_rows(path: Path, book: _Workbook, name: str) -> list[SheetRow]:
 def _rows(path: Path, grid: _Rows) -> Iterator[SheetRow]:
     """The rows that hold anything, within the size that they could have as text.
 
-    A merged cell's value stands in each of its rows. In each column, a title would pass for a header.
+    A merged cell fills its rows, but not its columns: a title that did would pass for a header.
     """
     size, merged = 0, dict[int, tuple[int, str]]()
     for number, cells, is_hidden, merges in grid:
@@ -249,10 +249,8 @@ def _open_ods(archive: zipfile.ZipFile) -> _Workbook:
     def grid(name: str) -> _Rows:
         number = 1
         for row in (row for sheet, _, row in _ods_rows(archive) if sheet == name):
-            (cells, spans), repeats = (
-                _ods_cells(row),
-                max(1, int(row.get(f"{_TABLE}number-rows-repeated", 1))),
-            )
+            cells, spans = _ods_cells(row)
+            repeats = max(1, int(row.get(f"{_TABLE}number-rows-repeated", 1)))
             is_hidden = row.get(f"{_TABLE}visibility", "visible") != "visible"
             merges = [(column, number + span - 1) for column, span in spans]
             if cells:

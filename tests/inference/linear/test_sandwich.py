@@ -104,6 +104,22 @@ def test_flips_equal_refitting_flipped_data(columns):
     np.testing.assert_allclose(np.sort(null.maxima).repeat(repeats), np.sort(expected), rtol=1e-3, atol=1e-6)
 
 
+def test_flips_of_families_equal_refitting_with_a_mean_for_each_subject():
+    data, design, subjects = unbalanced(0, 15)
+    families, contrast = subjects // 3, np.eye(5)[[4]]
+    scorer = Scorer(grid_of(np.ones((1, 1, 4), bool)), None, EnhancementOptions("tfce", tail="positive"))
+    how = {"units": families, "within": tuple(subjects.tolist())}
+    null = permutation_null(data, design, contrast, scorer, PermutationOptions(32), **how)
+    design, contrast = with_means(design, contrast, subjects)
+    reduced = design @ linalg.null_space(contrast)
+    fitted, expected = reduced @ np.linalg.pinv(reduced) @ data, []
+    for signs in itertools.product([1, -1], repeat=5):
+        flipped = fitted + np.array(signs)[families, None] * (data - fitted)
+        z = np.float32([textbook(y, design, contrast, families)[2] for y in flipped.T])
+        expected.append(scorer.scores(z).max())
+    np.testing.assert_allclose(np.sort(null.maxima), np.sort(expected), rtol=1e-3, atol=1e-6)
+
+
 @pytest.mark.parametrize("columns", [[1], [1, 2]])
 def test_scaled_permutation_equals_refitting_data_whose_unit_means_have_moved(columns):
     data, design, units = unbalanced(0, 7)
