@@ -112,7 +112,7 @@ def warn_of_missing_data(
     for row, one in enumerate(summaries):
         for packed in filter(None, (one.zeros, None if fits_gaps else one.gaps)):
             gaps = np.frombuffer(isal_zlib.decompress(packed), np.uint8)
-            counts[row] += [np.bitwise_count(gaps & region).sum() for region in regions]
+            counts[row] += [int(np.bitwise_count(gaps & region).sum()) for region in regions]
     totals = counts.sum(axis=1)
     limit = _TIMES_THE_USUAL * np.percentile(totals, 25) + max(_LEAST_POINTS, _LEAST_SHARE * covered.size)
     rows = [row for row in np.argsort(-totals, kind="stable") if totals[row] > limit]
