@@ -17,6 +17,7 @@ WARM = ("#c81e14", "#f5820f", "#ffe63c")
 COOL = ("#1e46dc", "#1e96f0", "#78f0ff")
 HEAT = ("#000000", "#46146e", "#b43755", "#f58c14", "#fcfaaa")
 DIVERGING = ("#14468c", "#64a5d2", "#f0f0f0", "#eb8c69", "#a01428")
+OVERLAP = ("#6a3fb0", "#21a08c", "#c8f03c")  # unlike any statistic's
 BLUES = ("#eef2f7", "#17406d")
 SERIES_COLOURS = ("#1b62b5", "#d9730d", "#1c7a48", "#9b5de5", "#b3261e", "#5a6675", "#2a9d8f", "#94610a")
 _LEAST_Z_SCALE = 4.0  # so that noise stays pale
@@ -56,6 +57,11 @@ def diverging_scale(statistics: NDArray[Any]) -> ColourScale:
     """A scale that is symmetric about 0, for an unthresholded map."""
     top = max(robust_max(np.abs(statistics)), _LEAST_Z_SCALE)
     return ColourScale(DIVERGING, -top, top)
+
+
+def count_scale(counts: NDArray[Any]) -> ColourScale:
+    """A scale for the numbers of images that lack each point."""
+    return ColourScale(OVERLAP, 1, max(2, int(counts.max())))
 
 
 def looks_anatomical(values: NDArray[Any]) -> bool:

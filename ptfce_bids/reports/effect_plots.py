@@ -13,6 +13,7 @@ from ptfce_bids.core.names import natural_key
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
+from ptfce_bids.inference.linear.gaps import filled
 from ptfce_bids.reports.charts import Axis
 from ptfce_bids.reports.text import feature_title, number
 
@@ -30,13 +31,18 @@ class Scatter:
     """The points and lines of a partial-residual plot."""
 
     x: Floats64
-    y: Floats64
+    y: Floats64  # NaN for a row that lacks the cluster
     x_label: str
     series: SeriesCodes  # each row's colour
     fits: list[tuple[int, Floats64, Floats64]]  # a series, and a line's x and y
     joins: list[SeriesCodes]  # the rows of each subject who has several
     groups: list[str] = field(default_factory=list)  # at x = 0, 1, ...; none if x is a number
     series_names: list[str] = field(default_factory=list)
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """The rows that have a point."""
+        return [int(row) for row in np.flatnonzero(~np.isnan(self.y))]
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,12 @@ class EffectPlot:
     @cached_property
     def y_axis(self) -> Axis:
         lines = (y for _, _, y in self.points.fits)
-        return Axis.spanning(np.concatenate([self.points.y, *lines]).tolist())
+        return Axis.spanning(np.concatenate([self.points.y[self.points.rows], *lines]).tolist())
 
     def spots(self, rows: NDArray[np.intp] | slice = slice(None)) -> list[str]:
-        """Each row's place, in thousandths of the chart from its top left."""
-        return self._places(self.points.x[rows], self.points.y[rows])
+        """The place of each row that has a point, in thousandths of the chart from its top left."""
+        x, y = self.points.x[rows], self.points.y[rows]
+        return self._places(x[~np.isnan(y)], y[~np.isnan(y)])
 
     def line(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> str:
         some = np.unique(np.linspace(0, len(x) - 1, _MOST_CURVE_POINTS).round().astype(int))
@@ -99,6 +106,8 @@ def effect_plots(analysis: Analysis, name: str) -> list[EffectPlot]:
             else:
                 raw = f"Slope {raw} per unit of {name}"
         size = f"{raw}; {effects.measure} = " + f"{effects.standardised[index]:.2f}".replace("-", "−")
+        if effects.estimates is not None and np.isnan(effects.estimates[index]):
+            size = "Too few images have most of the cluster to measure its effect"
         label = f"{feature[0].upper()}{feature[1:]}, adjusted"
         plots.append(
             EffectPlot(
@@ -109,7 +118,7 @@ def effect_plots(analysis: Analysis, name: str) -> list[EffectPlot]:
 
 
 def scatter(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
-    """Each row's value against the tested term, with the other terms taken out."""
+    """Each row's value, unless it is NaN, against the tested term, with the other terms taken out."""
     factors = [name for name in contrast.variables if isinstance(design.variables[name][0], str)]
     numbers = [name for name in contrast.variables if name not in factors]
     if design.centred is None or not contrast.variables or len(numbers) > 1:
@@ -131,8 +140,10 @@ def scatter(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
 def _along_contrast(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
     """The scatter for a contrast that no variable stands for, such as one of FSL's."""
     hypothesis, plain = hypothesis_for(design, contrast), _levels(design, [])
+    lacking, values = np.isnan(values), filled(values[:, np.newaxis], design.matrix)[:, 0]
     along = hypothesis.tested.T @ values
     residuals = hypothesis.null_residuals(values[:, np.newaxis].copy())[:, 0] - hypothesis.tested @ along
+    residuals[lacking] = np.nan
     if contrast.is_f:
         fitted = hypothesis.tested @ along + values.mean()
         return _lines(design, fitted, fitted + residuals, fitted, "fitted by the tested terms", plain)
@@ -164,10 +175,11 @@ def _lines(
 ) -> Scatter:
     names, codes = series
     fits = []
-    for code in range(len(names)):
-        steps, first = np.unique(x[codes == code], return_index=True)
-        fits.append((code, steps, fitted[codes == code][first]))
-    return Scatter(x, y, label, codes, fits, _joins(design, x), [], names if len(names) > 1 else [])
+    for code in np.unique(codes[~np.isnan(y)]).tolist():
+        rows = (codes == code) & ~np.isnan(y)
+        steps, first = np.unique(x[rows], return_index=True)
+        fits.append((code, steps, fitted[rows][first]))
+    return Scatter(x, y, label, codes, fits, _joins(design, x, y), [], names if len(names) > 1 else [])
 
 
 def _groups(
@@ -183,11 +195,14 @@ def _groups(
     centres = group + width * (codes - (len(names) - 1) / 2)
     people = np.unique(design.subjects, return_inverse=True)[1]
     x = centres + 0.7 * width * (people * _GOLDEN % 1 - 0.5)
+    present = np.flatnonzero(~np.isnan(y))
     fits = [
         (int(codes[row]), centres[row] + width * np.array([-0.45, 0.45]), fitted[[row, row]])
-        for row in np.unique(centres, return_index=True)[1]
+        for row in present[np.unique(centres[present], return_index=True)[1]]
     ]
-    return Scatter(x, y, label, codes, fits, _joins(design, x), group_names, names if len(names) > 1 else [])
+    return Scatter(
+        x, y, label, codes, fits, _joins(design, x, y), group_names, names if len(names) > 1 else []
+    )
 
 
 def _levels(design: Design, factors: list[str]) -> tuple[list[str], SeriesCodes]:
@@ -199,18 +214,20 @@ def _levels(design: Design, factors: list[str]) -> tuple[list[str], SeriesCodes]
     return list(codes), np.array([codes[cell] for cell in cells])
 
 
-def _joins(design: Design, x: Floats64) -> list[SeriesCodes]:
+def _joins(design: Design, x: Floats64, y: Floats64) -> list[SeriesCodes]:
     rows: dict[str, list[int]] = {}
     for row in np.argsort(x, kind="stable").tolist():
-        rows.setdefault(design.subjects[row], []).append(row)
+        if not np.isnan(y[row]):
+            rows.setdefault(design.subjects[row], []).append(row)
     return [np.array(some) for some in rows.values() if len(some) > 1]
 
 
 def _coefficients(matrix: Floats64, values: Floats64, units: NDArray[np.int64] | None) -> Floats64:
     """Least squares as in the maps: the means of ``units`` decide only what changes within them cannot."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    both = np.column_stack([matrix / lengths, values])
+    lengths, present = np.linalg.norm(matrix, axis=0), ~np.isnan(values)
+    both = np.column_stack([matrix / lengths, values])[present]
     if units is not None:
+        units = np.unique(units[present], return_inverse=True)[1]
         means = np.column_stack([np.bincount(units, column) / np.bincount(units) for column in both.T])
         both -= (1 - _WEIGHT_OF_MEANS) * means[units]
     return np.asarray(np.linalg.lstsq(both[:, :-1], both[:, -1])[0] / lengths)

@@ -14,7 +14,14 @@ from ptfce_bids.reports import charts
 from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.domains import domain_style
 from ptfce_bids.reports.methods_paragraph import write_methods
-from ptfce_bids.reports.pages import CohortContext, ContrastContext, MapFigures, MapPlotter, render
+from ptfce_bids.reports.pages import (
+    CohortContext,
+    ContrastContext,
+    MapFigures,
+    MapPlotter,
+    gap_counts,
+    render,
+)
 
 if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
@@ -66,6 +73,7 @@ def group_page(
         people=cohort and charts.cohort_chart(cohort),
         confounds=charts.heat_map(summary.confounds),
         sites=maps.sites,
+        gaps=maps.gaps,
         quality=quality,
         links=cohort.subject_links if cohort else {},
         methods=write_methods(summary, n_stripped, oriented=maps.oriented),
@@ -82,6 +90,10 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
 
         plots, robustness = effect_plots(analysis, name), robustness_figures(analysis, name)
         forest = forest_plot(analysis.regions, name)
+    least_images = []
+    if (coverage := analysis.coverage) and gap_counts(analysis) is not None:
+        counts = coverage.counts[coverage.analysed]
+        least_images = [int(counts[cluster.points].min()) for cluster in finding.clusters]
     return ContrastContext(
         finding.clusters,
         analysis.peaks(name),
@@ -96,6 +108,7 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
         else (),
         robustness,
         forest,
+        least_images,
     )
 
 

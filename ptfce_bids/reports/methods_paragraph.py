@@ -30,6 +30,10 @@ _JOINT_PROCESSING = (
     "own smooth deformation to the average, which entered the Jacobian, and its own tissue classification, "
     "before which a subject's scans were matched in sharpness."
 )
+_LESION_MASKING = (
+    "Where a scan had a lesion mask, the lesion was given no weight in estimating the bias field, the "
+    "registration or the tissue model, and counted as no tissue; the warp was continued smoothly across it."
+)
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,7 @@ class _Writer:
             f"Each brain was registered to the {template} template{credit} by a 12-parameter affine "
             "transform and then a smooth, invertible warp that maximises local normalised correlation.",
             *([_JOINT_PROCESSING] if self.settings.sessions == "all" else []),
+            *([_LESION_MASKING] if self.summary.n_lesioned else []),
             *self._feature(),
         ]
 
@@ -141,6 +146,7 @@ class _Writer:
             self._search_volume(),
             *self._chosen_rows(),
             *self._units(),
+            *self._missing(),
             f"We tested {listed(tests)}, and converted each statistic to Z.",
         ]
 
@@ -182,6 +188,25 @@ class _Writer:
         return [
             f"The analysis was restricted to {subset}, which left out {outside:,}." if subset else "",
             f"We excluded {listed(named)} by name." if named else "",
+        ]
+
+    def _missing(self) -> list[str]:
+        point, n_lesioned = self.domain.point, self.summary.n_lesioned
+        lesions = f"Lesions, in {counted(n_lesioned, 'image')}, were treated as missing data." * bool(
+            n_lesioned
+        )
+        if self.settings.missing != "fit":
+            return [lesions, f"A {point} that any image lacked was left out."] if lesions else []
+        return [
+            lesions,
+            f"Any smoothing drew on present {self.domain.points} only, and each {point} was fitted on "
+            "the images that had data there, with its own degrees of freedom; those given here are "
+            "for complete data.",
+            f"It was tested only if the equivalent of eight equally weighted "
+            f"{'units' if self.summary.n_units else 'subjects'}, or half as many as in the whole study, "
+            "still carried the contrast.",
+            f"Each resample's signs were shared by all {self.domain.points}."
+            * bool(self.settings.permutations),
         ]
 
     def _units(self) -> list[str]:

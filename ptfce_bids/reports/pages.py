@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
     from ptfce_bids.analysis.findings import Finding
     from ptfce_bids.analysis.regions import RegionShare
-    from ptfce_bids.analysis.results import Peak
+    from ptfce_bids.analysis.results import Analysis, Peak
     from ptfce_bids.analysis.unlikeness import Unlikeness
     from ptfce_bids.inference.domains.clusters import Cluster
     from ptfce_bids.reports.effect_plots import EffectPlot
@@ -44,6 +44,7 @@ class MapFigures:
     sites: "Mapping[str, tuple[SliceFigure, SliceFigure]]" = field(default_factory=dict)  # mean and SD
     viewer_underlay: Mapping[str, object] | None = None
     oriented: bool = True  # if not, left, right and millimetres are unknown
+    gaps: object = None  # the figure of `gap_counts`, for the domain's template
 
 
 class MapPlotter(Protocol):
@@ -69,6 +70,7 @@ class ContrastContext:
     dominant: Sequence[tuple[str, int] | None] = ()  # a combined test's strongest member in each cluster
     robustness: "RobustnessFigures | None" = None
     forest: "ForestPlot | None" = None
+    least_images: Sequence[int] = ()  # that any point of each cluster had, if some images lack points
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,16 @@ def shown_values(finding: "Finding") -> Map:
     if finding.corrected.headline is None:
         return finding.score
     return np.where(finding.corrected.significant, finding.statistic.values, 0)
+
+
+def gap_counts(analysis: "Analysis") -> NDArray[np.int32] | None:
+    """At each point of the coverage, the lesions' overlap, or else how many images lack it, if any do."""
+    if (coverage := analysis.coverage) is None:
+        return None
+    lacking = (analysis.summary.n_images or 0) - coverage.counts
+    if coverage.lesions is not None and coverage.lesions.any():
+        return coverage.lesions
+    return lacking if lacking.any() else None
 
 
 def render(template: str, **content: object) -> str:

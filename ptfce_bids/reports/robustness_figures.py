@@ -45,9 +45,8 @@ def robustness_figures(analysis: Analysis, name: str) -> RobustnessFigures:
 def _percents(reanalysis: Reanalysis) -> list[tuple[int, float]]:
     if reanalysis.estimate is None:
         return []
-    return list(
-        enumerate((100 * reanalysis.estimate.shares[:_MOST_CLUSTERS]).clip(*_WIDEST).tolist(), start=1)
-    )
+    percents = (100 * reanalysis.estimate.shares[:_MOST_CLUSTERS]).clip(*_WIDEST).tolist()
+    return [(number, percent) for number, percent in enumerate(percents, start=1) if not np.isnan(percent)]
 
 
 def unlike_figures(analysis: Analysis) -> dict[int, SliceFigure]:

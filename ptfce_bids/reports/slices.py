@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.reports.colours import GREY, ColourScale, Pixels, data_uri, robust_max
+from ptfce_bids.reports.colours import GREY, ColourScale, Pixels, data_uri, overlay, robust_max
 
 SAGITTAL, CORONAL, AXIAL = range(3)
 PIXELS = 200  # along the longest side of a box: about one a millimetre for a brain
@@ -169,8 +169,10 @@ class Underlay:
             outlines.append((outline(silhouette, 0.4), folds))
         return outlines
 
-    def to_rgb(self, plane: Plane) -> Pixels:
-        return self.scale.to_rgb(plane.sample(self.volume))
+    def overlaid(self, planes: list[Plane], over: Volume, scales: tuple[ColourScale, ...]) -> ColouredSlices:
+        """Its slices, coloured wherever ``over`` is not 0."""
+        greys = [(plane, self.scale.to_rgb(plane.sample(self.volume))) for plane in planes]
+        return [(at, overlay(grey, at.sample(over, smooth=False), scales)) for at, grey in greys], scales
 
 
 def coloured(planes: list[Plane], cuts: list[NDArray[np.float32]], scale: ColourScale) -> ColouredSlices:

@@ -13,8 +13,16 @@ from ptfce_bids.core.surface import Faces, Hemisphere, Surface, face_normals
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
-from ptfce_bids.reports.colours import ColourScale, Pixels, data_uri, diverging_scale, overlay, signed_scales
-from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, shown_values
+from ptfce_bids.reports.colours import (
+    ColourScale,
+    Pixels,
+    count_scale,
+    data_uri,
+    diverging_scale,
+    overlay,
+    signed_scales,
+)
+from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
 
 _FILLED = 0.92  # of a picture's width or height
@@ -64,7 +72,7 @@ class SurfacePlotter:
             maps[name] = SurfaceFigures(
                 shown and self._pictures(*shown), self._pictures(*self._unthresholded(name))
             )
-        return MapFigures(maps, "the mesh")
+        return MapFigures(maps, "the mesh", gaps=self._gaps())
 
     def figure(self, name: str) -> Mosaic:
         shown = self._shown(name)
@@ -75,18 +83,25 @@ class SurfacePlotter:
 
     def _shown(self, name: str) -> ColouredViews | None:
         values = shown_values(self._analysis.findings[name])
-        if not (scales := signed_scales(values)):
+        return self._overlaid(self._domain, values, scales) if (scales := signed_scales(values)) else None
+
+    def _gaps(self) -> SurfaceFigure | None:
+        if (coverage := self._analysis.coverage) is None or (counts := gap_counts(self._analysis)) is None:
             return None
-        return self._render(overlay(np.full((values.size, 3), _TESTED, np.uint8), values, scales)), scales
+        return self._pictures(*self._overlaid(cast(Mesh, coverage.domain), counts, (count_scale(counts),)))
+
+    def _overlaid(self, mesh: Mesh, values: NDArray[Any], scales: tuple[ColourScale, ...]) -> ColouredViews:
+        plain = np.full((values.size, 3), _TESTED, np.uint8)
+        return self._render(mesh, overlay(plain, values, scales)), scales
 
     def _unthresholded(self, name: str) -> ColouredViews:
         z = self._analysis.findings[name].statistic.z
         scale = diverging_scale(z)
-        return self._render(scale.to_rgb(z)), (scale,)
+        return self._render(self._domain, scale.to_rgb(z)), (scale,)
 
-    def _render(self, colours: Pixels) -> list[Pixels]:
-        whole = np.full((self._domain.surface.size, 3), _LEFT_OUT, np.uint8)
-        whole[self._domain.inside] = colours
+    def _render(self, mesh: Mesh, colours: Pixels) -> list[Pixels]:
+        whole = np.full((mesh.surface.size, 3), _LEFT_OUT, np.uint8)
+        whole[mesh.inside] = colours
         return [view.to_rgb(whole) for view in self._views]
 
     def _pictures(self, pictures: list[Pixels], scales: tuple[ColourScale, ...]) -> SurfaceFigure:

@@ -21,9 +21,11 @@ from ptfce_bids.core.types import Map
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.inference.domains.clusters import Cluster, cluster_numbers
+from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.reports.colours import (
     HEAT,
     ColourScale,
+    count_scale,
     data_uri,
     diverging_scale,
     image_scale,
@@ -32,7 +34,7 @@ from ptfce_bids.reports.colours import (
     robust_max,
     signed_scales,
 )
-from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, shown_values
+from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
 from ptfce_bids.reports.slices import (
     AXIAL,
@@ -93,6 +95,7 @@ class VolumePlotter:
             draw_sites(analysis.site_images),
             _viewer_underlay(underlay),
             self._locator.oriented,
+            self._gaps(),
         )
 
     def figure(self, name: str) -> Mosaic:
@@ -118,6 +121,14 @@ class VolumePlotter:
         viewer["unthresholded"] = vars(diverging_scale(values))
         viewer["start"] = slicer.peak.tolist()
         return VolumeFigures(slicer.figures(), viewer)
+
+    def _gaps(self) -> SliceFigure | None:
+        coverage, underlay = self._analysis.coverage, self._underlay[1]
+        if coverage is None or (counts := gap_counts(self._analysis)) is None:
+            return None
+        volume = _axis_aligned(cast(VoxelGrid, coverage.domain).volume(counts.astype(np.float32)))
+        planes = [Plane(underlay.frame, AXIAL, at) for at in _informative_heights(volume, underlay.box, ROW)]
+        return as_figure(*underlay.overlaid(planes, volume, (count_scale(counts),)))
 
     def _slicer(self, name: str) -> "MapSlicer":
         if name not in self._slicers:
@@ -191,10 +202,7 @@ class MapSlicer:
         return _informative_heights(self._shown, self._underlay.box, self._rows * ROW)
 
     def _overlaid(self, planes: list[Plane]) -> ColouredSlices:
-        layers = [
-            (plane, self._underlay.to_rgb(plane), plane.sample(self._shown, smooth=False)) for plane in planes
-        ]
-        return [(plane, overlay(under, over, self.scales)) for plane, under, over in layers], self.scales
+        return self._underlay.overlaid(planes, self._shown, self.scales)
 
     def _unthresholded(self, box: WorldBox, pixels: int) -> ColouredSlices:
         planes = [Plane(box, AXIAL, height, pixels) for height in self._underlay.box.spread(AXIAL, ROW)]
