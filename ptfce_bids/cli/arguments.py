@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
@@ -261,7 +262,7 @@ def absolute_path(text: str) -> Path:
 
     Links are not resolved: the target of a DataLad file has lost its name.
     """
-    return Path(text).expanduser().absolute()
+    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111  (Path's own raises for a name like ~old.tsv)
 
 
 def titles(table: Mapping[str, Method | Feature]) -> str:

@@ -54,7 +54,7 @@ def user_cache_folder() -> Path | None:
 
 
 def prepare_matplotlib() -> None:
-    """Call before importing matplotlib, which without a home complains and lists the fonts anew each time."""
+    """Give matplotlib a cache, before it is imported. Without a home it lists the fonts anew each time."""
     if os.environ.get("MPLCONFIGDIR") or not (folder := user_cache_folder()):
         return
     folder /= "matplotlib"

@@ -38,6 +38,7 @@ def share_threads(
 
 
 def split(length: int, width: int = _WIDTH) -> list[slice]:
+    """Consecutive slices of at most ``width`` that cover ``length``."""
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]
 
 
@@ -48,6 +49,7 @@ def for_chunks(function: Callable[[slice], object], length: int, threads: int, w
 
 
 def checked_threads(threads: int | None) -> int:
+    """The number of threads that was asked for, or else all that are allowed."""
     if threads is not None and threads < 1:
         raise UsageError(f"The number of threads must be at least 1, not {threads}.")
     return allowed_cpus() if threads is None else threads
@@ -55,7 +57,7 @@ def checked_threads(threads: int | None) -> int:
 
 def for_tails(work: Callable[[int, int], object], signs: tuple[int, ...], threads: int) -> None:
     """Call ``work(sign, threads)`` for each tail, side by side."""
-    map_threads(lambda sign: work(sign, max(1, threads // len(signs))), signs, threads)
+    share_threads(work, signs, threads)
 
 
 @contextmanager

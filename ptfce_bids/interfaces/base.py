@@ -55,7 +55,7 @@ class Step(SimpleInterface):
         return Path(getattr(self.inputs, name))
 
     def _files(self, name: str) -> list[Path]:
-        return [Path(path) for path in ensure_list(getattr(self.inputs, name))]
+        return [Path(path) for path in ensure_list(self._optional(name) or [])]
 
     def _optional_file(self, name: str) -> Path | None:
         return self._file(name) if self._optional(name) else None

@@ -8,7 +8,6 @@ from nipype.interfaces.base import File, InputMultiObject, OutputMultiObject, tr
 from ptfce_bids.analysis.statistic_map import StatisticMapRequest, open_map
 from ptfce_bids.core.errors import UsageError, error_context
 from ptfce_bids.core.methods import CONNECTIVITIES, METHODS, TAILS, EnhancementOptions
-from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.types import Map
 from ptfce_bids.inference.distributions import neg_log10_p
 from ptfce_bids.inference.domains.grid import VoxelGrid
@@ -21,7 +20,7 @@ from ptfce_bids.io.residuals import mask_for_rows, read_dof, residual_smoothness
 from ptfce_bids.io.statistic_maps import map_smoothness, read_statmap
 from ptfce_bids.outputs.formats import format_for
 
-_SINGLE_METHODS = [name for name in METHODS if len(EnhancementOptions(name).members) == 1]
+_SINGLE_METHODS = [name for name in METHODS if not METHODS[name].members]
 _RESIDUALS = "a model's residuals: one 4D image, or SPM's list of 3D ones"
 
 
@@ -34,9 +33,6 @@ class _MapStep(Step):
         """The degrees of freedom. An F map may have its first in ``dof``, and its second in the file."""
         given = (self._optional("dof"), self._optional("dof_file"))
         return read_dof([item for one in given if one is not None for item in np.array(one, object).flat])
-
-    def _residuals(self) -> list[Path]:
-        return self._files("residual_file") if self._optional("residual_file") else []
 
 
 class _MapInputs(Inputs):
@@ -106,7 +102,7 @@ class EstimateSmoothness(_MapStep):
     output_spec = _SmoothnessOutputs
 
     def _run(self) -> None:
-        residuals, dof, path = self._residuals(), self._dof(), self._optional_file("in_file")
+        residuals, dof, path = self._files("residual_file"), self._dof(), self._optional_file("in_file")
         mask_file = self._optional_file("mask_file")
         if residuals and mask_file:
             mask = mask_for_rows(mask_file, residuals[0])
@@ -236,19 +232,19 @@ class Enhance(_MapStep):
         assert path is not None
         stat, dlh, volume = map(self._optional, ("stat", "dlh", "volume"))
         request = StatisticMapRequest(
-            path, mask, stat, self._dof(), dlh, tuple(self._residuals()), volume, other, other_mask
+            path, mask, stat, self._dof(), dlh, tuple(self._files("residual_file")), volume, other, other_mask
         )
-        opened = open_map(request, self._files("mesh") if self._optional("mesh") else ())
+        opened = open_map(request, self._files("mesh"))
         self._results["notes"] = list(opened.notes)
         for note in opened.notes:
             NODE_LOGGER.info("%s", note)
-        options = AnalysisOptions(
+        options = EnhancementOptions(
             method=inputs.method,
             thresholds=self._optional("thresholds"),
             connectivity=self._optional("connectivity"),
             tail=inputs.tail,
             cluster_p=self._optional("cluster_p"),
-        ).enhancement(f_test=opened.kind.stat == "F")
+        ).for_test(f_test=opened.kind.stat == "F")
         domain, threads, smoothness = opened.domain, inputs.num_threads, None
         if options.needs_smoothness:
             smoothness, _ = opened.smoothness(threads)
@@ -267,7 +263,7 @@ class Enhance(_MapStep):
             self._write("neg_log10_p_file", "neglog10p", domain, p, intent_of("neglog10p"))
 
     def _pair(self, name: str) -> list[Path | None]:
-        paths = self._files(name) if self._optional(name) else []
+        paths = self._files(name)
         if len(paths) > 2:
             raise UsageError(f"{name} takes one file, or the left and the right hemisphere's.")
         return [*paths, None, None][:2]

@@ -59,8 +59,7 @@ class BuildDesign(StudySource):
     output_spec = _DesignOutputs
 
     def _run(self) -> None:
-        images = self._files("images") if self._optional("images") else []
-        tables = self._files("table_file") if self._optional("table_file") else None
+        images, tables = self._files("images"), self._files("table_file") or None
         options, overwrite = self.inputs.options, self.inputs.overwrite
         study = open_study(images, tables, self._optional_file("mask_file"), options)
         results = claim_folder(study, options, self._file("out_dir"), "main", overwrite=overwrite)

@@ -42,9 +42,9 @@ def cluster_table(analysis: Analysis, name: str) -> OutputTable:
         "region": [place.region for place in places],
     }
     if finding.members:
-        carriers = [finding.dominant_statistic(cluster.points) or (None, None) for cluster in clusters]
-        columns["carried_by"] = [member for member, _ in carriers]
-        columns["n_voxelwise"] = [count for _, count in carriers]
+        dominant = [finding.dominant_statistic(cluster.points) or (None, None) for cluster in clusters]
+        columns["carried_by"] = [member for member, _ in dominant]
+        columns["n_voxelwise"] = [count for _, count in dominant]
     for index, key in enumerate(form.place_columns):
         columns[key] = [form.place_cells(place)[index] for place in places]
     if analysis.study:
@@ -52,9 +52,7 @@ def cluster_table(analysis: Analysis, name: str) -> OutputTable:
             "effect": effects.estimates.tolist() if effects and effects.estimates is not None else unknown,
             "standardised_effect": effects.standardised.tolist() if effects else unknown,
             "standardised_as": [effects and effects.measure] * len(clusters),
-            "influential": [driver and driver.name for driver in effects.influential_units]
-            if effects
-            else unknown,
+            "influential": [unit and unit.name for unit in effects.influential_units] if effects else unknown,
         }
         if coverage := analysis.coverage:
             counts = coverage.counts[coverage.analysed]
@@ -144,6 +142,7 @@ def _labels(analysis: Analysis) -> dict[str, Iterable[object]]:
 
 
 def write_cluster_tables(results: AnalysisFolder, analysis: Analysis) -> None:
+    """Write each tested contrast's tables and its image of clusters, and the table of unlikeness."""
     makers = {"clusters": cluster_table, "peaks": peak_table}
     if analysis.atlas_choice.atlas:
         makers["regions"] = region_table

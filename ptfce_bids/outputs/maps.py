@@ -45,7 +45,7 @@ def _score_scale(finding: Finding, settings: Settings) -> str:
     method = METHODS[settings.method]
     if finding.members:
         return "-log10 of the least of the members' weighted p, signed; not itself a corrected p"
-    if method.evidence_about == "point":
+    if method.is_pointwise:
         return "Z, not enhanced"
     return "enhanced Z, signed" if method.is_analytic else f"{method.name} score of the Z map, signed"
 

@@ -85,11 +85,13 @@ def put_image(source: Path, target: Path, sidecar: Mapping[str, object]) -> None
 
 
 def put_json(path: Path, content: Mapping[str, object]) -> None:
+    """Write a JSON file that holds its own checksum."""
     require_replaceable([path])
     write_json(path, {**content, _OWN_CHECKSUM: fingerprint_of(content)})
 
 
 def put_page(path: Path, html: str) -> None:
+    """Write a page that holds its own checksum."""
     require_replaceable([path])
     body, end, rest = html.rpartition("</html>") if "</html>" in html else (html, "", "")
     write_text(path, f"{body}<!-- sha256 {_checksum(html.encode())} -->{end}{rest}")

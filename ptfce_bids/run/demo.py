@@ -13,12 +13,13 @@ from ptfce_bids.simulation import demo
 
 
 def run_demo(out_dir: Path, limits: ResourceLimits, *, longitudinal: bool = False) -> int:
+    """Make the cohort, analyse it, say how much of its effect was found, and return the exit code."""
     raw, derivatives = out_dir / "bids", out_dir / "derivatives"
     say(f"Making a cohort of synthetic heads in {raw}")
     if longitudinal:
         demo.write_visits(raw, threads=limits.threads)
         preprocessing = PreprocessingOptions(output_resolution=2.0, feature="jacobian", sessions="all")
-        formula, contrast, effect = "group * time", "groupByTime", demo.EFFECT
+        formula, contrast, effect = "group * time", "groupByTime", demo.GROUP_BY_TIME_EFFECT
     else:
         demo.write_cohort(raw, threads=limits.threads)
         preprocessing = PreprocessingOptions(output_resolution=2.0)

@@ -42,7 +42,7 @@ with a skull, scalp and neck, and a shape, pose, bias field and noise of its own
 Tissue around {EFFECT_CENTRE_MM} mm in the template darkens with age.
 The three sites differ a little in contrast and noise. Sex has no effect.
 """
-EFFECT = "group-by-time effect (patients' tissue shrinking deep in the left hemisphere)"
+GROUP_BY_TIME_EFFECT = "group-by-time effect (patients' tissue shrinking deep in the left hemisphere)"
 YEARLY_LOSS = 0.06  # of the planted region's volume
 # The yearly visits that each person came to. Patients and controls alternate.
 VISITS = ((1, 2, 3), (1, 2, 3), *[(1, 3)] * 6, (1, 2), (1, 2), (1, 3), (1,))
@@ -107,7 +107,7 @@ def write_cohort(
             "A synthetic cohort needs at least one subject, voxels of 0.5 to 8 mm and a seed of 0 or more, "
             f"not {n_subjects}, {voxel_mm:g} mm and {seed}."
         )
-    claim_dataset(folder, "ptfce-bids demo cohort")
+    _claim_dataset(folder, "ptfce-bids demo cohort")
     people = [_person(number, seed) for number in range(n_subjects)]
     head = standard_head(load_template(), max(voxel_mm, 1.0))
     region = smooth(Volume(planted_effect(head).astype(np.float32), head.affine), _EFFECT_EDGE_MM).data
@@ -155,7 +155,7 @@ def _person(number: int, seed: int) -> _Person:
     return _Person(number, f"sub-{number + 1:02d}", round(age, 1), sex, site)
 
 
-def claim_dataset(folder: Path, name: str) -> None:
+def _claim_dataset(folder: Path, name: str) -> None:
     """Mark the folder as a demo's before anything else, and never write among someone's own files."""
     path = folder / "dataset_description.json"
     description = {"Name": name, "BIDSVersion": "1.10.0", "DatasetType": "raw"}
@@ -180,7 +180,7 @@ def _describe(folder: Path, people: list[_Person]) -> None:
 
 def write_visits(folder: Path, *, threads: int = 1) -> None:
     """Write the BIDS dataset, which is the same every time."""
-    claim_dataset(folder, "ptfce-bids longitudinal demo cohort")
+    _claim_dataset(folder, "ptfce-bids longitudinal demo cohort")
     head = standard_head(load_template(), _VOXEL_MM)
 
     def write_person(number: int) -> tuple[str, str]:

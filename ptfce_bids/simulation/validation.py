@@ -58,15 +58,16 @@ class Comparison(NamedTuple):
     paper: str = NOT_GIVEN
 
 
-def compare(study: ValidationResults) -> list[Comparison]:
+def compare(results: ValidationResults) -> list[Comparison]:
+    """Our figures beside the paper's, a row for each measure."""
     return [
-        *_null_rows(study),
-        *_power_rows(study),
-        *_timing_rows(study),
-        *_smoothness_rows(study),
-        *_concordance_rows("5. Phantom", study.concordance, _PAPER_PHANTOM),
-        *_concordance_rows("6. Real map", [study.real] if study.real else [], _PAPER_REAL),
-        *_convergence_rows(study),
+        *_null_rows(results),
+        *_power_rows(results),
+        *_timing_rows(results),
+        *_smoothness_rows(results),
+        *_concordance_rows("5. Phantom", results.concordance, _PAPER_PHANTOM),
+        *_concordance_rows("6. Real map", [results.real] if results.real else [], _PAPER_REAL),
+        *_convergence_rows(results),
     ]
 
 
@@ -76,11 +77,11 @@ def _spread(values: ArrayLike, digits: int) -> str:
     return f"{mean} ± {values.std(ddof=1):.{digits}f}" if values.size > 1 else mean
 
 
-def _null_rows(study: ValidationResults) -> Iterator[Comparison]:
-    threshold, runs = z_threshold(int(brain().sum())), len(study.null)
+def _null_rows(results: ValidationResults) -> Iterator[Comparison]:
+    threshold, runs = z_threshold(int(brain().sum())), len(results.null)
     yield Comparison("1. Null", "FWE threshold, Z", f"{threshold:.2f}", "5.49 (with signal)")
     for method in COMPARED:
-        errors = sum(run.peaks[method] >= threshold for run in study.null)
+        errors = sum(run.peaks[method] >= threshold for run in results.null)
         low, high = wilson_interval(errors, runs)
         yield Comparison(
             "1. Null",
@@ -89,7 +90,7 @@ def _null_rows(study: ValidationResults) -> Iterator[Comparison]:
             _PAPER_NULL_ERRORS.get(method, NOT_GIVEN),
         )
     for method in COMPARED:
-        shares = _spread([100 * run.shares[method] for run in study.null], 1)
+        shares = _spread([100 * run.shares[method] for run in results.null], 1)
         yield Comparison(
             "1. Null",
             f"% of voxels with p < 0.05, {method}",
@@ -98,28 +99,28 @@ def _null_rows(study: ValidationResults) -> Iterator[Comparison]:
         )
 
 
-def _power_rows(study: ValidationResults) -> Iterator[Comparison]:
+def _power_rows(results: ValidationResults) -> Iterator[Comparison]:
     for method in COMPARED:
-        detected = np.compress(study.dice(method).mean(axis=0) >= _ONSET_DICE, AMPLITUDES)
+        detected = np.compress(results.dice(method).mean(axis=0) >= _ONSET_DICE, AMPLITUDES)
         measure = f"Onset (first mean Dice ≥ {_ONSET_DICE}), {method}"
         onset = f"{detected[0]:g}" if detected.size else "none"
         yield Comparison("2. Power", measure, onset, _PAPER_ONSET.get(method, NOT_GIVEN))
-    for name, values, paper in (("Dice", study.dice, _PAPER_DICE), ("Power", study.found, _PAPER_POWER)):
+    for name, values, paper in (("Dice", results.dice, _PAPER_DICE), ("Power", results.found, _PAPER_POWER)):
         for index, amplitude in enumerate(AMPLITUDES):
             means = " / ".join(f"{values(method)[:, index].mean():.3f}" for method in COMPARED)
             yield Comparison("2. Power", f"{name} at {amplitude:g}", means, paper.get(amplitude, NOT_GIVEN))
 
 
-def _timing_rows(study: ValidationResults) -> Iterator[Comparison]:
-    for name, seconds in study.seconds.items():
+def _timing_rows(results: ValidationResults) -> Iterator[Comparison]:
+    for name, seconds in results.seconds.items():
         paper = _PAPER_MILLISECONDS.get(name, NOT_GIVEN)
         yield Comparison("3. Run time", f"Milliseconds, {name}", _spread(1000 * seconds, 1), paper)
 
 
-def _smoothness_rows(study: ValidationResults) -> Iterator[Comparison]:
+def _smoothness_rows(results: ValidationResults) -> Iterator[Comparison]:
     for source, estimates, paper in (
-        ("residuals", study.fwhm_of_residuals, "3.506 ± 0.041 (-0.7%)"),
-        ("the Z map", study.fwhm_of_maps, NOT_GIVEN),
+        ("residuals", results.fwhm_of_residuals, "3.506 ± 0.041 (-0.7%)"),
+        ("the Z map", results.fwhm_of_maps, NOT_GIVEN),
     ):
         ours = f"{_spread(estimates, 3)} ({estimates.mean() / FWHM_VOXELS - 1:+.1%})"
         yield Comparison("4. Smoothness", f"FWHM from {source} (true {FWHM_VOXELS:.3f})", ours, paper)
@@ -147,9 +148,9 @@ def _concordance_rows(experiment: str, runs: Sequence[Concordance], paper: str) 
     )
 
 
-def _convergence_rows(study: ValidationResults) -> Iterator[Comparison]:
+def _convergence_rows(results: ValidationResults) -> Iterator[Comparison]:
     for levels in GRIDS:
-        ours = _described([run[levels] for run in study.convergence])
+        ours = _described([run[levels] for run in results.convergence])
         yield Comparison(
             "7. Grid", f"{levels} levels against none", ours, _PAPER_GRIDS.get(levels, NOT_GIVEN)
         )
@@ -168,21 +169,20 @@ def run_validation(
 
     Experiment 6 needs ``real_map``: a Z map and its mask, which were read from the files ``inputs``.
     """
-    out_dir = Path(out_dir)
     make_folder(out_dir)  # before the work, in case it cannot be made
     _owned(out_dir, inputs).require_free(_FILES)
-    study = run_experiments(QUICK if quick else FULL, real_map, threads=threads, progress=progress)
-    return write_study(out_dir, study)
+    results = run_experiments(QUICK if quick else FULL, real_map, threads=threads, progress=progress)
+    return _write_results(out_dir, results)
 
 
-def write_study(out_dir: Path, study: ValidationResults) -> Path:
+def _write_results(out_dir: Path, results: ValidationResults) -> Path:
     with _owned(out_dir).staging({"analysis": {"command": "validate"}}) as staged:
-        for name, figure in _figures(study).items():
+        for name, figure in _figures(results).items():
             with replacing(staged / f"{name}.png") as temporary:
                 figure.savefig(temporary, format="png")
-        rows = compare(study)
+        rows = compare(results)
         write_table(staged / "validation.tsv", Comparison._fields, rows)
-        write_text(staged / "validation.md", _markdown(study.plan, rows))
+        write_text(staged / "validation.md", _markdown(results.plan, rows))
     return out_dir / "validation.md"
 
 
@@ -205,37 +205,37 @@ def _markdown(plan: ValidationPlan, rows: list[Comparison]) -> str:
     )
 
 
-def _figures(study: ValidationResults) -> dict[str, Figure]:
+def _figures(results: ValidationResults) -> dict[str, Figure]:
     threshold = z_threshold(int(brain().sum()))
-    maps = {"Phantom": study.concordance[0]} | ({"Real map": study.real} if study.real else {})
+    maps = {"Phantom": results.concordance[0]} | ({"Real map": results.real} if results.real else {})
     return {
-        "phantom": _phantom_figure(study, threshold),
+        "phantom": _phantom_figure(results, threshold),
         "null": figures.null_figure(
-            {method: np.array([run.peaks[method] for run in study.null]) for method in COMPARED},
+            {method: np.array([run.peaks[method] for run in results.null]) for method in COMPARED},
             threshold,
-            {method: np.array([run.shares[method] for run in study.null]) for method in COMPARED},
+            {method: np.array([run.shares[method] for run in results.null]) for method in COMPARED},
         ),
         "power": figures.power_figure(
             AMPLITUDES,
-            {method: study.dice(method) for method in COMPARED},
-            {method: study.found(method) for method in COMPARED},
+            {method: results.dice(method) for method in COMPARED},
+            {method: results.found(method) for method in COMPARED},
         ),
-        "runtime": figures.runtime_figure(study.seconds),
+        "runtime": figures.runtime_figure(results.seconds),
         "smoothness": figures.smoothness_figure(
-            {"from residuals": study.fwhm_of_residuals, "from the Z map": study.fwhm_of_maps}, FWHM_VOXELS
+            {"from residuals": results.fwhm_of_residuals, "from the Z map": results.fwhm_of_maps}, FWHM_VOXELS
         ),
         "concordance": figures.concordance_figure(
             {name: (result.baseline_z, result.hybrid_z) for name, result in maps.items()}
         ),
         "convergence": figures.convergence_figure(
             GRIDS,
-            np.array([[run[levels].largest_difference for levels in GRIDS] for run in study.convergence]),
+            np.array([[run[levels].largest_difference for levels in GRIDS] for run in results.convergence]),
         ),
     }
 
 
-def _phantom_figure(study: ValidationResults, threshold: float) -> Figure:
-    realisation, middle = study.null[0].realisation, SHAPE[2] // 2
+def _phantom_figure(results: ValidationResults, threshold: float) -> Figure:
+    realisation, middle = results.null[0].realisation, SHAPE[2] // 2
     z = realisation.z(_PICTURED_AMPLITUDE)
     raw = np.where(brain(), z, np.nan)
     slices = {}
