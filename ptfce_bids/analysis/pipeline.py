@@ -27,6 +27,7 @@ from ptfce_bids.core.summary import Settings, Summary
 from ptfce_bids.core.threads import single_threaded_blas
 from ptfce_bids.core.types import Map
 from ptfce_bids.inference.domains.smoothness import Smoothness
+from ptfce_bids.inference.enhancement.scores import TOO_ROUGH
 from ptfce_bids.inference.resampling.permutation import NullDistribution
 
 
@@ -63,6 +64,8 @@ def conclude(
         findings, regions = assess_regions(study, stack, locator, findings, options)
     findings = {c.name: with_size_maps(findings[c.name], stack, design, c) for c in design.contrasts}
     has_volume = locator.oriented and domain.area_mm2 is None
+    if nulls:  # the result does not rest on the theory, whose error rate has been measured
+        warnings = [message for message in warnings if not message.startswith(TOO_ROUGH)]
     messages = serious_first([*cohort.warnings, *design.warnings, *warnings, *later])
     summary = Summary(
         command="group" if study.preprocessing else "glm",

@@ -3,8 +3,11 @@
 from dataclasses import asdict, replace
 from types import SimpleNamespace
 
+import nibabel as nib
+import numpy as np
 import pytest
 
+from ptfce_bids import fit
 from ptfce_bids.io.files import write_json
 from ptfce_bids.run.messages import announce
 from tests.reports.content import ANALYTIC, FOUND, group_summary
@@ -38,3 +41,11 @@ def test_a_serious_warning_about_every_contrast_is_said_once(announced):
     said = announced(group_summary(contrasts, warnings=tuple(doubts.values()), n_serious_warnings=2))
     assert said.err == "Warning: 'age' goes with head size. The same goes for 'sex'.\n"
     assert said.out.count("The result may be wrong") == 1
+
+
+@pytest.mark.filterwarnings("ignore::ptfce_bids.DataWarning")
+@pytest.mark.parametrize("permutations", [0, 40])
+def test_a_rough_field_is_warned_of_only_if_the_result_rests_on_the_theory(permutations):
+    noise = nib.Nifti1Image(np.random.default_rng(0).normal(size=(8, 8, 8, 20)), np.eye(4))
+    warnings = fit(noise, None, "1", fwhm=0, permutations=permutations).summary["warnings"]
+    assert any("too rough" in warning for warning in warnings) == (permutations == 0)
