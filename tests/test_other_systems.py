@@ -35,7 +35,8 @@ import sys
 from ptfce_bids import fit
 from ptfce_bids.cli import app, tools
 model = ["--formula", "age", "--permutations", "20", "--nprocs", "1"]
-fit("images/*.nii", "table.tsv", "age", permutations=20, mem_gb=1e-4, work_dir="work").save("fit")
+result = fit("images/*.nii", "table.tsv", "age", permutations=20, mem_gb=1e-4, work_dir="work")
+result.contrasts["age"].z.to_filename("fit.nii")
 assert not tools.main([*"glm images/*.nii --table table.tsv --mem-gb 1e-4 -o glm".split(), *model])
 group = "bids derivatives group --output-resolution 8 --fwhm 24 --name spawned --use-plugin spawn.yml".split()
 everyone = "town == '\\u0391' or town == '\\u0392'"
@@ -69,9 +70,8 @@ def test_all_three_run_without_unix_in_a_narrow_encoding_with_spawned_workers(st
     )
     assert done.returncode == 0, done.stderr.decode(errors="replace")
     here = fit(sorted(study.glob("images/S*")), study / "table.tsv", "age", permutations=20)
-    for route in ("fit", "glm"):
-        z = load(only(study / route, "*_stat-z_statmap.nii.gz"))
-        np.testing.assert_allclose(z, here.contrasts["age"].z.get_fdata(), atol=1e-5)
+    for path in (study / "fit.nii", only(study / "glm", "*_stat-z_statmap.nii.gz")):
+        np.testing.assert_allclose(load(path), here.contrasts["age"].z.get_fdata(), atol=1e-5)
     z = (
         load(only(study, f"derivatives/group/model-{name}/*age_stat-z_statmap.nii.gz"))
         for name in ("spawned", "main")
