@@ -35,11 +35,7 @@ class Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
     def parse(self, argv: Sequence[str] | None) -> argparse.Namespace:
-        arguments = self.parse_args([_hyphenated(word) for word in (sys.argv[1:] if argv is None else argv)])
-        for name, given in vars(arguments).items():
-            if isinstance(given, list) and all(isinstance(one, Path) for one in given):
-                setattr(arguments, name, [path for one in given for path in expand_pattern(one)])
-        return arguments
+        return self.parse_args([_hyphenated(word) for word in (sys.argv[1:] if argv is None else argv)])
 
     def add_version(self) -> None:
         self.add_argument("--version", action="version", version=f"ptfce-bids {__version__}")
@@ -255,6 +251,13 @@ def resource_limits(arguments: argparse.Namespace) -> ResourceLimits:
         given("use_plugin"),
         arguments.verbose,
     )
+
+
+def expand_patterns(arguments: argparse.Namespace) -> None:
+    """In each list of files, replace the patterns that no shell has expanded."""
+    for name, given in vars(arguments).items():
+        if isinstance(given, list) and all(isinstance(one, Path) for one in given):
+            setattr(arguments, name, [path for one in given for path in expand_pattern(one)])
 
 
 def absolute_path(text: str) -> Path:

@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from ptfce_bids.cli.arguments import Parser
+from ptfce_bids.cli.arguments import Parser, expand_patterns
 from ptfce_bids.core.caches import prepare_matplotlib
 from ptfce_bids.core.errors import PtfceError, from_os_error
 
@@ -42,6 +42,7 @@ def run_command(parser: Parser, argv: Sequence[str] | None, command: Callable[[N
     try:
         arguments = parser.parse(argv)
         verbose = bool(arguments.verbose)
+        expand_patterns(arguments)
         prepare_matplotlib()
         return command(arguments)
     except (PtfceError, OSError) as error:
