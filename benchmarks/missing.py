@@ -1,0 +1,132 @@
+"""Does --missing fit hold its error rate when only patients have lesions, and what does it cost?
+
+    python benchmarks/missing.py cost
+    python benchmarks/missing.py studies IXI_DERIVATIVES SCRATCH_DIR
+
+For the studies, each of 72 IXI heads is preprocessed a second time, with a real stroke's shape planted and
+masked. A study draws its patients from those, and its controls from the other people's own scans. So whatever
+the lesions do to preprocessing counts. Images are smoothed by 8 mm, and every second voxel is kept, for speed.
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from lesions import plant, preprocess, write
+from measure import data_folder, print_table
+from real_studies import rate
+
+from ptfce_bids import DataWarning, fit
+from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.filters import smooth, smooth_within
+from ptfce_bids.image.resampling import resample
+from ptfce_bids.io.lesions import lesion_mask_of
+from ptfce_bids.io.nifti import read_volume
+from ptfce_bids.io.templates import load_template
+from ptfce_bids.io.transforms import read_field
+
+N_PEOPLE, FWHM, THIN = 72, 8, (slice(None, None, 2),) * 3
+LOSS, LOSS_AT, LOSS_RADIUS = 0.2, (28, -66, -36), 12  # in the right cerebellum
+CELLS = {  # patients, controls, what stands in a lesion, whether a loss is planted, and the studies
+    "24 against 36": (24, 36, np.nan, False, 500),
+    "12 against 48": (12, 48, np.nan, False, 500),
+    "24 against 36, lesions taken for zeros": (24, 36, 0, False, 40),
+    "24 against 36, with a remote loss": (24, 36, np.nan, True, 40),
+}
+
+
+def shapes() -> list[Volume]:
+    """The strokes, and then their mirror images."""
+    strokes = [read_volume(path) for path in sorted(data_folder().glob("lesions/stroke-maps/*.nii.gz"))]
+    return strokes + [Volume(one.data, np.diag([-1, 1, 1, 1]) @ one.affine) for one in strokes]
+
+
+def make_patients(people: pd.DataFrame, healthy: Path, scratch: Path) -> None:
+    ixi = data_folder() / "ixi"
+    for seed, (label, shape) in enumerate(zip(people.index, shapes(), strict=False)):
+        if not (scratch / "bids" / label).exists():
+            head = read_volume(ixi / f"{label}/anat/{label}_T1w.nii.gz")
+            labels = read_volume(ixi / f"derivatives/labels/{label}/anat/{label}_dseg.nii.gz").data
+            inverse = read_field(next(healthy.glob(f"{label}/anat/*to-T1w*.nii.gz")))
+            patient, mask = plant(head, labels, resample(shape, inverse, head, order=1), seed)
+            write(scratch, label, "T1w", patient)
+            write(scratch, label, "label-lesion_roi", mask)
+    preprocess(scratch)
+
+
+def prepared(folder: Path, label: str, filler: float, kept: np.ndarray | float = 1.0) -> np.ndarray:
+    path = next(folder.glob(f"{label}/anat/*res-2_label-GM_desc-modulated_probseg.nii.gz"))
+    grey, mask = read_volume(path), lesion_mask_of(path)
+    grey = Volume(grey.data * kept, grey.affine)
+    if not mask or filler == 0:
+        return smooth(grey, FWHM).data[THIN]
+    present = read_volume(mask).data == 0
+    return np.where(present, smooth_within(grey, present, FWHM).data, np.float32(np.nan))[THIN]
+
+
+def studies(healthy: Path, scratch: Path) -> None:
+    people = pd.read_csv(data_folder() / "ixi/participants.tsv", sep="\t", index_col=0)
+    people = people[["age", "sex"]].dropna()[:N_PEOPLE]
+    make_patients(people, healthy, scratch)
+    brain = load_template().mask_at(2)
+    places = nib.affines.apply_affine(brain.affine, np.moveaxis(np.indices(brain.data.shape), 0, 3))
+    ball, affine = np.linalg.norm(places - LOSS_AT, axis=3) < LOSS_RADIUS, brain.affine * [2, 2, 2, 1]
+    controls = np.array([prepared(healthy, label, 0) for label in people.index])
+    mask = nib.Nifti1Image((brain.data[THIN] & (controls.mean(axis=0) >= 0.1)).astype(np.uint8), affine)
+
+    def cell(seed: int, name: str) -> list[object]:
+        n_patients, n_controls, filler, has_loss, count = CELLS[name]
+        kept, rng, found = 1 - has_loss * LOSS * ball, np.random.default_rng(seed), []
+        patients = np.array([prepared(scratch / "out", label, filler, kept) for label in people.index])
+        for study in range(count):
+            ill, well = np.split(rng.permutation(N_PEOPLE)[: n_patients + n_controls], [n_patients])
+            table = people.iloc[[*ill, *well]].assign(group=["patient"] * n_patients + ["control"] * n_controls)
+            images = nib.Nifti1Image(np.moveaxis(np.vstack([patients[ill], controls[well]]), 0, 3), affine)
+            options = {"contrasts": "group", "missing": "fit", "permutations": 40, "seed": study, "threads": 1}
+            result = fit(images, table.reset_index(drop=True), "group + age + sex", mask=mask, **options)
+            significant = result.contrasts["group"].significant.get_fdata()
+            found.append((significant[ball[THIN]] if has_loss else significant).any())
+        return [name, count, rate(found)]
+
+    print_table(("Patients against controls", "Studies", "With a finding"), map(cell, range(len(CELLS)), CELLS))
+
+
+def cost() -> None:
+    """Whole analyses of 120 images at 2 mm, with 1,000 flips, in CPU time beside the same without gaps."""
+    rng, brain = np.random.default_rng(0), load_template().mask_at(2)
+    noise = (Volume(rng.standard_normal(brain.data.shape, np.float32), brain.affine) for _ in range(120))
+    whole = np.stack([5 + smooth(one, 6).data for one in noise], axis=3)
+    table = pd.DataFrame({"group": ["a", "b"] * 60, "age": rng.uniform(20, 80, 120), "family": range(120)})
+    table["family"] //= 2
+    lesioned, scattered = whole.copy(), whole.copy()
+    for row, shape in enumerate(shapes()):
+        lesioned[resample(shape, np.eye(4), brain, order=1).data > 0.5, row] = np.nan
+        if np.isnan(lesioned[brain.data]).any(axis=1).mean() >= 0.2:
+            break
+    some = brain.data & (rng.random(brain.data.shape) < 0.2)
+    scattered[some] = np.where(rng.random((some.sum(), 120)) < 0.1, np.nan, scattered[some])
+
+    def seconds(data: np.ndarray, **options: str) -> float:
+        images, mask = (nib.Nifti1Image(one, brain.affine) for one in (data, brain.data.astype(np.uint8)))
+        options |= {"contrasts": "group", "missing": "fit"}
+        start = time.process_time()
+        fit(images, table, "group + age", mask=mask, fwhm=4, **options)
+        return time.process_time() - start
+
+    rows = []
+    for model, options in (("independent rows", {}), ("60 families", {"unit": "family"})):
+        seconds(lesioned, permutations=2, **options)  # compiles
+        base = seconds(whole, **options)
+        for name, data in (("strokes", lesioned), ("each voxel its own", scattered)):
+            share, own = np.isnan(data[brain.data]).any(axis=1).mean(), seconds(data, **options)
+            rows.append([model, name, f"{share:.0%}", f"{own:.1f}", f"{own / base:.2f}"])
+    print_table(("Model", "Gaps", "Incomplete voxels", "CPU seconds", "Times without gaps"), rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", DataWarning)
+    cost() if sys.argv[1] == "cost" else studies(*map(Path, sys.argv[2:]))
