@@ -3,7 +3,7 @@
     python benchmarks/missing.py cost
     python benchmarks/missing.py studies IXI_DERIVATIVES SCRATCH_DIR
 
-For the studies, each of 72 IXI heads is preprocessed a second time, with a real stroke's shape planted and
+For the studies, each of 60 IXI heads is preprocessed a second time, with a real stroke's shape planted and
 masked. A study draws its patients from those, and its controls from the other people's own scans. So whatever
 the lesions do to preprocessing counts. Images are smoothed by 8 mm, and every second voxel is kept, for speed.
 """
@@ -29,7 +29,7 @@ from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field
 
-N_PEOPLE, FWHM, THIN = 72, 8, (slice(None, None, 2),) * 3
+N_PEOPLE, FWHM, THIN = 60, 8, (slice(None, None, 2),) * 3
 LOSS, LOSS_AT, LOSS_RADIUS = 0.2, (28, -66, -36), 12  # in the right cerebellum
 CELLS = {  # patients, controls, what stands in a lesion, whether a loss is planted, and the studies
     "24 against 36": (24, 36, np.nan, False, 500),
