@@ -38,6 +38,7 @@ nav:
       - reading-the-report.md
       - regions.md
       - scan-quality.md
+      - lesions.md
       - warnings.md
       - containers.md
       - clusters.md
