@@ -1,8 +1,8 @@
-"""Whole commands, from start to exit, beside MRtrix3 and beside the first release.
+"""Whole commands, from start to exit, and ptfce glm beside MRtrix3.
 
-    python benchmarks/commands.py DERIVATIVES_DIR [--release CHECKOUT]
+    python benchmarks/commands.py DERIVATIVES_DIR
 
-DERIVATIVES_DIR holds a group run of the IXI heads at 2 mm. CHECKOUT is a clone at commit d3b991f.
+DERIVATIVES_DIR holds a group run of the IXI heads at 2 mm.
 mrclusterstats must be on PATH. Its time for 1,000 shuffles is extrapolated from two short runs.
 """
 
@@ -27,14 +27,14 @@ FEW, MORE, RESAMPLES = 10, 40, 1000
 _OUTPUT_NUMBERS = count()
 
 
-def run(*command, **environment):
-    subprocess.run([*map(str, command)], check=True, capture_output=True, env=os.environ | environment)
+def run(*command):
+    subprocess.run([*map(str, command)], check=True, capture_output=True)
 
 
-def ptfce(scratch, *arguments, **environment):
+def ptfce(scratch, *arguments):
     """Into a new folder each time, so that nothing is up to date."""
     out = scratch / f"out{next(_OUTPUT_NUMBERS)}"
-    run(sys.executable, "-P", "-m", "ptfce_bids.cli.tools", *arguments, "-o", out, **environment)
+    run(sys.executable, "-P", "-m", "ptfce_bids.cli.tools", *arguments, "-o", out)
 
 
 def glm(derivatives, mask, scratch):
@@ -73,29 +73,22 @@ def glm(derivatives, mask, scratch):
     )
 
 
-def enhance(z, mask, release, scratch):
-    command = partial(ptfce, scratch, "enhance", z, "--mask", mask)
-    earlier = partial(command, PYTHONPATH=str(release.absolute()))
-    now, before = np.min([(best_time(command, 1), best_time(earlier, 1)) for _ in range(10)], axis=0)
+def enhance(z, mask, scratch):
+    enhancing = best_time(partial(ptfce, scratch, "enhance", z, "--mask", mask), 3)
     asking = best_time(partial(run, sys.executable, "-P", "-m", "ptfce_bids.cli.app", "--help"), 5)
-    print_table(
-        ["ptfce enhance, seconds", "In the first release", "Ratio", "--help, seconds"],
-        [(f"{now:.2f}", f"{before:.2f}", f"{now / before:.2f}", f"{asking:.2f}")],
-    )
+    print_table(["ptfce enhance, seconds", "--help, seconds"], [(f"{enhancing:.2f}", f"{asking:.2f}")])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("derivatives", type=Path, metavar="DERIVATIVES_DIR")
-    parser.add_argument("--release", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--name", default="main", help="of a model there, for its mask and its Z map of age")
     arguments = parser.parse_args()
-    model = arguments.derivatives.absolute() / "group/model-main"
+    model = arguments.derivatives.absolute() / f"group/model-{arguments.name}"
     mask, z = (next(model.glob(name)) for name in ("*_mask.nii.gz", "*_contrast-age_stat-z_statmap.nii.gz"))
-    for checkout in filter(None, (Path(ptfce_bids.__file__).parents[1], arguments.release)):
-        compileall.compile_dir(checkout / "ptfce_bids", quiet=1)  # as pip does on installing
+    compileall.compile_dir(Path(ptfce_bids.__file__).parent, quiet=1)  # as pip does on installing
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.release:
-            enhance(z, mask, arguments.release, Path(scratch))
+        enhance(z, mask, Path(scratch))
         glm(arguments.derivatives.absolute(), mask, Path(scratch))
 
 

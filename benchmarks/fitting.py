@@ -1,6 +1,6 @@
-"""What fit() adds to the array functions that it calls, and what each null and method costs.
+"""What fit() adds to the array functions that it calls, and what each null, method and design costs.
 
-python benchmarks/fitting.py [--threads 2]
+python benchmarks/fitting.py [overhead] [nulls] [sites] [--threads 2]
 """
 
 import argparse
@@ -20,8 +20,8 @@ from ptfce_bids.inference.correction import correct
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.glm import fit_glm
-from ptfce_bids.inference.resampling.permutation import permutation_null
-from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS
+from ptfce_bids.inference.resampling.permutation import ResampledContrast, permutation_null, permutation_nulls
+from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.io.templates import load_template
 
 CONTRAST = [0, 1, 0, 0]
@@ -107,8 +107,50 @@ def nulls(rng, threads):
     )
 
 
+def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
+    grid = VoxelGrid(load_template().mask_at(2))
+    data = np.array(
+        [10 + unit_noise(rng, grid.mask.data.shape, 1.6)[grid.mask.data] for _ in range(subjects)]
+    )
+    smoothness = grid.smoothness(data - data.mean(axis=0), subjects - 1, threads)
+    site = rng.choice(n_sites, subjects, p=rng.dirichlet(np.full(n_sites, 8)))
+    covariates = np.column_stack(
+        [np.ones(subjects), rng.integers(2, size=subjects), rng.uniform(size=(subjects, 3))]
+    )
+    small, large = covariates[:, :3], np.hstack([covariates, site[:, None] == np.arange(1, n_sites)])
+
+    def seconds(design, tested, scheme=FLIPS):
+        weights = [np.eye(design.shape[1])[columns] for columns in tested]
+        contrasts = [
+            ResampledContrast(
+                one, Scorer(grid, smoothness, EnhancementOptions().for_test(f_test=one.ndim > 1))
+            )
+            for one in weights
+        ]
+        run = partial(permutation_nulls, data, design, contrasts, scheme=scheme, threads=threads)
+        run(PermutationOptions(2))  # loads the kernels
+        return best_time(partial(run, PermutationOptions(resamples)), 1)
+
+    times = {
+        "Two covariates; one tested": seconds(small, [1]),
+        f"Four covariates and {n_sites} sites; one tested": seconds(large, [1]),
+        "The same, by scaled permutation": seconds(large, [1], SCALED),
+        "The same, by sign flips; all four tested, and the sites by F": seconds(
+            large, [1, 2, 3, 4, slice(5, None)]
+        ),
+    }
+    first = next(iter(times.values()))
+    print_table(
+        [f"{subjects} subjects, {resamples:,} resamples", "Seconds", "Times the first row"],
+        [(name, f"{time:.1f}", f"{time / first:.2f}") for name, time in times.items()],
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["overhead", "nulls", "sites"])
     parser.add_argument("--threads", type=int, default=2)
-    overhead(np.random.default_rng(0))
-    nulls(np.random.default_rng(0), parser.parse_args().threads)
+    arguments = parser.parse_args()
+    parts = {"overhead": lambda rng, threads: overhead(rng), "nulls": nulls, "sites": sites}
+    for part in arguments.parts:
+        parts[part](np.random.default_rng(0), arguments.threads)

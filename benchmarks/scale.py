@@ -1,14 +1,14 @@
 """The group level on large synthetic cohorts, beside nibabel's loading of their images (Linux only).
 
-    python benchmarks/scale.py SCRATCH_DIR [--prepare]
+    python benchmarks/scale.py SCRATCH_DIR [--subjects N...] [--resamples 1000] [--prepare]
 
 The cohorts are finished derivatives: the template times smooth noise, with effects of age and site.
-They take 9 GB in SCRATCH_DIR and are kept for the next run; the work folder takes 10 GB more.
+They are kept in SCRATCH_DIR for the next run. The paper's 563 subjects take 4 GB there, and 9 GB more while
+they are analysed; 20,000 take 8 GB, and 38 GB more.
 """
 
 import argparse
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import nibabel as nib
@@ -29,7 +29,9 @@ from ptfce_bids.io.templates import identify_template, load_template
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord, read_inputs
 from ptfce_bids.simulation.demo import planted_effect
 
-RUNS = ((563, 1, 0), (563, 1, 1000), (500, 2, 0), (5000, 2, 0))  # subjects, mm, permutations
+PAPER = 563  # subjects, at 1 mm; other cohorts are at 2 mm
+_MOST_LOADED = 2000  # by nibabel, whose time for more is extrapolated
+_FIELDS, _SHIFTS = 4, 4
 
 
 def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
@@ -37,19 +39,26 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
         return
     brain, identity = load_template().at(resolution), identify_template()
     inside, options = brain.data > 0, PreprocessingOptions(output_resolution=resolution)
-    planted = planted_effect(brain)[inside]
+    planted, cells = planted_effect(brain)[inside], np.flatnonzero(inside)
+    # A subject's noise is the sum of some shifts of one long field, which is far quicker than smoothing anew.
+    shape = (_FIELDS * inside.shape[0], *inside.shape[1:])
+    field = smooth(
+        Volume(np.random.default_rng(0).standard_normal(shape, np.float32), brain.affine), 5
+    ).data.ravel()
 
     def make_subject(number: int) -> tuple[str, float, str, str]:
-        rng, label = np.random.default_rng(number), f"sub-{number:04d}"
+        rng, label = np.random.default_rng(number), f"sub-{number:05d}"
         age, site = round(rng.uniform(20, 86), 1), number % 3
         scan = Scan(folder / "bids", Path(label, "anat", f"{label}_T1w.nii.gz"))
         files = ScanFiles(folder / "derivatives", scan, identity, options)
         for unread in (scan.path, files.mask, files.forward, files.inverse):  # the group level opens none
             write_text(unread, label)
-        white = Volume(rng.standard_normal(inside.shape, dtype=np.float32), brain.affine)
-        noise, data = smooth(white, 5).data[inside], brain.data.copy()
-        data[inside] *= 1 + 0.05 * noise / noise.std() - 0.002 * age * planted
-        data[inside] **= 1 + 0.02 * site
+        noise = sum(field[shift:][cells] for shift in rng.integers(field.size - inside.size, size=_SHIFTS))
+        values = brain.data[inside] * (1 + 0.05 * noise / noise.std() - 0.002 * age * planted)
+        data = np.zeros(inside.shape, np.float32, order="F")
+        data[inside] = values ** (1 + 0.02 * site)
+        if n_subjects > PAPER:  # eight significant bits halve the files
+            data.view(np.uint32)[:] &= 0xFFFF0000
         write_volume(files.normalised, Volume(data, brain.affine))
         source = read_inputs(files, None)
         for path in (files.mask, files.forward, files.inverse, files.normalised):
@@ -76,23 +85,34 @@ def run_group(folder: Path, resolution: float, permutations: int) -> tuple[float
     return run_command("app", folder / "bids", folder / "derivatives", "group", *options)
 
 
-def load_images(folder: Path) -> None:
-    for path in folder.glob("derivatives/sub-*/anat/*_desc-preproc_T1w.nii.gz"):
-        nib.load(path).get_fdata(dtype=np.float32)
+def loading_seconds(folder: Path) -> float:
+    paths = sorted(folder.glob("derivatives/sub-*/anat/*_desc-preproc_T1w.nii.gz"))
+    loaded = paths[:_MOST_LOADED]
+
+    def load() -> None:
+        for path in loaded:
+            nib.load(path).get_fdata(dtype=np.float32)
+
+    return best_time(load, 1) * len(paths) / len(loaded)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scratch", type=Path)
+    parser.add_argument("--subjects", type=int, nargs="+", default=[PAPER, 500, 20_000])
+    parser.add_argument("--resamples", type=int, default=1000)
     parser.add_argument("--prepare", action="store_true", help="only make the cohorts")
     arguments, rows = parser.parse_args(), []
-    for n_subjects, resolution, permutations in RUNS:
+    for n_subjects in arguments.subjects:
+        resolution = 1 if n_subjects == PAPER else 2
         folder = arguments.scratch.absolute() / f"{n_subjects}-at-{resolution}mm"
         make_cohort(folder, n_subjects, resolution)
         if not arguments.prepare:
-            seconds, peak = run_group(folder, resolution, permutations)
+            (seconds, peak), loading = (
+                run_group(folder, resolution, arguments.resamples),
+                loading_seconds(folder),
+            )
             report = (folder / "derivatives/group/model-main/report.html").stat().st_size / 1e6
-            loading = best_time(partial(load_images, folder), 1)
             figures = (
                 f"{seconds:.0f}",
                 f"{loading:.0f}",
@@ -100,7 +120,7 @@ def main() -> None:
                 f"{peak:.2f}",
                 f"{report:.1f}",
             )
-            rows.append((n_subjects, resolution, permutations, *figures))
+            rows.append((n_subjects, resolution, arguments.resamples, *figures))
     print_table(
         ("Subjects", "mm", "Resamples", "Seconds", "nibabel, s", "Ratio", "Peak memory, GB", "Report, MB"),
         rows,

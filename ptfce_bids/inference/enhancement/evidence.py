@@ -60,7 +60,16 @@ def sum_evidence(tree: MergeTree, smoothness: Smoothness, levels: Floats64) -> F
 
 
 def _extents(sizes: Sizes, smoothness: Smoothness) -> Floats64:
-    return as_extent(sizes * float(smoothness.dlh), smoothness.dimensions)
+    if smoothness.dimensions == 2 or sizes.dtype.kind == "f":
+        return as_extent(sizes * float(smoothness.dlh), smoothness.dimensions)
+    of_counts = _extents_of_counts(int(sizes.max(initial=0)).bit_length())
+    return np.asarray(of_counts.take(sizes) * smoothness.dlh ** (2 / 3))
+
+
+@cache
+def _extents_of_counts(bits: int) -> Floats64:
+    """For each count of voxels that has so many bits. Taking its cube root would cost a resample a sixth."""
+    return as_extent(np.arange(2.0**bits), 3)
 
 
 def _log_tail_integral(

@@ -30,8 +30,8 @@ class Tile:
 
 
 def block_width(subjects: int) -> int:
-    """Voxels that are read at once. On disk each subject costs a call, so as many as fit in 64 MB."""
-    return int(np.clip(2**24 // subjects, 64, 8192))
+    """Voxels that are read at once. On disk each subject costs a call, so 64 MB of them, or 8 KB a call."""
+    return int(np.clip(2**24 // subjects, 2048, 8192))
 
 
 def tile_width(subjects: int) -> int:
@@ -44,9 +44,9 @@ def require_voxels(data: VoxelMatrix, voxels: int) -> None:
         raise DataError(f"The data have shape {data.shape}, but the mask asks for (subjects, {voxels}).")
 
 
-def read_tiles(data: VoxelMatrix, voxels: slice) -> Iterator[Tile]:
+def read_tiles(data: VoxelMatrix, voxels: slice, width: int | None = None) -> Iterator[Tile]:
     block = data[:, voxels]
-    for part in split(block.shape[1], tile_width(len(block))):
+    for part in split(block.shape[1], width or tile_width(len(block))):
         values = np.array(block[:, part], np.float64, order="C")
         squares = column_squares(values)
         if not np.isfinite(squares).all():

@@ -196,7 +196,7 @@ def _preparation(
     basis = SplitBasis.of(design, model, labellings.basis)
     if labellings.scheme == SCALED:
         return partial(scaled_row_ratios, hypotheses[0], basis)
-    return partial(row_ratios, hypotheses, model, basis)
+    return partial(row_ratios, hypotheses, SplitBasis.of(design, model, model).whole, basis)
 
 
 def _resample(
@@ -211,7 +211,10 @@ def _resample(
     """Score every relabelling. Each pass reads the data once, for as many of them as memory holds maps."""
     (subjects, voxels), count = data.shape, labellings.count
     scorers = [contrast.scorer for contrast in contrasts]
-    z_maps = [ZMaps(one, s.domain.layout, s.least_z) for one, s in zip(hypotheses, scorers, strict=True)]
+    z_maps = [
+        ZMaps(one, s.domain.layout, s.least_z, s.options.signs)
+        for one, s in zip(hypotheses, scorers, strict=True)
+    ]
     ratios = np.empty((len(contrasts), plan.batches_per_pass, min(_BATCH, count), voxels), np.float32)
     maxima = [np.empty((count, len(scorer.options.members))) for scorer in scorers]
 

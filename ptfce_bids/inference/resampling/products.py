@@ -2,23 +2,29 @@
 
 Relabelling the basis has the same effect as relabelling the residuals, and is far cheaper. The indicators of
 a factor's levels have no row in common, so one sum over the rows gives the coordinates along all of them.
+
+Four rows have only 16 patterns of signs. So flips tabulate those sums once and look them up (the method of
+the "Four Russians"), which takes about 0.6 of a matrix product's time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Floats64, Mask
 from ptfce_bids.inference.resampling.relabelling import Draw
+from ptfce_bids.inference.trees.intrinsics import WORD, add_words
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
 _MOST_SUBJECTS_IN_FLOAT64 = 48
 _MOST_CODES = 3  # in a column that codes a factor: -1, 0 and 1
-_COST_OF_LEVELS = 3  # the dense columns that BLAS multiplies in the time of that sum
+_COST_OF_LEVELS = 2  # in dense columns
+_GROUP, _SIGN_PATTERNS = 4, 16  # rows, whose sums make one table
+_STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
 _NOTHING = 1e-9
 
 
@@ -54,29 +60,57 @@ class SplitBasis:
 
     @property
     def whole(self) -> Floats64:
-        return np.hstack([self.dense, self.levels.T / np.sqrt(self.levels.sum(axis=1))])
+        return np.ascontiguousarray(np.hstack([self.dense, self.levels.T / np.sqrt(self.levels.sum(axis=1))]))
 
 
-class RelabelledBases:
-    """A basis under each relabelling of a batch."""
+# From values (rows, voxels), as `padded` gives them, to their coordinates (columns, relabellings, voxels).
+Product = Callable[[NDArray[Any]], NDArray[Any]]
 
-    def __init__(self, basis: SplitBasis, batch: Batch) -> None:
-        factors, sizes = batch.factors, basis.levels.sum(axis=1)
-        places = np.indices(factors.shape)[1] if batch.places is None else batch.places
-        self._dense = basis.dense.T.astype(factors.dtype).take(places, axis=1) * factors
-        level_of = np.vstack([basis.levels, np.ones(factors.shape[1], bool)]).argmax(axis=0)
-        self._rows = np.argsort(level_of[places], axis=1, kind="stable")[:, : sizes.sum()].copy()
-        weights = np.take_along_axis(factors, self._rows, axis=1) / np.sqrt(sizes).repeat(sizes)
-        self._weights, self._ends = np.ascontiguousarray(weights, factors.dtype), sizes.cumsum()
 
-    def coordinates(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The coordinates (columns, relabellings, voxels) of ``values`` (rows, voxels)."""
-        (n_dense, count, n_rows), width = self._dense.shape, values.shape[1]
-        result = np.empty((n_dense + len(self._ends), count, width), values.dtype)
-        np.matmul(self._dense.reshape(-1, n_rows), values, out=result[:n_dense].reshape(-1, width))
-        if self._ends.size:
-            _sum_levels(values, self._rows, self._weights, self._ends, result[n_dense:])
+def padded(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """A C-ordered copy, with columns of 0 added up to a multiple of `WORD`."""
+    result = np.zeros((len(values), -(-values.shape[1] // WORD) * WORD), dtype)
+    result[:, : values.shape[1]] = values
+    return result
+
+
+def flip_product(basis: SplitBasis, signs: NDArray[Any]) -> Product:
+    """The product with the basis under ``signs`` (flips, rows). No sum depends on the other flips."""
+    whole, n_dense = basis.whole, basis.dense.shape[1]
+    members = [np.arange(len(whole))] * n_dense + [*map(np.flatnonzero, basis.levels)]
+    fills = [(0, -len(rows) % _STEP) for rows in members]
+    rows = np.concatenate([*map(np.pad, members, fills)])
+    weights = np.concatenate([np.pad(whole[members[at], at], fill) for at, fill in enumerate(fills)])
+    ends = np.cumsum([len(own) + fill for own, (_, fill) in zip(members, fills, strict=True)])
+    flipped = (signs.T < 0)[rows].reshape(-1, _STEP // _GROUP, _GROUP, len(signs))
+    patterns = np.ascontiguousarray(np.packbits(flipped, axis=2, bitorder="little")[:, :, 0])
+
+    def product(values: NDArray[Any]) -> NDArray[Any]:
+        result = np.empty((len(ends), len(signs), values.shape[1]), values.dtype)
+        _sum_flipped(values, rows, weights, ends, patterns, result)
         return result
+
+    return product
+
+
+def permutation_product(basis: SplitBasis, batch: Batch) -> Product:
+    """The product with the basis under each of a batch's permutations, plain or scaled."""
+    factors, places, sizes = batch.factors, batch.places, basis.levels.sum(axis=1)
+    assert places is not None
+    (count, n_rows), n_dense = factors.shape, basis.dense.shape[1]
+    dense = (basis.dense.T.astype(factors.dtype).take(places, axis=1) * factors).reshape(-1, n_rows)
+    level_of = np.vstack([basis.levels, np.ones(n_rows, bool)]).argmax(axis=0)
+    rows = np.argsort(level_of[places], axis=1, kind="stable")[:, : sizes.sum()].copy()
+    weights = (np.take_along_axis(factors, rows, axis=1) / np.sqrt(sizes).repeat(sizes)).astype(factors.dtype)
+
+    def product(values: NDArray[Any]) -> NDArray[Any]:
+        result = np.zeros((n_dense + len(sizes), count, values.shape[1]), values.dtype)
+        np.matmul(dense, values, out=result[:n_dense].reshape(-1, values.shape[1]))
+        if sizes.size:
+            _sum_levels(values, rows, weights, sizes.cumsum(), result[n_dense:])
+        return result
+
+    return product
 
 
 def _levels(design: Floats64, model: Floats64) -> Mask:
@@ -100,7 +134,47 @@ def _levels(design: Floats64, model: Floats64) -> Mask:
     return np.array(levels, bool).reshape(-1, len(design))
 
 
-@kernel(fastmath={"contract"})
+@kernel()
+def _sum_flipped(
+    values: NDArray[Any],
+    rows: NDArray[np.intp],
+    weights: Floats64,
+    ends: NDArray[np.intp],
+    patterns: NDArray[np.uint8],
+    sums: NDArray[Any],
+) -> None:
+    """Weigh and add each column's ``rows``, which stop at its entry of ``ends``, under each flip.
+
+    ``patterns`` (steps, groups, flips) has a bit for each row of a group that is flipped.
+    """
+    (flips, width), size = sums.shape[1:], _SIGN_PATTERNS * WORD
+    tables, totals = np.empty(_STEP // _GROUP * size, values.dtype), np.empty(flips * WORD, values.dtype)
+    for strip in range(0, width, WORD):
+        for column in range(len(ends)):
+            totals[:] = 0
+            for step in range(ends[column - 1] if column else 0, ends[column], _STEP):
+                for at in range(step, step + _STEP, _GROUP):
+                    table = (at - step) // _GROUP * size
+                    r = _starts(rows, at, width, strip)
+                    w = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
+                    add_words(tables, table, None, values, r, w)
+                    for bit in range(_GROUP):
+                        for other in range(table, table + (WORD << bit), WORD):
+                            add_words(tables, other + (WORD << bit), other, values, (r[bit],), (-2 * w[bit],))
+                group = np.uint64(step // _STEP)
+                for flip in range(flips):
+                    entries = (
+                        patterns[group, 0, flip] * WORD,
+                        patterns[group, 1, flip] * WORD + size,
+                        patterns[group, 2, flip] * WORD + 2 * size,
+                        patterns[group, 3, flip] * WORD + 3 * size,
+                    )
+                    add_words(totals, flip * WORD, flip * WORD, tables, entries, (1.0, 1.0, 1.0, 1.0))
+            for flip in range(flips):
+                add_words(sums, (column * flips + flip) * width + strip, None, totals, (flip * WORD,), (1.0,))
+
+
+@kernel()
 def _sum_levels(
     values: NDArray[Any],
     rows: NDArray[np.intp],
@@ -109,18 +183,23 @@ def _sum_levels(
     sums: NDArray[Any],
 ) -> None:
     """Weigh and add each level's ``rows`` (relabellings, rows), which stop at its entry of ``ends``."""
-    for level in range(len(ends)):
-        start, end = ends[level - 1] if level else 0, ends[level]
-        whole = end - (end - start) % 4
-        for relabelling in range(len(rows)):
-            total, row, weight = sums[level, relabelling], rows[relabelling], weights[relabelling]
-            total[:] = 0
-            for at in range(start, whole, 4):  # storing the sum once for four rows is twice as quick
-                a, b, c, d = values[row[at]], values[row[at + 1]], values[row[at + 2]], values[row[at + 3]]
-                wa, wb, wc, wd = weight[at], weight[at + 1], weight[at + 2], weight[at + 3]
-                for i in range(total.size):
-                    total[i] = total[i] + wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-            for at in range(whole, end):
-                a, wa = values[row[at]], weight[at]
-                for i in range(total.size):
-                    total[i] += wa * a[i]
+    count, width = sums.shape[1:]
+    for strip in range(0, width, WORD):
+        for relabelling in range(count):
+            row, weight, at = rows[relabelling], weights[relabelling], 0
+            for level, end in enumerate(ends):
+                total = (level * count + relabelling) * width + strip
+                while at + _GROUP <= end:
+                    w = weight[at], weight[at + 1], weight[at + 2], weight[at + 3]
+                    add_words(sums, total, total, values, _starts(row, at, width, strip), w)
+                    at += _GROUP
+                while at < end:
+                    add_words(sums, total, total, values, (row[at] * width + strip,), (weight[at],))
+                    at += 1
+
+
+@kernel(inline="always")
+def _starts(rows: NDArray[np.intp], at: int, width: int, strip: int) -> tuple[int, int, int, int]:
+    """The flat indices at which a strip begins in a group of rows."""
+    a, b, c, d = rows[at], rows[at + 1], rows[at + 2], rows[at + 3]
+    return a * width + strip, b * width + strip, c * width + strip, d * width + strip

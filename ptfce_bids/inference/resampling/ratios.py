@@ -8,7 +8,6 @@ One product serves all contrasts: r is the whole model's residual, which they sh
 tested directions, whose relabelled coordinates are the same in every voxel but for the effect's size.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,15 +15,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.core.jit import kernel
+from ptfce_bids.core.threads import split
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.domains.domain import Layout
 from ptfce_bids.inference.linear.hypotheses import LEAST_RESIDUAL_SHARE, ROUNDING_SHARE, Hypothesis
-from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, column_squares, read_tiles
+from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, column_squares, read_tiles, tile_width
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, write_wald_ratios
-from ptfce_bids.inference.resampling.products import Batch, RelabelledBases, SplitBasis
+from ptfce_bids.inference.resampling.products import (
+    Batch,
+    SplitBasis,
+    flip_product,
+    padded,
+    permutation_product,
+)
+from ptfce_bids.inference.trees.intrinsics import WORD, above_in_word, add_words, lowest_bit
 
 # Fills some voxels of the ratios (contrasts, batches, relabellings, voxels) from the data.
 RatioWriter = Callable[[VoxelMatrix, slice, Map], None]
+
+_FLIPS_AT_ONCE = 256  # more would gain little from sharing tables, and leave the cache
 
 # The table of Z has an entry for each float32 ratio whose last 15 bits are 0: 256 to the octave.
 _FINE_BITS = 15
@@ -39,25 +48,41 @@ def row_ratios(
 ) -> RatioWriter:
     """Prepare flips or permutations of independent rows, for contrasts of the orthonormal ``model``."""
     dtype = batches[0].factors.dtype
-    relabelled = [RelabelledBases(basis, batch) for batch in batches]
-    directions = [np.ascontiguousarray(hypothesis.tested, dtype) for hypothesis in hypotheses]
-    leaks = [[bases.coordinates(tested) for bases in relabelled] for tested in directions]
+    if batches[0].places is None:
+        signs = np.vstack([batch.factors for batch in batches])
+        products = [flip_product(basis, signs[part]) for part in split(len(signs), _FLIPS_AT_ONCE)]
+    else:
+        products = [permutation_product(basis, batch) for batch in batches]
+    directions = [(padded(hypothesis.tested, dtype), hypothesis.rank) for hypothesis in hypotheses]
+    leaks = [[product(tested)[..., :rank].copy() for tested, rank in directions] for product in products]
     rotations = [(hypothesis.tested.T @ basis.whole).astype(dtype) for hypothesis in hypotheses]
+    # Whole words waste no padding, and flips gain more from the cache than from long products.
+    width = max(2, tile_width(len(model)) // WORD // (3 if batches[0].places is None else 1)) * WORD
     to_effects = [hypothesis.tested.T @ model for hypothesis in hypotheses]
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
-        for tile in read_tiles(data, voxels):
-            fit, residuals = model.T @ tile.values, np.empty(tile.values.shape, dtype)
+        for tile in read_tiles(data, voxels, width):
             lengths = np.sqrt(tile.squares)
-            left = _subtract(tile.values, model @ fit, 1 / lengths.clip(min=1e-300), residuals)
+            residuals = np.empty((len(model), -(-lengths.size // WORD) * WORD), dtype)
+            fit, left = _fit(tile.values, model, 1 / lengths.clip(min=1e-300), residuals)
             parts = []
             for effects in (rotation @ fit for rotation in to_effects):
                 scale = _inverse_lengths(left + column_squares(effects), tile)
-                parts.append(((scale * lengths).astype(dtype)[np.newaxis], (scale * effects).astype(dtype)))
-            for number, bases in enumerate(relabelled):
-                shared = bases.coordinates(residuals)
-                for part, leak, rotation, own in zip(parts, leaks, rotations, ratios, strict=False):
-                    _combine(shared, *part, leak[number], rotation, own[number], tile.voxels.start)
+                parts.append((padded(scale * lengths[np.newaxis], dtype), padded(scale * effects, dtype)))
+            done = 0
+            for product, own_leaks in zip(products, leaks, strict=True):
+                shared = product(residuals)
+                for part, leak, rotation, own in zip(parts, own_leaks, rotations, ratios, strict=True):
+                    _combine(
+                        shared,
+                        *part,
+                        leak,
+                        rotation,
+                        own.reshape(-1, own.shape[2])[done:],
+                        tile.voxels.start,
+                        tile.voxels.stop,
+                    )
+                done += shared.shape[1]
 
     return write
 
@@ -65,16 +90,18 @@ def row_ratios(
 def scaled_row_ratios(hypothesis: Hypothesis, basis: SplitBasis, batches: Sequence[Batch]) -> RatioWriter:
     """Prepare scaled permutations. They change the length of each contrast's residuals in another way."""
     dtype = batches[0].factors.dtype
-    relabelled = [(RelabelledBases(basis, batch), np.square(batch.factors)) for batch in batches]
+    relabelled = [(permutation_product(basis, batch), np.square(batch.factors)) for batch in batches]
     rotation = (hypothesis.tested.T @ basis.whole).astype(dtype)
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
         for tile in read_tiles(data, voxels):
-            residuals = _unit_residuals(tile, hypothesis).astype(dtype, copy=False)
+            residuals = padded(_unit_residuals(tile, hypothesis), dtype)
             squares = np.square(residuals)
-            for (bases, gains), rows in zip(relabelled, ratios[0], strict=False):
-                own, scales = bases.coordinates(residuals), 1 / np.sqrt(gains @ squares).clip(min=1e-30)
-                _combine(own, scales, residuals[:0], own, rotation, rows, tile.voxels.start)
+            for (product, gains), rows in zip(relabelled, ratios[0], strict=False):
+                own, scales = product(residuals), 1 / np.sqrt(gains @ squares).clip(min=1e-30)
+                _combine(
+                    own, scales, scales[:0], own[..., :0], rotation, rows, tile.voxels.start, tile.voxels.stop
+                )
 
     return write
 
@@ -147,17 +174,33 @@ def _inverse_lengths(squares: Floats64, tile: Tile) -> Floats64:
     return np.asarray(np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=is_left))
 
 
-@kernel()
-def _subtract(values: Floats64, fitted: Floats64, scales: Floats64, residuals: NDArray[Any]) -> Floats64:
-    """Write the residuals, scaled into the range of float32, and return their unscaled sums of squares."""
-    squares = np.zeros(scales.size)
-    for row in range(len(values)):
-        value, fit, residual = values[row], fitted[row], residuals[row]
-        for i in range(scales.size):
-            left = value[i] - fit[i]
-            squares[i] += left * left
-            residual[i] = left * scales[i]
-    return squares
+@kernel(fastmath={"contract"})
+def _fit(
+    values: Floats64, model: Floats64, scales: Floats64, residuals: NDArray[Any]
+) -> tuple[Floats64, Floats64]:
+    """Write the residuals, scaled into the range of float32. Return the fit, and their sums of squares.
+
+    BLAS is slower for so few columns, and cannot skip the zeros of a factor's levels. ``values`` are spoilt.
+    """
+    (rows, columns), width = model.shape, scales.size
+    fit, squares = np.zeros((columns, width)), np.zeros(width)
+    for row in range(rows):
+        for column in range(columns):
+            weight = model[row, column]
+            if weight != 0:
+                for i in range(width):
+                    fit[column, i] += weight * values[row, i]
+    for row in range(rows):
+        for column in range(columns):
+            weight = model[row, column]
+            if weight != 0:
+                for i in range(width):
+                    values[row, i] -= weight * fit[column, i]
+        for i in range(width):
+            squares[i] += values[row, i] * values[row, i]
+            residuals[row, i] = values[row, i] * scales[i]
+        residuals[row, width:] = 0
+    return fit, squares
 
 
 @kernel(fastmath={"contract"})
@@ -169,72 +212,91 @@ def _combine(
     rotation: NDArray[Any],
     ratios: Map,
     first: int,
+    stop: int,
 ) -> None:
-    """Write one contrast's ratios, from the voxel ``first`` on.
+    """Write one contrast's ratios, for the voxels from ``first`` to ``stop``. The inputs are `padded`.
 
     Its coordinates are ``shared`` (p, relabellings, voxels) times ``scales`` (1 or relabellings, voxels),
     plus ``leaks`` (p, relabellings, k) times any ``effects`` (k, voxels). ``rotation`` (k, p) gives the
     tested ones.
     """
     (columns, count, width), rank = shared.shape, len(rotation)
-    own, fitted = np.empty(width, shared.dtype), np.empty(width, shared.dtype)
-    tested = np.empty((rank, width), shared.dtype)
+    own, tested = np.empty(WORD, shared.dtype), np.empty((rank, WORD), shared.dtype)
+    fitted, explained = np.empty(WORD, shared.dtype), np.empty(WORD, shared.dtype)
     for row in range(count):
-        fitted[:], tested[:], scale = 0, 0, scales[row % len(scales)]
-        for column in range(columns):
-            values = shared[column, row]
-            for i in range(width):
-                own[i] = values[i] * scale[i]
-            for k in range(len(effects)):
-                leak, effect = leaks[column, row, k], effects[k]
-                for i in range(width):
-                    own[i] += leak * effect[i]
-            for i in range(width):
-                fitted[i] += own[i] * own[i]
+        of_scales = np.uint64(row % len(scales))
+        for strip in range(0, stop - first, WORD):
+            fitted[:], explained[:], tested[:] = 0, 0, 0
+            for column in range(columns):
+                if len(effects) == 1:  # the usual case, in one loop
+                    leak, weight = leaks[column, row, 0], rotation[0, column]
+                    for i in range(WORD):
+                        at = np.uint64(strip + i)
+                        value = shared[column, row, at] * scales[of_scales, at] + leak * effects[0, at]
+                        fitted[i] += value * value
+                        tested[0, i] += weight * value
+                    continue
+                for i in range(WORD):
+                    at = np.uint64(strip + i)
+                    own[i] = shared[column, row, at] * scales[of_scales, at]
+                for k in range(len(effects)):
+                    add_words(own, 0, 0, effects, (k * width + strip,), (leaks[column, row, k],))
+                for i in range(WORD):
+                    fitted[i] += own[i] * own[i]
+                for k in range(rank):
+                    add_words(tested, k * WORD, k * WORD, own, (0,), (rotation[k, column],))
             for k in range(rank):
-                weight, total = rotation[k, column], tested[k]
-                for i in range(width):
-                    total[i] += weight * own[i]
-        own[:] = 0
-        for k in range(rank):
-            total = tested[k]
-            for i in range(width):
-                own[i] += total[i] * total[i]
-        result, leading = ratios[row, first : first + width], tested[0]
-        for i in range(width):
-            unexplained = max(np.float32(np.float32(1) - fitted[i]), np.float32(LEAST_RESIDUAL_SHARE))
-            ratio = np.sqrt(np.float32(own[i]) / unexplained)
-            result[i] = -ratio if rank == 1 and leading[i] < 0 else ratio
+                for i in range(WORD):
+                    explained[i] += tested[k, i] * tested[k, i]
+            result = ratios[row, first + strip : min(first + strip + WORD, stop)]
+            for i in range(result.size):
+                unexplained = max(np.float32(np.float32(1) - fitted[i]), np.float32(LEAST_RESIDUAL_SHARE))
+                ratio = np.sqrt(np.float32(explained[i]) / unexplained)
+                result[i] = -ratio if rank == 1 and tested[0, i] < 0 else ratio
 
 
 class ZMaps:
     """Makes Z maps in a domain's layout from ratios, by table, and only where Z can pass ``least_z``."""
 
-    def __init__(self, hypothesis: Hypothesis, layout: Layout, least_z: float) -> None:
+    def __init__(
+        self, hypothesis: Hypothesis, layout: Layout, least_z: float, signs: tuple[int, ...] = (1, -1)
+    ) -> None:
         ratios = (np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1, dtype=np.int32) << _FINE_BITS).view(np.float32)
         self._table = hypothesis.z(hypothesis.statistic(ratios.astype(np.float64)))
         self._least_ratio = float(ratios[max(0, int(np.searchsorted(self._table, least_z)) - 1)])
-        self._unsigned = hypothesis.as_f
+        self._unsigned, self._signs = hypothesis.as_f, signs
         self._cells = layout.cells
         self._shape = layout.shape
 
     def __call__(self, ratios: Map) -> Map:
         ratios = np.abs(ratios) if self._unsigned else ratios
         z = np.zeros(self._shape, np.float32)
-        # A tail's peak always matters, however low it is.
-        peaks = [peak for peak in (float(ratios.max()), -float(ratios.min())) if peak >= _LEAST_RATIO]
-        _convert(self._table, ratios, min([self._least_ratio, *peaks]), self._cells, z.ravel())
+        for sign in self._signs:
+            if not _convert(self._table, ratios, sign, self._least_ratio, self._cells, z.ravel()):
+                # A tail's peak always matters, however low it is.
+                least = max(float((sign * ratios).max()), _LEAST_RATIO)
+                _convert(self._table, ratios, sign, least, self._cells, z.ravel())
         return z
 
 
 @kernel()
 def _convert(
-    table: NDArray[np.float64], ratios: Map, least: float, cells: NDArray[np.uint32], z: Map
-) -> None:
-    bits = ratios.view(np.int32)
-    for voxel in range(ratios.size):
-        if abs(ratios[voxel]) >= least:
+    table: Floats64, ratios: Map, sign: int, least: float, cells: NDArray[np.uint32], z: Map
+) -> bool:
+    """Write the Z of the ratios of one sign that are at least ``least`` in size, and say if there are any."""
+    bits, found, word = ratios.view(np.int32), False, np.zeros(WORD, np.float32)
+    limit = np.nextafter(np.float32(least), np.float32(0))
+    for start in range(0, ratios.size, WORD):
+        count = min(WORD, ratios.size - start)
+        for i in range(count):
+            word[i] = np.float32(sign) * ratios[np.uint64(start + i)]
+        word[count:] = 0
+        above = above_in_word(word, 0, limit)  # spares a branch for each voxel, which could not be predicted
+        while above:
+            voxel, found = np.uint64(start + lowest_bit(above)), True
+            above &= above - 1
             entry = ((bits[voxel] & 0x7FFFFFFF) >> _FINE_BITS) - _FIRST_ENTRY
             weight = (bits[voxel] & (2**_FINE_BITS - 1)) / 2**_FINE_BITS
             first, second = table[np.uint64(entry)], table[np.uint64(entry + 1)]
-            z[cells[voxel]] = math.copysign(1.0, ratios[voxel]) * (first + weight * (second - first))
+            z[cells[voxel]] = sign * (first + weight * (second - first))
+    return found

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-RUN, WORD = 16, 64  # values that are compared at once
+RUN, WORD = 16, 64  # values that are handled at once
 
 
 def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
@@ -63,13 +63,43 @@ def _above_in_word(_typing: Any, array: Any, start: Any, value: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         word = ir.VectorType(ir.FloatType(), WORD)
         values = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), word.as_pointer()), align=4)
-        limit = builder.insert_element(word(ir.Undefined), arguments[2], ir.IntType(32)(0))
-        limits = builder.shuffle_vector(limit, limit, ir.VectorType(ir.IntType(32), WORD)([0] * WORD))
+        limits = _repeated(builder, arguments[2])
         return builder.bitcast(builder.fcmp_ordered(">", values, limits), ir.IntType(WORD))
 
     return types.int64(array, types.intp, types.float32), generate
 
 
+def _add_words(_typing: Any, target: Any, at: Any, base: Any, source: Any, starts: Any, weights: Any) -> Any:
+    """For `WORD` floats from each flat index: ``target[at] = target[base] + Σ weights[i] source[starts[i]]``.
+
+    ``starts`` and ``weights`` are tuples, and a ``base`` of None adds nothing. No index is checked.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.VectorType(context.get_value_type(target.dtype), WORD)
+
+        def address(array: int, index: Any) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            return builder.bitcast(builder.gep(data, [index]), word.as_pointer())
+
+        total = word([-0.0] * WORD) if base == types.none else builder.load(address(0, arguments[2]), align=4)
+        for i in range(len(starts)):
+            weight = context.cast(builder, builder.extract_value(arguments[5], i), weights[i], target.dtype)
+            values = builder.load(address(3, builder.extract_value(arguments[4], i)), align=4)
+            term = builder.fmul(values, _repeated(builder, weight), flags=["contract"])
+            total = builder.fadd(total, term, flags=["contract"])
+        builder.store(total, address(0, arguments[1]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(target, types.intp, base, source, starts, weights), generate
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, WORD)(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WORD)([0] * WORD))
+
+
+add_words = cast(Callable[[Any, Any, Any, Any, Any, Any], None], intrinsic(_add_words))
 above_in_word = cast(Callable[[Any, Any, Any], int], intrinsic(_above_in_word))
 compare_run = cast(Callable[[Any, Any, Any, Any], None], intrinsic(_compare_run))
 prefetch = cast(Callable[[Any, Any], None], intrinsic(_prefetch))

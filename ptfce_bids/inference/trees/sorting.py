@@ -66,8 +66,15 @@ def _radix_sort(
     width = 1
     while cells.size and (greatest - least) >> np.uint64(_PASSES * width):
         width += 1
+    places = np.zeros((_PASSES, 2**width), np.uint32)
+    shift, mask = np.uint64(width), np.uint64(2**width - 1)
+    for i in range(cells.size):
+        depth = (keys[i] >> _HALF) - least
+        places[0, depth & mask] += 1
+        places[1, depth >> shift & mask] += 1
+        places[2, depth >> shift >> shift] += 1
     for digit in range(_PASSES):
-        _distribute(keys, spare, least << _HALF, np.uint64(32 + digit * width), np.uint64(2**width - 1))
+        _distribute(keys, spare, places[digit], least << _HALF, np.uint64(32 + digit * width))
         keys, spare = spare, keys
     for i in range(cells.size):
         ordered[i], sorted_bits[i] = keys[i], ~keys[i] >> _HALF
@@ -75,16 +82,14 @@ def _radix_sort(
 
 @kernel()
 def _distribute(
-    keys: NDArray[np.uint64], target: NDArray[np.uint64], least: np.uint64, shift: np.uint64, mask: np.uint64
+    keys: NDArray[np.uint64], target: NDArray[np.uint64], places: Indices, least: np.uint64, shift: np.uint64
 ) -> None:
-    """A stable counting sort by one digit."""
-    places = np.zeros(np.int64(mask) + 1, np.uint32)
-    for i in range(keys.size):
-        places[(keys[i] - least) >> shift & mask] += 1
-    total = 0
+    """A stable counting sort by one digit, given the count of each of its values in ``places``."""
+    total, mask = 0, np.uint64(places.size - 1)
     for bucket in range(places.size):
         places[bucket], total = total, total + places[bucket]
     for i in range(keys.size):
-        bucket = (keys[i] - least) >> shift & mask
-        target[places[bucket]] = keys[i]
-        places[bucket] += 1
+        key = keys[i]
+        bucket = (key - least) >> shift & mask
+        place = places[bucket]
+        target[place], places[bucket] = key, place + 1
