@@ -1,12 +1,43 @@
-import fcntl
+import gc
 import os
 from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
-from tests.support import ptfce
+from ptfce_bids.simulation.demo import write_cohort
+from tests.support import ptfce, ptfce_bids
+
+# One worker makes the demo while the other does what needs none. The quick files come last, so that both
+# workers end together.
+ORDER = (
+    "cli/test_demo.py",
+    "analysis",
+    "api",
+    "inference",
+    "reports",
+    "anatomy",
+    "cli",
+    "run",
+    "test_docs.py",
+)
+QUICK = ("io", "core", "deploy", "image", "design")
+
+
+def pytest_configure():
+    gc.set_threshold(200_000)  # as in the commands: the libraries' objects are many, and last
+
+
+def pytest_collection_modifyitems(items):
+    places, here = (*ORDER, None, *QUICK), Path(__file__).parent
+
+    def rank(item):
+        known = (place for place in (*ORDER, *QUICK) if item.path.is_relative_to(here / place))
+        return places.index(next(known, None))
+
+    items.sort(key=rank)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -26,13 +57,27 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    """The folder of one whole run of the demo, with what it printed in printed.txt. Do not alter it."""
+def warmed_up(tmp_path_factory):
+    """Process one scan here, so that each run's forked workers inherit the kernels, template and atlas."""
+    folder = tmp_path_factory.mktemp("warm")
+    write_cohort(folder / "bids", n_subjects=1)
+    (folder / "plugin.yml").write_text("plugin: Linear", encoding="utf-8")
+    options = ("--output-resolution", 2, "--use-plugin", folder / "plugin.yml")
+    ptfce_bids(folder / "bids", folder / "out", "participant", *options).succeeded()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, warmed_up):
+    """The folder of one whole run of the demo, with what it printed in printed.txt. Do not alter it.
+
+    Its workers are spawned, as on macOS and Windows. Other tests compare its images with forked ones'.
+    """
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
-    with folder.with_suffix(".lock").open("w") as lock:  # parallel workers share the one run
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with FileLock(folder.with_suffix(".lock")):  # parallel workers share the one run
         if not (folder / "printed.txt").exists():
-            printed = ptfce("demo", folder).succeeded().out
-            (folder / "printed.txt").write_text(printed)
+            plugin = folder.with_suffix(".yml")
+            plugin.write_text("{plugin: MultiProc, plugin_args: {mp_context: spawn}}", encoding="utf-8")
+            printed = ptfce("demo", folder, "--use-plugin", plugin).succeeded().out
+            (folder / "printed.txt").write_text(printed, encoding="utf-8")
     return folder

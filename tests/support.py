@@ -72,7 +72,7 @@ def only(folder, pattern):
 
 
 def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
 
 
 def smooth_noise(seed, *count):
@@ -116,7 +116,7 @@ def copy_study(demo, folder, count, *, derivatives=True):
 
     shutil.copytree(demo / "bids", raw, ignore=others)
     table = raw / "participants.tsv"
-    table.write_text("".join(table.read_text().splitlines(keepends=True)[: count + 1]))
+    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[: count + 1]))
     if derivatives:
         shutil.copytree(demo / "derivatives", out, ignore=others)
     return raw, out

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -49,8 +50,10 @@ def test_the_tutorial_runs(beside_demo):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(page, beside_demo):
-    run([sys.executable, "-c", "\n".join(examples(page, "python"))], beside_demo)
+def test_python_examples_run(page, beside_demo, monkeypatch):
+    monkeypatch.chdir(beside_demo)
+    with warnings.catch_warnings():  # an example may set a filter
+        exec("\n".join(examples(page, "python")), {"__name__": "__main__"})
 
 
 def test_every_command_line_parses():

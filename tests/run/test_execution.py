@@ -1,6 +1,7 @@
 """Life on a cluster: many jobs at once, kills, full disks and few CPUs."""
 
 import json
+import multiprocessing.connection
 import os
 import resource
 import shutil
@@ -14,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ptfce_bids.cli import app
 from tests.support import APP, copy_study, empty_dataset, labels, load, only, ptfce_bids
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -23,23 +25,47 @@ SUBJECT_STEPS = ("reorient", "extract_brain", "affine", "nonlinear", "score", "r
 GROUP_STEPS = ("gather", "stack", "glm", "smoothness", "enhance", "permute", "write_results")
 
 
-def start(*arguments, **settings):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen([*APP, *arguments], start_new_session=True, **pipes, **settings)
+def start(*arguments, largest_file=None):
+    """The command in a process and session of its own. It is forked, which saves seconds of loading."""
+    reading, writing = os.pipe()
+
+    def command():
+        os.setsid()
+        for descriptor in (1, 2):
+            os.dup2(writing, descriptor)
+        sys.stdout = sys.stderr = os.fdopen(writing, "w", buffering=1)
+        if largest_file:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
+        sys.exit(app.main([str(argument) for argument in arguments]))
+
+    job = multiprocessing.get_context("fork").Process(target=command)
+    job.start()
+    os.close(writing)
+    job.output = os.fdopen(reading, "rb", buffering=0)
+    return job
 
 
-def finish(job):
-    return job.communicate(timeout=300)[0], job.returncode
+def finish(job, timeout=300):
+    """What the job printed, and its exit code, once it and all its workers have closed their output."""
+    text = b""
+    with job.output:
+        while True:
+            assert multiprocessing.connection.wait([job.output], timeout), text
+            if not (more := job.output.read(2**16)):
+                break
+            text += more
+    job.join()
+    return text.decode(), job.exitcode
 
 
-def wait_until(condition, job):
+def wait_until(condition, job, pause=0.002):
     while not condition():
-        assert job.poll() is None, job.communicate()[0]
-        time.sleep(0.002)
+        assert job.is_alive(), finish(job)
+        time.sleep(pause)
 
 
 def wait_for_step(out, step, job):
-    wait_until(lambda: any(f'Executing "{step}"' in log.read_text() for log in out.glob("logs/*")), job)
+    wait_until(lambda: any(f'Executing "{step}"' in log.read_text() for log in out.glob("logs/*")), job, 0.01)
 
 
 def workers_of(job):
@@ -115,14 +141,13 @@ def test_a_killed_worker_ends_the_run_with_a_message(study):
 def test_no_worker_outlives_the_command(study, number):
     job = start(*study, *GROUP)
     wait_for_step(study[1], "extract_brain", job)
-    job.send_signal(number)
-    job.communicate(timeout=60)  # returns only once every worker has closed the pipe
+    os.kill(job.pid, number)
+    finish(job, timeout=60)
     assert bool(list(study[1].glob(".ptfce-work*"))) == (number == signal.SIGKILL)
 
 
 def test_a_disk_that_takes_no_more_is_an_io_error_and_a_rerun_finishes(study, undisturbed):
-    job = start(*study, *GROUP, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6)))
-    text, code = finish(job)
+    text, code = finish(start(*study, *GROUP, largest_file=10**6))
     assert (code, "Traceback" in text) == (74, False)
     assert_whole(study[1])
     ptfce_bids(*study, *GROUP).succeeded()
@@ -153,14 +178,15 @@ def test_eight_jobs_share_folders_and_two_datasets_do_not_mix(demo, tmp_path):
 
 def test_one_process_keeps_one_thread_busy(study, undisturbed):
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
-    text, code = finish(start(*study, *GROUP, "--nprocs", "1"))
+    done = subprocess.run([*APP, *study, *GROUP, "--nprocs", "1"], capture_output=True, text=True)
     after, elapsed = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - started
-    assert code == 0, text
+    assert done.returncode == 0, done.stderr
     assert (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime) / elapsed < 1.1
     assert_same_images(undisturbed, study[1], "group/**/*.nii.gz")
 
 
-def test_a_pinned_process_uses_only_its_own_cpus(study, monkeypatch):
+def test_a_pinned_process_uses_only_its_own_cpus(demo, tmp_path, monkeypatch):
+    study = copy_study(demo, tmp_path, 5)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 7})
     ptfce_bids(study[0], study[1], *GROUP).succeeded()
