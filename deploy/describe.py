@@ -21,6 +21,14 @@ _MORE_TABLES = {
     "list-separator": " --participants ",
     "requires-inputs": ["participants"],
 }
+# A platform brings a folder into the container only if it is a File, which "auto" and "ignore" are not.
+_LESION_DIR = {
+    "id": "lesion_dir",
+    "name": "lesion dir",
+    "description": "a folder that holds the lesion masks; it overrides lesions",
+    "value-key": "[LESION_DIR]",
+    "type": "File",
+}
 
 
 def describe() -> dict[str, Any]:
@@ -28,8 +36,9 @@ def describe() -> dict[str, Any]:
     # The positional arguments come first, where a list of labels cannot swallow them.
     actions = sorted(parser._actions, key=lambda action: bool(action.option_strings))
     inputs = [_describe_input(action) for action in actions if action.dest not in _NOT_INPUTS]
-    at = next(place for place, entry in enumerate(inputs) if entry["id"] == "participants")
-    inputs.insert(at + 1, inputs[at] | _MORE_TABLES)
+    for first, second in (("participants", _MORE_TABLES), ("lesions", _LESION_DIR)):
+        at = next(place for place, entry in enumerate(inputs) if entry["id"] == first)
+        inputs.insert(at + 1, inputs[at] | second)
     faults = sorted(errors.PtfceError.__subclasses__(), key=lambda fault: fault.exit_code)
     return {
         "name": parser.prog,

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import sys
 import tempfile
 import warnings
@@ -14,14 +15,16 @@ import nilearn
 import numpy as np
 import pandas as pd
 
+import ptfce_bids
 from ptfce_bids import DataWarning, fit
 from ptfce_bids.cli import app, tools
 from ptfce_bids.core.methods import CONNECTIVITIES, METHODS
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
-from ptfce_bids.io.nifti import write_volume
+from ptfce_bids.io.nifti import read_volume, write_volume
 from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.simulation.demo import write_cohort, write_visits
+from ptfce_bids.simulation.heads import ellipsoid
 
 _PREPROCESSING = (
     ["--feature", "t1w"],
@@ -29,6 +32,12 @@ _PREPROCESSING = (
     ["--feature", "gm", "--output-resolution", "4"],
     ["--feature", "jacobian", "--output-resolution", "4"],
 )
+_DESIGNS = [
+    (formula, units | gaps)
+    for formula in ("score + C(site)", "group")  # many levels; lopsided groups
+    for units in ({}, {"unit": "family"})
+    for gaps in ({}, {"missing": "fit"})
+]
 _SUBJECTS = 12
 _SHAPE = (20, 22, 18)
 
@@ -44,6 +53,14 @@ def preprocess(folder: Path) -> None:
     write_cohort(folder / "bids", n_subjects=1)
     for options in _PREPROCESSING:
         run(app.main, folder / "bids", folder / "derivatives", "participant", *options)
+    draw_lesion(folder / "bids/sub-01/anat/sub-01_T1w.nii.gz")
+    run(app.main, folder / "bids", folder / "derivatives", "participant", "--preset", "vbm")
+
+
+def draw_lesion(scan: Path) -> None:
+    head = read_volume(scan)
+    lesion = Volume(ellipsoid(head, (-40, -15, 10), (18, 25, 20)) < 1, head.affine)
+    write_volume(scan.with_name(scan.name.replace("T1w", "label-lesion_mask")), lesion)
 
 
 def preprocess_sessions(folder: Path) -> None:
@@ -51,6 +68,9 @@ def preprocess_sessions(folder: Path) -> None:
     options = ("--sessions", "all", "--participant-label", "03", "--output-resolution", "2", "--feature")
     for feature in ("gm", "jacobian"):
         run(app.main, folder / "visits", folder / "joint", "participant", *options, feature)
+    for scan in sorted(folder.glob("visits/sub-03/*/anat/*_T1w.nii.gz")):
+        draw_lesion(scan)
+    run(app.main, folder / "visits", folder / "joint", "participant", *options, "gm")
 
 
 def write_study(folder: Path) -> None:
@@ -79,14 +99,17 @@ def analyse(folder: Path) -> None:
         run(tools.main, "enhance", images[-1], *common, *options)
 
 
-def analyse_units() -> None:
-    """Small and large studies are resampled in different precisions, with and without units."""
+def analyse_designs() -> None:
+    """Small and large studies are resampled in different precisions, and each design has its own kernels."""
     random = np.random.default_rng(0)
-    for rows, unit in itertools.product((16, 120), (None, "family")):
-        images = nib.Nifti1Image(random.normal(size=(6, 6, 6, rows)).astype(np.float32), np.eye(4))
-        table = pd.DataFrame({"score": random.uniform(size=rows), "family": np.arange(rows) // 2})
+    for rows, (formula, options) in itertools.product((40, 120), _DESIGNS):
+        values, row = random.normal(size=(6, 6, 6, rows)).astype(np.float32), np.arange(rows)
+        if "missing" in options:
+            values[:2, :2, :2, :3] = np.nan
+        columns = {"score": random.uniform(size=rows), "family": row // 2, "site": row // 2 % 8}
+        table = pd.DataFrame(columns | {"group": np.where(row < rows // 10 * 2, "few", "many")})
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            fit(images, table, "score", unit=unit, permutations=20, threads=1)
+            fit(nib.Nifti1Image(values, np.eye(4)), table, formula, permutations=20, threads=1, **options)
 
 
 def analyse_surface(folder: Path) -> None:
@@ -99,10 +122,25 @@ def analyse_surface(folder: Path) -> None:
         run(tools.main, "glm", folder / "lh.data.mgh", *common, "--method", method, "--overwrite")
 
 
+def require_every_kernel() -> None:
+    """Fail if a kernel has left no file. One that is always inlined has none of its own."""
+    missed = [
+        f"{source.name}: {name}"
+        for source in Path(ptfce_bids.__file__).parent.rglob("*.py")
+        for name in re.findall(
+            r"^@kernel\((?!.*inline).*\ndef (\w+)", source.read_text("utf-8"), re.MULTILINE
+        )
+        if not any(source.parent.glob(f"__pycache__/{source.stem}.{name}-*.kernel"))
+    ]
+    if missed:
+        sys.exit(f"No route in warm_up.py reaches these kernels: {', '.join(missed)}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         analyse(Path(scratch))
-        analyse_units()
+        analyse_designs()
         analyse_surface(Path(scratch))
         preprocess(Path(scratch))
         preprocess_sessions(Path(scratch))
+    require_every_kernel()

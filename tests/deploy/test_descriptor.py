@@ -51,6 +51,7 @@ def test_values_reach_the_parser_whole():
             "formula": "age + `brain volume`",
             "participants": "/a.tsv",
             "more_tables": ["/b c.tsv", "/d.tsv"],
+            "lesion_dir": "/drawn masks",
             "permutations": 0,
             "overwrite": False,
         }
@@ -58,6 +59,7 @@ def test_values_reach_the_parser_whole():
     assert (arguments.bids_dir, arguments.participant_label) == (Path("/raw data"), ["01", "02"])
     assert (arguments.formula, arguments.permutations) == ("age + `brain volume`", 0)
     assert arguments.table == [Path("/a.tsv"), Path("/b c.tsv"), Path("/d.tsv")]
+    assert arguments.lesions == Path("/drawn masks")
     assert not arguments.overwrite
 
 
