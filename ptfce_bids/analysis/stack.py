@@ -157,11 +157,11 @@ def _how_masked(reader: StudyImages, preparation: Preparation, size: int) -> tup
         within = "" if reader.mask is None else f", within {reader.mask.name}"
         return (f"The mask is where the images' mean is above {threshold:g}{within}: {count}.",)
     if reader.mask is None:
-        rule = "every image has data (neither 0 nor NaN)"
+        fits_gaps = preparation.missing == "fit"
+        rule = "no image is 0" if fits_gaps else "every image has data (neither 0 nor NaN)"
         if preparation.min_coverage < 1:
-            rule = f"at least {preparation.min_coverage:.0%} of the images are not 0, and none is NaN"
-        if preparation.missing == "fit":
-            rule = f"at least {preparation.min_coverage:.0%} of the images that are not NaN are not 0"
+            rule = f"at least {preparation.min_coverage:.0%} of the images are not 0"
+            rule += ", NaN aside" if fits_gaps else ", and none is NaN"
         return (f"No mask was given, so the mask is where {rule}: {count}.{reader.mask_advice}",)
     return ()
 
