@@ -151,9 +151,9 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
 
 def directions(contrast: ContrastSummary) -> list[tuple[str, int]]:
     """What each sign of a t or Z means, with its number of significant points if it has any."""
-    positive = contrast.positive_means or "positive"
-    if not contrast.positive_means:
-        negative = "negative"
+    positive = contrast.positive_means
+    if not (positive and contrast.label):  # a single statistic map has no label
+        positive, negative = "positive", "negative"
     elif positive.startswith("increases with "):
         negative = positive.replace("increases", "decreases", 1)
     elif re.fullmatch(r"\S+ > \S+", positive):

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ptfce_bids import fit
 from ptfce_bids.inference.linear.available_cases import _LEAST_CARRIERS
 from ptfce_bids.reports.colours import OVERLAP
 from ptfce_bids.reports.effect_plots import effect_plots, scatter
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
 from ptfce_bids.reports.methods_paragraph import write_methods
-from tests.analysis.test_missing import TERM, analyse, cohort, peer
+from tests.analysis.test_missing import TABLE, TERM, analyse, cohort, peer
 from tests.reports.content import SETTINGS, Page, decode, group_summary
 from tests.support import BLOB
+from tests.surfaces import LEFT, mesh_gifti, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::ptfce_bids.DataWarning", "error::RuntimeWarning")
 
@@ -52,6 +54,17 @@ def test_the_lesions_overlap_is_drawn_where_the_lesions_are(analysis):
     assert columns.size
     assert columns.max() < picture.shape[1] / 2
     assert "a finding is about those with no lesion there" in Page(analysis_page(lesioned)).text
+
+
+def test_a_surface_shows_how_many_images_lack_each_vertex():
+    values = np.random.default_rng(0).normal(size=(40, 600))
+    values[:4, :200] = np.nan
+    result = fit(stack(values), TABLE, "age", mesh=mesh_gifti(*LEFT), missing="fit", permutations=0)
+    gaps = plotter_for(result._analysis).maps().gaps
+    assert gaps.scales[0].high == 4
+    assert any(np.ptp(decode(picture), axis=2).max() > 100 for _, picture in gaps.views)  # it is not all grey
+    text = Page(analysis_page(result._analysis)).text
+    assert "Each vertex was fitted on the images that have it" in text
 
 
 @pytest.mark.parametrize("variables", [("group",), ()])

@@ -113,6 +113,7 @@ def test_a_statistic_map_says_what_was_not_checked():
     assert page.sections[2:] == ["contrast-1", "smoothness", "methods"]
     assert "The error rate was not checked" in page.text
     assert "biased by signal" in page.text
+    assert "positive in 1,000, and negative in 500" in page.text.replace(" ,", ",")
     assert "Null distribution" not in page.text
 
 
