@@ -84,15 +84,25 @@ def studies(healthy: Path, scratch: Path) -> None:
         patients = np.array([prepared(scratch / "out", label, filler, kept) for label in people.index])
         for study in range(count):
             ill, well = np.split(rng.permutation(N_PEOPLE)[: n_patients + n_controls], [n_patients])
-            table = people.iloc[[*ill, *well]].assign(group=["patient"] * n_patients + ["control"] * n_controls)
+            table = people.iloc[[*ill, *well]].assign(
+                group=["patient"] * n_patients + ["control"] * n_controls
+            )
             images = nib.Nifti1Image(np.moveaxis(np.vstack([patients[ill], controls[well]]), 0, 3), affine)
-            options = {"contrasts": "group", "missing": "fit", "permutations": 40, "seed": study, "threads": 1}
+            options = {
+                "contrasts": "group",
+                "missing": "fit",
+                "permutations": 40,
+                "seed": study,
+                "threads": 1,
+            }
             result = fit(images, table.reset_index(drop=True), "group + age + sex", mask=mask, **options)
             significant = result.contrasts["group"].significant.get_fdata()
             found.append((significant[ball[THIN]] if has_loss else significant).any())
         return [name, count, rate(found)]
 
-    print_table(("Patients against controls", "Studies", "With a finding"), map(cell, range(len(CELLS)), CELLS))
+    print_table(
+        ("Patients against controls", "Studies", "With a finding"), map(cell, range(len(CELLS)), CELLS)
+    )
 
 
 def cost() -> None:

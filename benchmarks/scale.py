@@ -4,7 +4,7 @@
 
 The cohorts are finished derivatives: the template times smooth noise, with effects of age and site.
 They are kept in SCRATCH_DIR for the next run. The paper's 563 subjects take 4 GB there, and 9 GB more while
-they are analysed; 20,000 take 8 GB, and 38 GB more.
+they are analysed. Other cohorts have a byte for each voxel: 20,000 take 6 GB, and 38 GB more.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from isal import igzip
 from measure import best_time, print_table, run_command
 
 from ptfce_bids.core.preprocessing import PreprocessingOptions
@@ -22,7 +23,7 @@ from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.io.files import sidecar_of, write_json, write_text
-from ptfce_bids.io.nifti import write_volume
+from ptfce_bids.io.nifti import as_image
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.io.templates import identify_template, load_template
@@ -38,8 +39,17 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
     if (folder / "bids/participants.tsv").exists():
         return
     brain, identity = load_template().at(resolution), identify_template()
-    inside, options = brain.data > 0, PreprocessingOptions(output_resolution=resolution)
-    planted, cells = planted_effect(brain)[inside], np.flatnonzero(inside)
+    options, inside = (
+        PreprocessingOptions(output_resolution=resolution),
+        brain.data.T > 0,
+    )  # in a file's order
+    template, planted = brain.data.T[inside], np.float32(planted_effect(brain).T[inside])
+    image = as_image(
+        Volume(np.zeros_like(brain.data, np.float32 if n_subjects == PAPER else bool), brain.affine)
+    )
+    dtype, cells = image.get_data_dtype(), np.flatnonzero(inside)
+    header = image.to_bytes()[: -inside.size * dtype.itemsize]
+    gain = 1 if n_subjects == PAPER else 170 / float(template.max())
     # A subject's noise is the sum of some shifts of one long field, which is far quicker than smoothing anew.
     shape = (_FIELDS * inside.shape[0], *inside.shape[1:])
     field = smooth(
@@ -51,22 +61,25 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
         age, site = round(rng.uniform(20, 86), 1), number % 3
         scan = Scan(folder / "bids", Path(label, "anat", f"{label}_T1w.nii.gz"))
         files = ScanFiles(folder / "derivatives", scan, identity, options)
+        row = label, age, "FM"[number % 2], "ABC"[site]
+        if files.record.exists():  # from a run that was stopped
+            return row
         for unread in (scan.path, files.mask, files.forward, files.inverse):  # the group level opens none
             write_text(unread, label)
-        noise = sum(field[shift:][cells] for shift in rng.integers(field.size - inside.size, size=_SHIFTS))
-        values = brain.data[inside] * (1 + 0.05 * noise / noise.std() - 0.002 * age * planted)
-        data = np.zeros(inside.shape, np.float32, order="F")
-        data[inside] = values ** (1 + 0.02 * site)
-        if n_subjects > PAPER:  # eight significant bits halve the files
-            data.view(np.uint32)[:] &= 0xFFFF0000
-        write_volume(files.normalised, Volume(data, brain.affine))
+        noise = sum(
+            field[shift:].take(cells) for shift in rng.integers(field.size - inside.size, size=_SHIFTS)
+        )
+        values = template * (1 + 0.05 / noise.std() * noise - 0.002 * age * planted)
+        data = np.zeros(inside.size, dtype)
+        data[cells] = (gain * np.exp((1 + 0.02 * site) * np.log(values))).astype(dtype)
+        files.normalised.write_bytes(igzip.compress(header + data.tobytes(), compresslevel=1))
         source = read_inputs(files, None)
         for path in (files.mask, files.forward, files.inverse, files.normalised):
             write_json(sidecar_of(path), files.sidecar(path, source))
         quality = Quality(rng.normal(1500, 100), rng.normal(0.88, 0.01), rng.normal(0.2, 0.01), 1.0)
         summary = replace(files.unscored(None), quality=quality)
         files.write_record(ScanRecord(files.fingerprint(files.record, source), source, summary))
-        return label, age, "FM"[number % 2], "ABC"[site]
+        return row
 
     rows = map_threads(make_subject, range(n_subjects), allowed_cpus())
     write_json(folder / "bids/dataset_description.json", {"Name": "synthetic", "BIDSVersion": "1.10.0"})
