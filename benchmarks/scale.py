@@ -18,10 +18,11 @@ from measure import best_time, print_table, run_command
 
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.resources import allowed_cpus
-from ptfce_bids.core.summary import Quality
+from ptfce_bids.core.summary import Quality, RegionVolume, ScanQuality
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
+from ptfce_bids.io.atlases import DEFAULT_ATLAS
 from ptfce_bids.io.files import sidecar_of, write_json, write_text
 from ptfce_bids.io.nifti import as_image
 from ptfce_bids.io.scans import Scan
@@ -56,16 +57,14 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
         Volume(np.random.default_rng(0).standard_normal(shape, np.float32), brain.affine), 5
     ).data.ravel()
 
-    def make_subject(number: int) -> tuple[str, float, str, str]:
-        rng, label = np.random.default_rng(number), f"sub-{number:05d}"
-        age, site = round(rng.uniform(20, 86), 1), number % 3
-        scan = Scan(folder / "bids", Path(label, "anat", f"{label}_T1w.nii.gz"))
-        files = ScanFiles(folder / "derivatives", scan, identity, options)
-        row = label, age, "FM"[number % 2], "ABC"[site]
-        if files.record.exists():  # from a run that was stopped
-            return row
-        for unread in (scan.path, files.mask, files.forward, files.inverse):  # the group level opens none
-            write_text(unread, label)
+    def make_images(files: ScanFiles, age: float, site: int, rng: np.random.Generator) -> None:
+        for unread in (
+            files.scan.path,
+            files.mask,
+            files.forward,
+            files.inverse,
+        ):  # the group level opens none
+            write_text(unread, files.label)
         noise = sum(
             field[shift:].take(cells) for shift in rng.integers(field.size - inside.size, size=_SHIFTS)
         )
@@ -76,10 +75,26 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
         source = read_inputs(files, None)
         for path in (files.mask, files.forward, files.inverse, files.normalised):
             write_json(sidecar_of(path), files.sidecar(path, source))
+
+    def make_subject(number: int) -> tuple[str, float, str, str]:
+        rng, label = np.random.default_rng(number), f"sub-{number:05d}"
+        age, site = round(rng.uniform(20, 86), 1), number % 3
+        scan = Scan(folder / "bids", Path(label, "anat", f"{label}_T1w.nii.gz"))
+        files = ScanFiles(folder / "derivatives", scan, identity, options)
+        if not files.record.exists():  # else they are from a run that was stopped
+            make_images(files, age, site, *rng.spawn(1))
+        # The group level would try to measure whatever a record lacks.
         quality = Quality(rng.normal(1500, 100), rng.normal(0.88, 0.01), rng.normal(0.2, 0.01), 1.0)
-        summary = replace(files.unscored(None), quality=quality)
-        files.write_record(ScanRecord(files.fingerprint(files.record, source), source, summary))
-        return row
+        scores = ScanQuality(*rng.normal([2, 2, 1], 0.05).tolist(), "good")
+        summary = replace(files.unscored(None), quality=quality, scan_quality=scores)
+        source, volumes = (
+            read_inputs(files, None),
+            {DEFAULT_ATLAS: {"Hippocampus_L": RegionVolume(4.0, False)}},
+        )
+        files.write_record(
+            ScanRecord(files.fingerprint(files.record, source), source, summary, region_volumes=volumes)
+        )
+        return label, age, "FM"[number % 2], "ABC"[site]
 
     rows = map_threads(make_subject, range(n_subjects), allowed_cpus())
     write_json(folder / "bids/dataset_description.json", {"Name": "synthetic", "BIDSVersion": "1.10.0"})

@@ -5,20 +5,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ptfce_bids.core.errors import DataError, UsageError, warn
 from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.core.threads import checked_threads, for_chunks, map_threads, single_threaded_blas, split
-from ptfce_bids.core.types import Floats64, Map
+from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, require_voxels, tile_width
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, Within, hypothesis_of
 from ptfce_bids.inference.resampling.balance import unit_spreads
+from ptfce_bids.inference.resampling.incomplete import IncompleteFlips
 from ptfce_bids.inference.resampling.products import Batch, SplitBasis
 from ptfce_bids.inference.resampling.ratios import (
     RatioWriter,
@@ -64,17 +64,6 @@ class NullDistribution:
         return replace(self, maxima=maxima)
 
 
-class Gaps(Protocol):
-    """One contrast's statistic at the voxels that some images lack."""
-
-    @property
-    def voxels(self) -> NDArray[np.intp]:
-        """Their indices, rising."""
-
-    def write(self, batches: Sequence[Batch], ratios: Map) -> None:
-        """Overwrite those columns of ``ratios`` (batches, relabellings, voxels). The last may be short."""
-
-
 @dataclass(frozen=True)
 class ResampledContrast:
     """A contrast (k, p), and how its maps are scored. `hypothesis_of` explains ``within``."""
@@ -83,7 +72,7 @@ class ResampledContrast:
     scorer: Scorer
     as_f: bool = False
     within: Within = None
-    gaps: Gaps | None = None
+    gaps: IncompleteFlips | None = None
 
 
 @dataclass(frozen=True)
@@ -105,7 +94,7 @@ def permutation_null(
     blocks: ArrayLike | None = None,
     units: ArrayLike | None = None,
     within: Within = None,
-    gaps: Gaps | None = None,
+    gaps: IncompleteFlips | None = None,
     threads: int = 1,
     memory_gb: float = 2.0,
     progress: Callable[[int, int], None] | None = None,
