@@ -34,7 +34,7 @@ _PREPROCESSING = (
 )
 _DESIGNS = [
     (formula, units | gaps)
-    for formula in ("score + C(site)", "group")  # many levels; lopsided groups
+    for formula in ("score + C(site)", "group + C(site)")  # many levels; lopsided groups
     for units in ({}, {"unit": "family"})
     for gaps in ({}, {"missing": "fit"})
 ]
