@@ -109,7 +109,7 @@ def test_the_quality_table_sorts_by_value_and_leads_to_a_subject(tab, folder):
 
 def test_a_level_that_looks_like_markup_stays_text(tab, folder):
     tab.goto((folder / GROUP).as_uri())
-    for part in (".findings", ".matrix", ".people", ".sites", ".methods"):
+    for part in (".finding + .finding", ".matrix", ".people", ".sites", ".methods"):
         assert LEVEL in tab.inner_text(part)
     assert tab.locator("b:text-is('x')").count() == 0
 
