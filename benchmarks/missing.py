@@ -5,7 +5,7 @@
 
 For the studies, each of 60 IXI heads is preprocessed a second time, with a real stroke's shape planted and
 masked. A study draws its patients from those, and its controls from the other people's own scans. So whatever
-the lesions do to preprocessing counts. Images are smoothed by 8 mm, and every second voxel is kept, for speed.
+the lesions do to preprocessing counts. Images are smoothed by 8 mm, and for speed thinned to 4 mm.
 """
 
 import sys
