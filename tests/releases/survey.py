@@ -2,7 +2,7 @@
 
 Run it on the commit to be released, to write promises/<version>.yml: python tests/releases/survey.py
 
-It uses only public names and the two argument parsers, so that it runs on any release since 0.2.0.
+It uses only public names and the two argument parsers.
 """
 
 import contextlib
@@ -33,6 +33,7 @@ STUDIES = {  # the commands that made version2.tar.xz
     "gm": (*GROUP, "--feature", "gm", "--formula", "age + icv", "--contrast", "age"),
     "longitudinal": (*GROUP, "--feature", "gm", "--sessions", "all", "--formula", "time"),
 }
+LESIONS = (*GROUP, "--preset", "vbm", "--formula", "age", "--contrast", "age")  # it made version3.tar.xz
 _TABLE = pd.DataFrame(
     {"age": np.arange(20, 44), "site": list("abc") * 8, "family": np.repeat(list("ABCDEFGHIJKL"), 2)}
 )
@@ -52,13 +53,11 @@ def arguments(_):
             public = getattr(module, name)
             if inspect.isfunction(public) or name == "Smoothness" or name.endswith("Options"):
                 found[f"{module.__name__}.{name}"] = _spelt(public)
-    if "**options" in (words := found["ptfce_bids.fit"]):  # so 0.2.0 took the fields of AnalysisOptions
-        fields = found["ptfce_bids.workflows.AnalysisOptions"]
-        words[-1:] = [field for field in fields if not field.startswith(("formula=", "mesh="))]
     result = _fitted()
     return found | {
         "ptfce_bids.Smoothness.from_dlh": _spelt(ptfce_bids.Smoothness.from_dlh),
         "fit().plot": _spelt(result.plot),
+        "fit().contrasts[].plot": _spelt(result.contrasts["age"].plot),
         "fit().save": _spelt(result.save),
     }
 
@@ -117,6 +116,10 @@ def volume_files(folder):
     for method in ("ptfce", "tfce", "cluster-mass", "voxel", "cluster-extent", "combined"):
         runs[method] = (*glm, *mask, "--formula", "age", "--method", method)
     runs["units"] = (*glm, *mask, "--formula", "age", "--unit", "family")
+    holed = _images()
+    holed[:3, :3, :3, :2] = np.nan
+    gaps = ("glm", _save(holed, folder / "holed.nii"), *_model(folder), *mask, "--missing", "fit")
+    runs["missing"] = (*gaps, "--formula", "age")
     runs["enhance"] = ("enhance", folder / "hybrid/contrast-age_stat-z_statmap.nii.gz", *in_mni)
     return _run_tools(runs, folder)
 
@@ -146,6 +149,9 @@ def subject_files(folder):
         _save(noisy, folder / f"bids/{scan}_T1w.nii.gz", brain.affine)
     (folder / "bids/dataset_description.json").write_text('{"Name": "survey", "BIDSVersion": "1.10.0"}')
     participant = ("participant", "--output-resolution", 7.5, "--participant-label")
+    lesion = np.zeros(brain.shape)
+    lesion[30:36, 55:61, 45:51] = 1
+    _save(lesion, folder / "bids/sub-01/anat/sub-01_label-lesion_mask.nii.gz", brain.affine)
     for feature in ("--bias-correct", "--feature=gm", "--feature=wm", "--feature=jacobian"):
         _run(app, folder / "bids", folder / "first", *participant, "01", feature)
     _run(app, folder / "bids", folder / "all", *participant, "02", "--sessions=all", "--feature=gm")
@@ -155,7 +161,8 @@ def subject_files(folder):
 def group_files(folder):
     shutil.unpack_archive(HERE / "version2.tar.xz", folder)
     found = {}
-    for study, command in STUDIES.items():
+    shutil.unpack_archive(HERE / "version3.tar.xz", folder / "lesions")
+    for study, command in (STUDIES | {"lesions": LESIONS}).items():
         _run(app, folder / study / "bids", folder / study / "derivatives", *command, "--name", "again")
         found |= _contents(folder / study / "derivatives/group/model-again", folder)
     return {name.replace("derivatives/group/model-again/", ""): words for name, words in found.items()}
