@@ -2,8 +2,8 @@
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/lesions.py SCRATCH_DIR
 
-Each head is processed as it is, and with the lesion, with and without its mask. The error is the root mean
-square of the change in gm, in the template's brain more than 10 mm from the lesion.
+The error is the root mean square of the change in gm, against the head as it is. The lesion comes without its
+mask (plain) and with it. A sham has only 2% of noise in its place, which shows what any change at all does.
 """
 
 import sys
@@ -20,7 +20,8 @@ from ptfce_bids.io.nifti import read_volume, write_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field
 
-N_TUNED, N_OTHERS = 3, 8  # the settings were chosen on the first pairs
+N_TUNED, N_OTHERS = 3, 8  # the settings were chosen on the first pairs, which are left out
+KINDS = ("plain", "masked", "sham")
 VENTRICLES = (51, 52)  # in the reference labels
 
 
@@ -60,48 +61,45 @@ def preprocess(scratch: Path) -> None:
 
 
 def errors(healthy: Volume, changed: Volume, lesion: np.ndarray) -> list[float]:
-    """In percent of the mean grey matter there: as it is, and smoothed as the model would."""
-    far = (ndimage.distance_transform_edt(~lesion, sampling=2) > 10) & load_template().mask_at(2).data
+    """In percent of the mean grey matter there: beyond 10 mm, the same smoothed, and from 10 to 20 mm."""
+    distance = ndimage.distance_transform_edt(~lesion, sampling=2) * load_template().mask_at(2).data
+    far = distance > 10
     change = Volume((changed.data - healthy.data) * far, healthy.affine)
-    maps = (change.data, smooth(change, 8).data)
-    return [100 * float(np.sqrt(np.mean(one[far] ** 2)) / healthy.data[far].mean()) for one in maps]
+    parts = ((change.data, far), (smooth(change, 8).data, far), (change.data, far & (distance <= 20)))
+    return [100 * float(np.sqrt(np.mean(one[at] ** 2)) / healthy.data[at].mean()) for one, at in parts]
 
 
 def main(scratch: Path) -> None:
-    ixi = data_folder() / "ixi"
-    for label, _ in pairs():
+    ixi, chosen = data_folder() / "ixi", pairs()[N_TUNED:]
+    for label, _ in chosen:
         write(scratch, label, "T1w", read_volume(ixi / f"{label}/anat/{label}_T1w.nii.gz"))
     preprocess(scratch)
-    for seed, (label, shape) in enumerate(pairs()):
+    for seed, (label, shape) in enumerate(chosen):
         head = read_volume(ixi / f"{label}/anat/{label}_T1w.nii.gz")
         labels = read_volume(ixi / f"derivatives/labels/{label}/anat/{label}_dseg.nii.gz").data
         inverse = read_field(derivative(scratch, label, "to-T1w"))
         patient, mask = plant(head, labels, resample(read_volume(shape), inverse, head, order=1), seed)
+        noise = np.random.default_rng(seed).normal(0, 0.02 * head.data[mask.data].mean(), mask.data.shape)
         write(scratch, f"{label}plain", "T1w", patient)
         write(scratch, f"{label}masked", "T1w", patient)
         write(scratch, f"{label}masked", "label-lesion_roi", mask)
+        write(scratch, f"{label}sham", "T1w", Volume(head.data + noise * mask.data, head.affine))
     preprocess(scratch)
-    rows = []
-    for label, _ in pairs():
+    rows = {}
+    for label, _ in chosen:
         healthy, *others = (
-            read_volume(derivative(scratch, label + kind, "label-GM")) for kind in ("", "plain", "masked")
+            read_volume(derivative(scratch, label + kind, "label-GM")) for kind in ("", *KINDS)
         )
         mask = read_volume(next(scratch.glob(f"bids/{label}masked/anat/*roi*")))
         lesion = (
             resample(mask, read_field(derivative(scratch, label, "from-T1w")), healthy, order=1).data > 0.5
         )
-        plain, masked = np.array([errors(healthy, other, lesion) for other in others])
-        rows.append(
-            [mask.data.sum() * mask.voxel_mm3 / 1000, *np.ravel([plain, masked, masked / plain], "F")]
-        )
-    names = [f"{label}{' (tuned)' * (place < N_TUNED)}" for place, (label, _) in enumerate(pairs())]
-    rows.append(np.mean(rows[N_TUNED:], axis=0))
+        found = [errors(healthy, other, lesion) for other in others]
+        rows[label] = [mask.data.sum() * mask.voxel_mm3 / 1000, *np.ravel(found, "F")]
+    rows["Mean"] = list(np.mean([*rows.values()], axis=0))
+    columns = (f"{where}, {kind}" for where in ("Beyond 10 mm", "Smoothed", "10 to 20 mm") for kind in KINDS)
     print_table(
-        ("Head", "Lesion, ml", "No mask, %", "Mask, %", "Ratio", "Smoothed: no mask, %", "Mask, %", "Ratio"),
-        (
-            [name, *(f"{value:.2f}" for value in row)]
-            for name, row in zip([*names, "Mean, not tuned"], rows, strict=True)
-        ),
+        ("Head", "ml", *columns), ([name, *(f"{one:.2f}" for one in row)] for name, row in rows.items())
     )
 
 

@@ -15,17 +15,17 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import as_floats, over_slabs, smooth
 
 _MARGIN = 2  # voxels: one to a neighbour, and one to the edge of its patch
-_FLAT_MM, _FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
+FLAT_MM, FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
 _SD_PER_MAD = 1.4826
 _TOLERANCE = 6.0  # variances of the noise: patches whose mean squared difference is greater have no weight
 
 
 def estimate_noise(image: Volume) -> float:
     """The noise's SD in a T1-weighted brain, from how far white matter's voxels lie from their neighbours."""
-    level = smooth(image, _FLAT_MM).data
+    level = smooth(image, FLAT_MM).data
     if not (scanned := level[::2, ::2, ::2][image.data[::2, ::2, ::2] > 0]).size:
         return 0.0
-    voxels = np.flatnonzero(level >= np.percentile(scanned, _FLAT_PERCENTILE))
+    voxels = np.flatnonzero(level >= np.percentile(scanned, FLAT_PERCENTILE))
     strides = np.array([image.data[0].size, image.data.shape[2], 1])
     around = np.mean([image.data.take(voxels + step, mode="clip") for step in (*strides, *-strides)], axis=0)
     residuals = image.data.take(voxels) - around

@@ -33,10 +33,6 @@ class Region:
     is_grey: bool
     is_pale: bool  # it is mostly thalamus, putamen or pallidum
 
-    @property
-    def ml(self) -> float:
-        return float(self.shares.data.sum() * self.shares.voxel_mm3) / 1000
-
 
 def draw_regions(atlas: Volume, labels: Mapping[str, Sequence[int]], template: Template) -> dict[str, Region]:
     """The regions that have these ``labels`` in the atlas, and the lateral ventricles."""
@@ -50,7 +46,7 @@ def draw_regions(atlas: Volume, labels: Mapping[str, Sequence[int]], template: T
         sides = [*zip(*own, strict=True)][::-1]
         part = crop(atlas, tuple(slice(min(s.start for s in one), max(s.stop for s in one)) for one in sides))
         shares = Volume(np.isin(part.data, some), part.affine)
-        size = float(shares.data.sum() * shares.voxel_mm3) / 1000
+        size = _size_ml(shares)
         is_pale = _ml(deep.nuclei, shares) > size / 2
         least = _LEAST_GREY_IN_NUCLEUS if is_pale else _LEAST_GREY
         regions[name] = Region(shares, _ml(grey, shares) > least * size, is_pale)
@@ -83,7 +79,7 @@ def measure_regions(
     for name, region in regions.items():
         by_warp = not region.is_grey or (region.is_pale and not (grey and has_nuclei))
         image = room if by_warp else grey
-        if lesion and _ml(lesion, region.shares) > TOUCHED * region.ml:
+        if lesion and _ml(lesion, region.shares) > TOUCHED * _size_ml(region.shares):
             image = None
         volumes[name] = RegionVolume(round(_ml(image, region.shares), 4) if image else None, by_warp)
     return volumes
@@ -92,6 +88,10 @@ def measure_regions(
 def _contiguous(image: Volume) -> Volume:
     """The image as resampling wants it, or it would be copied for each region."""
     return Volume(as_floats(image.data), image.affine)
+
+
+def _size_ml(shares: Volume) -> float:
+    return float(shares.data.sum() * shares.voxel_mm3) / 1000
 
 
 def _ml(image: Volume, shares: Volume) -> float:

@@ -294,6 +294,7 @@ class _ResampleInputs(_HeadInputs, _LesionInputs):
     forward_file = File(exists=True, mandatory=True)
     inverse_file = File(exists=True, mandatory=True)
     options = traits.Instance(PreprocessingOptions, mandatory=True)
+    corrected_file = File(exists=True, desc="as ExtractBrain gave it, to spare correcting the bias again")
 
 
 class _ResampleOutputs(Outputs):
@@ -317,8 +318,11 @@ class Resample(_LesionStep):
         head = reorient(read_head(path))
         mask = read_mask(self._file("mask_file"), grid_of(head), path)
         forward, inverse = (read_field(self._file(name)) for name in ("forward_file", "inverse_file"))
-        lesion = self._lesion(head)
-        corrected, tissues = correct_bias(head, mask, lesion=lesion, threads=threads), None
+        lesion, tissues = self._lesion(head), None
+        if known := self._optional_file("corrected_file"):
+            corrected = Volume(np.ascontiguousarray(read_head(known).data), head.affine)
+        else:
+            corrected = correct_bias(head, mask, lesion=lesion, threads=threads)
         with nullcontext() if options.needs_tissues else suppress(DataError):
             tissues = native_tissues(
                 corrected, mask, Warp(forward, inverse), template, lesion=lesion, threads=threads

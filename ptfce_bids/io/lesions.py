@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +15,14 @@ from ptfce_bids.core.errors import DataError, MissingInputError, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import match_axes
-from ptfce_bids.io.files import read_record, sidecar_of
+from ptfce_bids.io.files import read_record
 from ptfce_bids.io.masks import select_voxels
 from ptfce_bids.io.nifti import grid_of, read_volume
 from ptfce_bids.io.scans import Scan, sessions_in_order
 from ptfce_bids.io.spaces import gap_mm
 
 NORMALISED_SUFFIX, SIDECAR_KEY = "label-lesion_mask", "LesionMask"
-# Names are searched after the subject's label. The first is wide, so that what cannot be used is reported.
-_ABOUT_LESIONS = re.compile(r"(lesion|_label-L_).*\.nii(\.gz)?$", re.IGNORECASE)
+_SCAN_ENTITY = re.compile(r"(^|_)(sub|ses|task|acq|rec)-[^_.]+")
 _MASK = re.compile(r"(_[a-z]+-[a-z0-9+]+|_T1w)+_(roi|mask)\.nii(\.gz)?", re.IGNORECASE)
 _SAYS_LESION = re.compile(r"_(label-L|(label|desc)-(T1w?)?lesions?)_", re.IGNORECASE)
 _OURS = re.compile(rf"_space-[^_]+_res-[\dp]+_{NORMALISED_SUFFIX}\.nii\.gz$")
@@ -39,7 +39,7 @@ def with_lesion_masks(
     The masks are those in ``folder``; without one, those beside a scan or else in the dataset's derivatives.
     """
     root = next(iter(chosen.values()))[0].root
-    if folder and not any(_ABOUT_LESIONS.search(path.name) for path in folder.rglob("sub-*")):
+    if folder and not any(map(_is_about_lesions, folder.rglob("sub-*"))):
         raise MissingInputError(
             f"{folder}, which --lesions named in this run or an earlier one, has no mask such as "
             "sub-01/anat/sub-01_label-lesion_mask.nii.gz. Give another folder, or --lesions auto."
@@ -52,8 +52,9 @@ def with_lesion_masks(
         found[subject] = tuple(replace(s, lesion=_mask_of(s, candidates[subject], files)) for s in scans)
         for scan in found[subject] if any(files) else ():
             order = sessions_in_order(candidates[subject]).labels
-            later = order[order.index(scan.session) + 1 :] if scan.session else []  # a lesion may be new
-            left = [path for tier in files for path in tier if not set(later) & set(path.name.split("_"))]
+            later = set(order[order.index(scan.session) + 1 :] if scan.session else ())
+            later &= {one.session for one in found[subject] if one.lesion}  # a lesion may be new
+            left = [path for tier in files for path in tier if later.isdisjoint(path.name.split("_"))]
             if left and not scan.lesion:
                 unused.append(f"{scan.relative.name} (not {left[0].name})")
     if unused:
@@ -67,12 +68,18 @@ def with_lesion_masks(
 
 
 def _files_of(top: Path, subject: str, loose: Sequence[Path]) -> Iterator[Path]:
-    """The subject's images in a dataset that seem to be about lesions, but for those that we write."""
+    """The subject's images in a dataset that seem to be about lesions."""
     folders = [top / subject, *(top / subject).glob("ses-*/")]
     paths = (p for one in folders for part in (one, one / "anat") if part.is_dir() for p in part.iterdir())
     for path in sorted([*paths, *(path for path in loose if path.name.startswith(f"{subject}_"))]):
-        if _ABOUT_LESIONS.search(path.name.removeprefix(subject)) and not _OURS.search(path.name):
+        if _is_about_lesions(path):
             yield path
+
+
+def _is_about_lesions(path: Path) -> bool:
+    """Whether an image may be a mask that we did not write. One that cannot be used must be reported."""
+    name = _SCAN_ENTITY.sub("", path.name)
+    return bool(re.search(r"(?i)(lesion|_label-L_).*\.nii(\.gz)?$", name)) and not _OURS.search(name)
 
 
 def _entities(name: str) -> set[tuple[str, str]]:
@@ -88,6 +95,7 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
         fitting = {}
         for path in files:
             name, entities = path.name.removeprefix(scan.subject), _entities(path.name)
+            entities |= {("ses", part[4:]) for part in path.parts[-3:-1] if part.startswith("ses-")}
             owners = [one for one in siblings if entities <= _entities(one.stem)]
             owners = [one for one in owners if entities == _entities(one.stem)] or owners
             in_one_session = len({one.session for one in owners}) == 1
@@ -141,18 +149,20 @@ def lesion_ml(lesion: Volume | None) -> float:
 
 def lesion_mask_of(image: Path) -> Path | None:
     """The lesion mask on the grid of one of our normalised images; None if it has none, or is not ours."""
-    if not image.name.endswith(".nii.gz"):
+    if not image.name.endswith((".nii", ".nii.gz")):
         return None
-    if image.is_symlink() and not sidecar_of(image).exists():
-        image = image.resolve()
-    sidecar = read_record(sidecar_of(image)) or {}
+    sidecar = _sidecar(image) or (_sidecar(image := image.resolve()) if image.is_symlink() else {})
     if "Fingerprint" not in sidecar or not isinstance(name := sidecar.get(SIDECAR_KEY), str):
         return None
     mask = image.with_name(Path(name).name)
-    made_from = (read_record(sidecar_of(mask)) or {}).get("Fingerprint")
-    if not mask.is_file() or made_from != sidecar["Fingerprint"]:
+    mask = mask if mask.exists() else mask.with_suffix("")  # unzipped, as for SPM
+    if not mask.is_file() or _sidecar(mask).get("Fingerprint") != sidecar["Fingerprint"]:
         raise DataError(
-            f"{image} was made with the lesion mask {mask.name}, which with its JSON file is gone or is of "
+            f"{image} was made with the lesion mask {name}, which with its JSON file is gone or is of "
             "another run. Put both beside the image, or preprocess the scan again."
         )
     return mask
+
+
+def _sidecar(image: Path) -> dict[str, Any]:
+    return read_record(image.with_name(image.name.partition(".nii")[0] + ".json")) or {}

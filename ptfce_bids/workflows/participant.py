@@ -75,7 +75,7 @@ def init_participant_wf(
     link(workflow, affine, score, "affine_file")
     link(workflow, nonlinear, score, "forward_file", WARNINGS)
     link(workflow, reorient, resample, image)
-    link(workflow, extract, resample, "mask_file")
+    link(workflow, extract, resample, "mask_file", ("out_file", "corrected_file"))
     link(workflow, nonlinear, resample, *_TRANSFORMS)
     link(workflow, extract, outputnode, "mask_file", "was_stripped")
     link(workflow, nonlinear, outputnode, *_TRANSFORMS)

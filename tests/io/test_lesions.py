@@ -48,6 +48,8 @@ def test_a_scan_gets_its_own_mask(tmp_path, scans, mask, others):
         ([f"{ANAT}T1w"], f"{ANAT}space-MNI_label-lesion_mask"),
         ([f"{ANAT}T1w"], f"derivatives/a/{ANAT}T2w_desc-lesion_mask"),
         ([f"{ANAT}T1w"], f"{ANAT}lesion"),
+        ([f"{FIRST}T1w"], f"{SECOND}label-lesion_roi"),
+        ([f"{FIRST}T1w"], "sub-1/ses-2/anat/sub-1_label-lesion_roi"),
         ([f"{FIRST}T1w", f"{SECOND}T1w"], f"{ANAT}label-lesion_roi"),
     ],
 )
@@ -61,6 +63,7 @@ def test_a_mask_that_may_be_of_another_image_is_not_used_and_not_passed_over(tmp
 def test_a_lesion_may_appear_between_sessions_but_is_not_expected_to_go(tmp_path):
     scans, (early, late) = [f"{FIRST}T1w", f"{SECOND}T1w"], (f"{s}label-lesion_roi" for s in (FIRST, SECOND))
     assert find(tmp_path / "a", scans, [late]) == ([None, late], [])
+    assert find(tmp_path / "c", [FIRST.replace("ses-1", "ses-prelesion") + "T1w"], []) == ([None], [])
     found, (warning,) = find(tmp_path / "b", scans, [early])
     assert found == [early, None]
     assert "ses-2_T1w" in warning
@@ -98,6 +101,8 @@ def test_only_the_mask_of_the_same_run_is_an_images_own(tmp_path):
     (tmp_path / "mask.json").write_text('{"Fingerprint": "a"}')
     (tmp_path / "link.nii.gz").symlink_to(image)
     assert lesion_mask_of(image) == lesion_mask_of(tmp_path / "link.nii.gz") == mask
+    image, mask = (path.rename(path.with_suffix("")) for path in (image, mask))
+    assert lesion_mask_of(image) == mask
     (tmp_path / "mask.json").write_text('{"Fingerprint": "b"}')
     with pytest.raises(DataError, match="gone or is of another run"):
         lesion_mask_of(image)

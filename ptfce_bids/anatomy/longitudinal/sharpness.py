@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.bias_field import spread_sample
+from ptfce_bids.anatomy.denoising import FLAT_MM, FLAT_PERCENTILE
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Volume
@@ -18,7 +19,6 @@ from ptfce_bids.image.filters import apply_filters, convolution, smooth
 _FINEST = np.array([1, -4, 6, -4, 1]) / 16  # passes a pattern of single voxels whole, and smooth ones not
 _TRIAL, _MOST = 0.15, 0.5  # shares of that detail
 _SAMPLES = 100_000
-_FLAT_FWHM_MM, _FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
 _LIKE_SPACING = 0.02
 
 
@@ -59,8 +59,8 @@ class _Steps:
 
         inside = mask.take(along_axes(-2) + along_axes(3)).all(axis=0)  # the mask's own edge says nothing
         self._here, self._beside = along_axes(0)[0][inside], np.array(along_axes(1))[:, inside]
-        level = smooth(scan, _FLAT_FWHM_MM).data.take(self._here)
-        self.scan, self._flat = scan, level >= np.percentile(level, _FLAT_PERCENTILE)
+        level = smooth(scan, FLAT_MM).data.take(self._here)
+        self.scan, self._flat = scan, level >= np.percentile(level, FLAT_PERCENTILE)
 
     def edges(self, scan: Volume) -> float:
         """The mean squared step, less what noise adds to it."""
