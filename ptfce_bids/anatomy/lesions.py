@@ -29,6 +29,17 @@ def fill_lesion(head: Volume, lesion: Volume | None) -> Volume:
     return Volume(np.where(lesion.data, np.float32(level), head.data), head.affine)
 
 
+def inpaint_lesion(brain: Volume, lesion: Volume, model: Volume) -> Volume:
+    """The brain with its lesion taken from an aligned ``model``, whose histogram is matched to its own."""
+    shared, steps = spared((brain.data > 0) & (model.data > 0), lesion), np.linspace(1, 99, 50)
+    if not shared.any():
+        return cut_out(brain, lesion)
+    values, data = model.data[lesion.data], brain.data.astype(np.float32)
+    levels = (np.append(0, np.percentile(one.data[shared], steps)) for one in (model, brain))
+    data[lesion.data] = np.interp(values, *levels)
+    return Volume(data, brain.affine)
+
+
 def cut_out(image: Volume, lesion: Volume | None) -> Volume:
     """The image with 0 in the lesion."""
     return (

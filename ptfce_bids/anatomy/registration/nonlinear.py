@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptfce_bids.anatomy.lesions import cut_out
+from ptfce_bids.anatomy.lesions import cut_out, inpaint_lesion
 from ptfce_bids.anatomy.registration import stencils
 from ptfce_bids.anatomy.registration.correlation import LocalCorrelation
 from ptfce_bids.anatomy.registration.invertibility import invert, pin_faces, unfold
@@ -19,7 +19,7 @@ from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.fields import field_of
 from ptfce_bids.image.grids import regrid
-from ptfce_bids.image.resampling import resample_affine
+from ptfce_bids.image.resampling import resample, resample_affine
 
 # Voxel size, empty voxels around the template's brain, and iterations.
 _LEVELS = ((8.0, 3, 20), (4.0, 4, 40), (2.0, 5, 22))
@@ -45,8 +45,17 @@ def register_nonlinear(
 ) -> Warp:
     """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
 
-    ``brain`` is 0 outside its mask. In a ``lesion``, the warp is the smooth continuation of that around it.
+    ``brain`` is 0 outside its mask. A ``lesion`` is masked in a first pass, and filled with the warped
+    template for a second: masking also costs the windows that it shares with healthy tissue.
     """
+    if lesion:
+        first = _register(brain, template, affine, lesion, threads)
+        model = resample(template.at(WORKING_MM), first.inverse, brain, order=1, threads=threads)
+        brain = inpaint_lesion(brain, lesion, model)
+    return _register(brain, template, affine, None, threads)
+
+
+def _register(brain: Volume, template: Template, affine: Affine, lesion: Volume | None, threads: int) -> Warp:
     template_brain, ventricles = template.at(WORKING_MM), template.deep_structures.ventricles
     with keeping_threads(threads):
         subject, fixed = prepare_both(cut_out(brain, lesion), template_brain, threads)
