@@ -222,7 +222,7 @@ class NonlinearRegistration(_LesionStep):
     affine_file : path
         The affine alignment, as an ITK text transform.
     lesion_file : path, optional
-        A mask of lesions on the brain's grid, across which the warp is continued smoothly.
+        A mask of lesions on the brain's grid, which then have no say in the warp.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
     num_threads : int, default 1

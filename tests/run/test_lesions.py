@@ -1,5 +1,6 @@
 """A patient's way through the command."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import ndimage
@@ -43,4 +44,8 @@ def test_a_mask_is_added_remembered_and_removed(demo, tmp_path):
     assert not list(out.glob("sub-01/anat/*label-*"))
     assert lesion_mask_of(only(out, "sub-01/anat/*preproc_T1w.nii.gz")) is None
     assert table(out, "tissue").lesion_ml.tolist() == [0, 0]
+    assert table(out, "tissue").gm_ml.equals(table(demo / "derivatives", "tissue").gm_ml[:2])
+    assert np.array_equal(
+        *(load(only(one, "sub-01/anat/*from-T1w*.gz")) for one in (out, demo / "derivatives"))
+    )
     assert snapshot(out, "sub-02/**/*") == other
