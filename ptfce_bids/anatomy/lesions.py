@@ -35,8 +35,8 @@ def inpaint_lesion(brain: Volume, lesion: Volume, model: Volume) -> Volume:
     if not shared.any():
         return cut_out(brain, lesion)
     values, data = model.data[lesion.data], brain.data.astype(np.float32)
-    levels = (np.append(0, np.percentile(one.data[shared], steps)) for one in (model, brain))
-    data[lesion.data] = np.interp(values, *levels)
+    theirs, ours = (np.append(0, np.percentile(one.data[shared], steps)) for one in (model, brain))
+    data[lesion.data] = np.interp(values, theirs, ours)
     return Volume(data, brain.affine)
 
 
