@@ -23,7 +23,7 @@ from real_studies import rate
 from ptfce_bids import DataWarning, fit
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth, smooth_within
-from ptfce_bids.image.resampling import resample
+from ptfce_bids.image.resampling import resample, resample_affine
 from ptfce_bids.io.lesions import lesion_mask_of
 from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
@@ -114,7 +114,7 @@ def cost() -> None:
     table["family"] //= 2
     lesioned, scattered = whole.copy(), whole.copy()
     for row, shape in enumerate(shapes()):
-        lesioned[resample(shape, np.eye(4), brain, order=1).data > 0.5, row] = np.nan
+        lesioned[resample_affine(shape, np.eye(4), brain, order=1).data > 0.5, row] = np.nan
         if np.isnan(lesioned[brain.data]).any(axis=1).mean() >= 0.2:
             break
     some = brain.data & (rng.random(brain.data.shape) < 0.2)

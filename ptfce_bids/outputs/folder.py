@@ -88,7 +88,8 @@ class AnalysisFolder:
     ) -> "AnalysisFolder":
         """Plan the files, and refuse unless they may be written. ``kinds`` has each contrast's statistic."""
         planned = [_SUMMARY, _REPORT, *self.planned]
-        stems = (MASK,) if self.command == "enhance" or options.missing == "drop" else (MASK, COUNT, OVERLAP)
+        # Files that only the images can call for, as lesions do, are checked before they are moved in.
+        stems = (MASK, COUNT) if options.missing == "fit" else (MASK,)
         planned += [self.path("", name).name for stem in stems for name in self._image_files(stem)]
         for label, kind in kinds.items():
             planned += [self.path(label, name).name for name in self._contrast_files(kind, options)]
@@ -141,7 +142,7 @@ class AnalysisFolder:
             METHODS[options.method],
             has_model and stat == "t",
             has_model and options.permutations > 0,
-            has_model and options.missing != "drop",
+            options.missing == "fit",
         )
         for name in planned_maps(plan):
             yield from self._image_files(map_stem(name))
