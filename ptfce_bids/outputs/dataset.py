@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import CannotCreateError, DataError, UsageError
@@ -155,7 +154,9 @@ def linked_lesions(out_dir: Path) -> Path | None:
     """The folder that --lesions last named. Forgetting the flag must not redo scans without masks."""
     match read_record(out_dir / "dataset_description.json"):
         case {"DatasetLinks": {"lesions": str(uri)}}:
-            return Path(unquote(uri.removeprefix("file://")))
+            from urllib.request import url2pathname  # slow to import
+
+            return Path(url2pathname(uri.removeprefix("file:")))
     return None
 
 
