@@ -16,7 +16,12 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.inference.domains.clusters import cluster_means
 from ptfce_bids.inference.influence import NOTABLE_CHANGE, Influence, find_influences
-from ptfce_bids.inference.linear.available_cases import LocalResiduals, fit_available, local_hypothesis
+from ptfce_bids.inference.linear.available_cases import (
+    LocalFit,
+    LocalResiduals,
+    fit_available,
+    local_hypothesis,
+)
 from ptfce_bids.inference.linear.gaps import Gaps, by_pattern, filled
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, column_squares, read_tiles
@@ -87,12 +92,11 @@ class EffectSizes:
             return self._of_complete(values)
         whole = filled(values, self.design.matrix)
         sizes = self._of_complete(whole)
-        sizes[:, gaps.points] = self.at_gaps(whole, gaps)
+        sizes[:, gaps.points] = self.at_gaps(whole, gaps, fit_available(whole, gaps, self.hypothesis))
         return sizes
 
-    def at_gaps(self, matrix: VoxelMatrix, gaps: Gaps) -> Floats64:
-        """The same for the incomplete columns of a matrix whose gaps are filled."""
-        fit = fit_available(matrix, gaps, self.hypothesis)
+    def at_gaps(self, matrix: VoxelMatrix, gaps: Gaps, fit: LocalFit) -> Floats64:
+        """The same for the incomplete columns of a matrix whose gaps are filled, given their ``fit``."""
         if not self.step:
             return np.array([fit.error, fit.partial])
         rows, columns = self.design.matrix.shape
@@ -139,8 +143,8 @@ def with_size_maps(finding: Finding, stack: Stack, design: Design, contrast: Con
         size = sizes.step * hypothesis.effect_scale * t if sizes.step else t / np.sqrt(t**2 + hypothesis.dof)
     else:
         error, size = np.hstack([*map(measure, split(t.size, block_width(matrix.shape[0])))])
-    if gaps:
-        error[gaps.points], size[gaps.points] = sizes.at_gaps(matrix, gaps)
+    if gaps and statistic.gap_fit:
+        error[gaps.points], size[gaps.points] = sizes.at_gaps(matrix, gaps, statistic.gap_fit)
         error, size = np.where(stack.dof[contrast.name], [error, size], 0)
     statistic = replace(
         statistic,

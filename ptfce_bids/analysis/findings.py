@@ -18,6 +18,7 @@ from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
 
 if TYPE_CHECKING:
+    from ptfce_bids.inference.linear.available_cases import LocalFit
     from ptfce_bids.inference.resampling.permutation import NullDistribution
 
 
@@ -38,6 +39,7 @@ class Statistic:
     standardised: Map | None = None
     standardised_as: str = ""
     point_dof: Map | None = None  # the error's, if some points are incomplete; 0 where it is not tested
+    gap_fit: "LocalFit | None" = None  # at those points
 
     @property
     def shared_dof(self) -> tuple[float, ...]:

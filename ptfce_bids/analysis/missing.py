@@ -24,7 +24,6 @@ class Coverage:
     domain: VoxelGrid | Mesh
     counts: NDArray[np.int32]
     lesions: NDArray[np.int32] | None  # how many images have one at each point; None if none has any
-    n_lesioned: int
     analysed: NDArray[np.intp]  # each point of the analysis, among these
 
 
@@ -63,4 +62,5 @@ def refit_gaps(
         z=patched(statistic.z, z_of(stat, fit.dof, hypothesis.rank if contrast.is_f else None)),
         effect=None if statistic.effect is None else patched(statistic.effect, fit.effect),
         point_dof=dof,
+        gap_fit=fit,
     )

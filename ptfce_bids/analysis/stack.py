@@ -127,7 +127,7 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         return stack
     lesions = tally.lesions[usable] if tally.n_lesioned else None
     everywhere = np.arange(locator.domain.size)
-    coverage = Coverage(locator.domain, tally.present[usable], lesions, tally.n_lesioned, everywhere)
+    coverage = Coverage(locator.domain, tally.present[usable], lesions, everywhere)
     return _with_gaps(replace(stack, coverage=coverage), study, workspace.threads)
 
 

@@ -85,6 +85,17 @@ def test_complete_pairs_give_the_paired_t_test():
     assert (fit.dof, fit.maps[0].stat[0], fit.maps[0].z[0]) == (8, 0, 0)
 
 
+def flipped_maxima(data, design, contrast, units, scorer):
+    """The highest score under every flip of the units, each by a textbook fit of its own."""
+    reduced = design @ linalg.null_space(contrast)
+    fitted, maxima = reduced @ np.linalg.pinv(reduced) @ data, []
+    for signs in itertools.product([1, -1], repeat=units.max() + 1):
+        flipped = fitted + np.array(signs)[units, None] * (data - fitted)
+        z = np.float32([textbook(y, design, contrast, units)[2] for y in flipped.T])
+        maxima.append(scorer.scores(z).max())
+    return maxima
+
+
 @pytest.mark.parametrize("columns", [[1], [3], [1, 2], [3, 4]])
 def test_flips_equal_refitting_flipped_data(columns):
     data, design, units = unbalanced(0, 7)
@@ -93,12 +104,7 @@ def test_flips_equal_refitting_flipped_data(columns):
     null = permutation_null(data, design, contrast, scorer, PermutationOptions(128), units=units)
     if min(columns) >= 3:
         design, contrast = with_means(design, contrast, units)
-    reduced = design @ linalg.null_space(contrast)
-    fitted, expected = reduced @ np.linalg.pinv(reduced) @ data, []
-    for signs in itertools.product([1, -1], repeat=7):
-        flipped = fitted + np.array(signs)[units, None] * (data - fitted)
-        z = np.float32([textbook(y, design, contrast, units)[2] for y in flipped.T])
-        expected.append(scorer.scores(z).max())
+    expected = flipped_maxima(data, design, contrast, units, scorer)
     assert null.exhaustive and null.maxima[0] == pytest.approx(expected[0], rel=1e-4)
     repeats = 128 // len(null.maxima)  # a unit of one row says nothing of change, so it is not flipped
     np.testing.assert_allclose(np.sort(null.maxima).repeat(repeats), np.sort(expected), rtol=1e-3, atol=1e-6)
@@ -111,12 +117,7 @@ def test_flips_of_families_equal_refitting_with_a_mean_for_each_subject():
     how = {"units": families, "within": tuple(subjects.tolist())}
     null = permutation_null(data, design, contrast, scorer, PermutationOptions(32), **how)
     design, contrast = with_means(design, contrast, subjects)
-    reduced = design @ linalg.null_space(contrast)
-    fitted, expected = reduced @ np.linalg.pinv(reduced) @ data, []
-    for signs in itertools.product([1, -1], repeat=5):
-        flipped = fitted + np.array(signs)[families, None] * (data - fitted)
-        z = np.float32([textbook(y, design, contrast, families)[2] for y in flipped.T])
-        expected.append(scorer.scores(z).max())
+    expected = flipped_maxima(data, design, contrast, families, scorer)
     np.testing.assert_allclose(np.sort(null.maxima), np.sort(expected), rtol=1e-3, atol=1e-6)
 
 
