@@ -195,13 +195,16 @@ def _sample_planes(
     """Resample some planes. ``shifts`` is the field in the image's voxels, as (3, X, Y, Z), or is empty."""
     displaced = len(shifts) > 0
     dx, dy, dz = (shifts[0], shifts[1], shifts[2]) if displaced else (image, image, image)
+    on_its_grid = displaced and dx.shape == out.shape and (to_field == np.eye(4)).all()
     for i in range(start, stop):
         for j in range(out.shape[1]):
             for k in range(out.shape[2]):
                 if not wanted[i, j, k]:
                     continue
                 x, y, z = transform(to_image, i, j, k)
-                if displaced:
+                if on_its_grid:
+                    x, y, z = x + dx[i, j, k], y + dy[i, j, k], z + dz[i, j, k]
+                elif displaced:
                     p, q, r = transform(to_field, i, j, k)
                     if not covers(dx, p, q, r):
                         continue

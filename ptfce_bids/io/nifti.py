@@ -162,10 +162,11 @@ def write_vectors(path: Path, vectors: NDArray[np.float32], affine: Affine) -> N
 
 def read_vectors(path: Path) -> tuple[NDArray[np.float32], Affine]:
     with _reading(path):
-        image: Any = nib.load(path, mmap=False)
+        image: Any = nib.load(path)
         if image.shape[3:] != (1, 3):
             raise DataError(f"{path} is not a displacement field: its shape is {image.shape}.")
-        return image.get_fdata(dtype=np.float32)[:, :, :, 0, :], image.affine
+        vectors = np.empty((*image.shape[:3], 3), np.float32)
+        return np.stack([*_arrays(image)], axis=-1, out=vectors), image.affine
 
 
 def _save(image: nib.Nifti1Image, path: Path) -> None:

@@ -20,7 +20,7 @@ def write_field(path: Path, field: Field) -> None:
 
 def read_field(path: Path) -> Field:
     vectors, affine = read_vectors(path)
-    return Field(np.ascontiguousarray(vectors * _FLIP[:3]), affine)
+    return Field(vectors * _FLIP[:3], affine)
 
 
 def write_affine(path: Path, affine: Affine) -> None:
