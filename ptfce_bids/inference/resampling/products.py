@@ -7,6 +7,7 @@ Four rows have only 16 patterns of signs. So flips tabulate those sums once and 
 the "Four Russians"), which takes about 0.6 of a matrix product's time.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,7 @@ _MOST_CODES = 3  # in a column that codes a factor: -1, 0 and 1
 _COST_OF_LEVELS = 2  # in dense columns
 _GROUP, _SIGN_PATTERNS = 4, 16  # rows, whose sums make one table
 _STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
+_CACHE_LINE = 64  # bytes
 _NOTHING = 1e-9
 
 
@@ -86,7 +88,8 @@ def flip_product(basis: SplitBasis, signs: NDArray[Any]) -> Product:
     patterns = np.ascontiguousarray(np.packbits(flipped, axis=2, bitorder="little")[:, :, 0])
 
     def product(values: NDArray[Any]) -> NDArray[Any]:
-        result = np.empty((len(ends), len(signs), values.shape[1]), values.dtype)
+        shape = len(ends), len(signs), values.shape[1]
+        result = _aligned(np.empty(math.prod(shape) + WORD, values.dtype)).reshape(shape)
         _sum_flipped(values, rows, weights, ends, patterns, result)
         return result
 
@@ -135,6 +138,13 @@ def _levels(design: Floats64, model: Floats64) -> Mask:
 
 
 @kernel()
+def _aligned(spare: NDArray[Any]) -> NDArray[Any]:
+    """All but a `WORD` of a flat array, from the start of a cache line, so that no load spans two."""
+    start = -np.intp(spare.ctypes.data) % _CACHE_LINE // spare.itemsize
+    return spare[start : start + spare.size - WORD]
+
+
+@kernel()
 def _sum_flipped(
     values: NDArray[Any],
     rows: NDArray[np.intp],
@@ -148,11 +158,11 @@ def _sum_flipped(
     ``patterns`` (steps, groups, flips) has a bit for each row of a group that is flipped.
     """
     (flips, width), size = sums.shape[1:], _SIGN_PATTERNS * WORD
-    tables, totals = np.empty(_STEP // _GROUP * size, values.dtype), np.empty(flips * WORD, values.dtype)
+    tables = _aligned(np.empty(_STEP // _GROUP * size + WORD, values.dtype))
     for strip in range(0, width, WORD):
         for column in range(len(ends)):
-            totals[:] = 0
-            for step in range(ends[column - 1] if column else 0, ends[column], _STEP):
+            first = ends[column - 1] if column else 0
+            for step in range(first, ends[column], _STEP):
                 for at in range(step, step + _STEP, _GROUP):
                     table = (at - step) // _GROUP * size
                     r = _starts(rows, at, width, strip)
@@ -169,9 +179,11 @@ def _sum_flipped(
                         patterns[group, 2, flip] * WORD + 2 * size,
                         patterns[group, 3, flip] * WORD + 3 * size,
                     )
-                    add_words(totals, flip * WORD, flip * WORD, tables, entries, (1.0, 1.0, 1.0, 1.0))
-            for flip in range(flips):
-                add_words(sums, (column * flips + flip) * width + strip, None, totals, (flip * WORD,), (1.0,))
+                    total = (column * flips + flip) * width + strip
+                    if step == first:
+                        add_words(sums, total, None, tables, entries, (1.0, 1.0, 1.0, 1.0))
+                    else:
+                        add_words(sums, total, total, tables, entries, (1.0, 1.0, 1.0, 1.0))
 
 
 @kernel()
