@@ -129,7 +129,7 @@ def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
         ]
         run = partial(permutation_nulls, data, design, contrasts, scheme=scheme, threads=threads)
         run(PermutationOptions(2))  # loads the kernels
-        return best_time(partial(run, PermutationOptions(resamples)), 1)
+        return best_time(partial(run, PermutationOptions(resamples)), 2)
 
     times = {
         "Two covariates; one tested": seconds(small, [1]),
