@@ -2,10 +2,11 @@ import gc
 import os
 from pathlib import Path
 
+# As in the commands, and before numpy loads. Idle BLAS threads spin, again after each fork.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import pytest
-import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
 from filelock import FileLock
-from threadpoolctl import threadpool_limits
 
 from ptfce_bids.simulation.demo import write_cohort
 from tests.support import ptfce, ptfce_bids
@@ -38,13 +39,6 @@ def pytest_collection_modifyitems(items):
         return places.index(next(known, None))
 
     items.sort(key=rank)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def one_blas_thread():
-    """As in the commands. Idle BLAS threads spin, and take the processor from the other tests' worker."""
-    with threadpool_limits(1):
-        yield
 
 
 @pytest.fixture(scope="session")

@@ -95,5 +95,5 @@ def _size_ml(shares: Volume) -> float:
 
 
 def _ml(image: Volume, shares: Volume) -> float:
-    values = resample_affine(image, np.eye(4), shares, order=1).data
+    values = resample_affine(image, np.eye(4), shares, order=1, where=shares.data > 0).data
     return float((values * shares.data).sum(dtype=np.float64) * shares.voxel_mm3 / 1000)

@@ -121,7 +121,7 @@ def segment_scans(
 def fit_tissues(image: Volume, inside: Mask, priors: TissuePriors, deep: DeepStructures) -> TissueModel:
     """Measure the tissues' levels in an ``image`` that lies in the template's space."""
     grey, white, nuclei, ventricles = (
-        resample_affine(volume, np.eye(4), image, order=1).data * inside
+        resample_affine(volume, np.eye(4), image, order=1, where=inside).data
         for volume in (priors.grey, priors.white, deep.nuclei, deep.ventricles)
     )
     is_grey, is_fluid, sure_white = (grey > 0.8) & (nuclei < 0.1), ventricles > 0.7, _ramp(white, 0.8, 0.98)

@@ -43,10 +43,18 @@ def resample(
     return _resample(image, grid.affine, as_floats(shifts), to_field, _wanted(grid, where), order, threads)
 
 
-def resample_affine(image: Volume, affine: Affine, grid: Volume, *, order: int, threads: int = 1) -> Volume:
+def resample_affine(
+    image: Volume,
+    affine: Affine,
+    grid: Volume,
+    *,
+    order: int,
+    where: NDArray[np.bool_] | None = None,
+    threads: int = 1,
+) -> Volume:
     """As ``resample``, through a matrix that takes the grid's world to the image's."""
     no_shifts = np.zeros((0, 1, 1, 1), np.float32)
-    return _resample(image, affine @ grid.affine, no_shifts, np.eye(4), _wanted(grid, None), order, threads)
+    return _resample(image, affine @ grid.affine, no_shifts, np.eye(4), _wanted(grid, where), order, threads)
 
 
 @kernel(**_INLINED)

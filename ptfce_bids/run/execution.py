@@ -39,7 +39,7 @@ class Monitor:
     def __init__(self, display: Display, n_subjects: int) -> None:
         self.crashed: list[tuple[str | None, Any]] = []  # the subject, if the node is a subject's; the node
         self._display = display
-        self._n_subjects = n_subjects
+        self.n_subjects = n_subjects
         self._ended: set[str] = set()
         self._running: dict[str, Path] = {}
 
@@ -71,7 +71,7 @@ class Monitor:
 
     def _show_subjects(self) -> None:
         done = len(self._ended)
-        self._display.update("Preprocessing", done / self._n_subjects, f"{done} of {self._n_subjects}")
+        self._display.update("Preprocessing", done / self.n_subjects, f"{done} of {self.n_subjects}")
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,9 @@ class Runner:
         settings = resources.plugin_args
         if resources.plugin in _LOCAL_PLUGINS:
             bounds = {"n_procs": resources.nprocs, "memory_gb": resources.mem_gb}
-            return LocalPlugin(settings | bounds, self.log, monitor.tick)
+            return LocalPlugin(
+                settings | bounds, resources.threads(monitor.n_subjects), self.log, monitor.tick
+            )
         plugin = getattr(plugins, f"{resources.plugin}Plugin")(plugin_args=settings)
         if isinstance(plugin, plugins.base.SGELikeBatchManagerBase):
             # These plugins paste paths into shell lines unquoted, and name their jobs after LOGNAME.

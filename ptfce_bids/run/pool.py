@@ -22,16 +22,18 @@ _MOST_WORKERS_ON_WINDOWS = 61
 class LocalPlugin(plugins.MultiProcPlugin):
     """A pool that wakes when a node ends, finishes one subject before the next, and notices a killed worker.
 
-    Run it with a ``poll_sleep_duration`` of 0. ``tick`` is called at least twice a second.
+    Run it with a ``poll_sleep_duration`` of 0. ``threads`` is how many each of the main nodes takes, and
+    ``tick`` is called at least twice a second.
     """
 
-    def __init__(self, plugin_args: dict[str, Any], log: Log, tick: Callable[[], None]) -> None:
+    def __init__(self, plugin_args: dict[str, Any], threads: int, log: Log, tick: Callable[[], None]) -> None:
         if sys.platform == "win32":
             plugin_args = plugin_args | {"n_procs": min(plugin_args["n_procs"], _MOST_WORKERS_ON_WINDOWS)}
         super().__init__(plugin_args | {"raise_insufficient": False})
         self._tick = tick
         context = multiprocessing.get_context(plugin_args.get("mp_context") or _START_METHOD)
-        self.pool = ProcessPoolExecutor(self.processors, context, _start_worker, (log,))
+        workers = max(self.processors // threads, 1)  # any more would only take turns, and each load it all
+        self.pool = ProcessPoolExecutor(workers, context, _start_worker, (log,))
 
     def run(self, graph: Any, config: Any, updatehash: bool = False) -> None:
         gc.freeze()  # Nipype collects garbage before each submission, which is slow with many objects

@@ -7,7 +7,7 @@ import SimpleITK as sitk
 import statsmodels.api as sm
 from nipype import Node, Workflow
 from nipype.interfaces.fsl import SmoothEstimate
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ptfce_bids import Smoothness, enhance, estimate_smoothness, interfaces
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
@@ -71,7 +71,8 @@ def test_blas_gets_one_thread_inside_a_node():
             self.seen = {library["num_threads"] for library in threadpool_info()}
 
     probe = Probe()
-    probe.run()
+    with threadpool_limits(2):
+        probe.run()
     assert probe.seen == {1}
 
 

@@ -176,7 +176,9 @@ def test_eight_jobs_share_folders_and_two_datasets_do_not_mix(demo, tmp_path):
     assert sum(path.stat().st_size for path in work.rglob("*")) < 5e6
 
 
-def test_one_process_keeps_one_thread_busy(study, undisturbed):
+def test_one_process_keeps_one_thread_busy(study, undisturbed, monkeypatch):
+    for name in [name for name in os.environ if name.endswith("_THREADS")]:
+        monkeypatch.delenv(name)
     before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     done = subprocess.run([*APP, *study, *GROUP, "--nprocs", "1"], capture_output=True, text=True)
     after, elapsed = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - started
