@@ -129,11 +129,15 @@ def test_a_kill_during_each_step_leaves_whole_files_and_a_rerun_finishes(study, 
     assert not list(out.rglob(".ptfce-work*"))
 
 
-def test_a_killed_worker_ends_the_run_with_a_message(study):
-    job = start(*study, *GROUP)
+@pytest.mark.parametrize("waiting", [1, 2])
+def test_each_subject_gets_a_worker_and_a_killed_one_ends_the_run_with_a_message(study, waiting):
+    shutil.rmtree(study[1] / f"sub-0{waiting}", ignore_errors=True)
+    job = start(*study, *GROUP, "--nprocs", 2)
     wait_for_step(study[1], "extract_brain", job)
-    os.kill(workers_of(job)[0], signal.SIGKILL)
+    workers = workers_of(job)
+    os.kill(workers[0], signal.SIGKILL)
     text, code = finish(job)
+    assert len(workers) == waiting
     assert (code, "Traceback" in text, "lack of memory" in text) == (1, False, True)
 
 
