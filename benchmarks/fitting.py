@@ -119,7 +119,7 @@ def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
     )
     small, large = covariates[:, :3], np.hstack([covariates, site[:, None] == np.arange(1, n_sites)])
 
-    def seconds(design, tested, scheme=FLIPS):
+    def job(design, tested, scheme=FLIPS):
         weights = [np.eye(design.shape[1])[columns] for columns in tested]
         contrasts = [
             ResampledContrast(
@@ -129,20 +129,22 @@ def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
         ]
         run = partial(permutation_nulls, data, design, contrasts, scheme=scheme, threads=threads)
         run(PermutationOptions(2))  # loads the kernels
-        return best_time(partial(run, PermutationOptions(resamples)), 2)
+        return partial(run, PermutationOptions(resamples))
 
+    pair = job(small, [1]), job(large, [1])
+    # In turns, since a shared machine's speed drifts from minute to minute.
+    plain, with_sites = np.min([[best_time(one, 1) for one in pair] for _ in range(5)], axis=0)
     times = {
-        "Two covariates; one tested": seconds(small, [1]),
-        f"Four covariates and {n_sites} sites; one tested": seconds(large, [1]),
-        "The same, by scaled permutation": seconds(large, [1], SCALED),
-        "The same, by sign flips; all four tested, and the sites by F": seconds(
-            large, [1, 2, 3, 4, slice(5, None)]
+        "Two covariates; one tested": plain,
+        f"Four covariates and {n_sites} sites; one tested": with_sites,
+        "The same, by scaled permutation": best_time(job(large, [1], SCALED), 1),
+        "The same, by sign flips; all four tested, and the sites by F": best_time(
+            job(large, [1, 2, 3, 4, slice(5, None)]), 1
         ),
     }
-    first = next(iter(times.values()))
     print_table(
         [f"{subjects} subjects, {resamples:,} resamples", "Seconds", "Times the first row"],
-        [(name, f"{time:.1f}", f"{time / first:.2f}") for name, time in times.items()],
+        [(name, f"{time:.1f}", f"{time / plain:.2f}") for name, time in times.items()],
     )
 
 
