@@ -90,6 +90,8 @@ def rehearse_design(
     If its ``measured`` is not empty, it must be built again before it is fitted.
     """
     labels = [label for label in map(label_of, images) if label]
+    if not cohort.all_sessions:  # a subject's only scan goes by the subject's label, whatever its session
+        labels = [split_label(label)[0] for label in labels]
 
     def design(seed: int) -> Design:
         rng = np.random.default_rng(seed)

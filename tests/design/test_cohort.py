@@ -1,3 +1,4 @@
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,16 @@ def test_no_stand_in_reaches_the_design_that_is_fitted(tmp_path, formula):
     planned = PlannedDesign(rehearse_design(IMAGES, table, spec, Cohort()), table, spec, Cohort())
     assert tuple(SIZES) not in planned.design.variables.values()
     assert tuple(SIZES) in planned.settle(IMAGES, FINISHED).variables.values()
+
+
+@pytest.mark.parametrize("sessions", [["_ses-1"], ["_ses-pre", "", "_ses-02"]])
+def test_session_folders_change_no_design_before_or_after_preprocessing(tmp_path, sessions):
+    table, spec = save(tmp_path, cohort()), ModelSpec("age + icv")
+    moved = [Path(f"{label}{ses}_T1w.nii.gz") for label, ses in zip(LABELS, cycle(sessions))]
+    for build, known in ((rehearse_design, Cohort()), (design_for_cohort, FINISHED)):
+        design, plain = (build(images, table, spec, known) for images in (moved, IMAGES))
+        assert design.rows == tuple(LABELS)
+        assert design.matrix.tolist() == plain.matrix.tolist()
 
 
 def test_a_column_of_the_table_wins_over_a_measure(tmp_path):
