@@ -5,20 +5,39 @@ The templates draw them, so that text stays text and keeps its size on a narrow 
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.core.summary import Association, Confounds, ContrastSummary
+from ptfce_bids.core.summary import Association, Confounds, ContrastSummary, SubjectSummary
 from ptfce_bids.reports.colours import BLUES, ColourScale, data_uri
-from ptfce_bids.reports.pages import CohortContext
+
+if TYPE_CHECKING:
+    from ptfce_bids.analysis.unlikeness import Unlikeness
+    from ptfce_bids.reports.slices import SliceFigure
 
 _MISSING = "n/a"
 _NULL_BINS = 48
 _AGE_BINS = 20
+
+
+@dataclass(frozen=True)
+class CohortContext:
+    """What a page shows of the subjects and the design."""
+
+    subjects: Sequence[str]  # the rows of the design
+    columns: Sequence[str]
+    matrix: NDArray[Any]
+    variables: Mapping[str, Sequence[float | str | None]]  # a value for each row
+    n_sites: int
+    quality: Mapping[str, SubjectSummary] = field(default_factory=dict)
+    subject_links: Mapping[str, str] = field(default_factory=dict)  # relative to the group's page
+    unit_name: str = "subject"
+    unlikeness: "Unlikeness | None" = None
+    unlike_figures: "Mapping[int, SliceFigure]" = field(default_factory=dict)  # by row
 
 
 @dataclass(frozen=True)

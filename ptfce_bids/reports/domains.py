@@ -1,21 +1,14 @@
-"""How a report speaks of a volume or a surface, and what draws each."""
+"""How a report speaks of a volume or a surface."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ptfce_bids.core.summary import Settings
-
-if TYPE_CHECKING:
-    from ptfce_bids.analysis.results import Analysis
-    from ptfce_bids.reports.pages import MapPlotter
 
 
 @dataclass(frozen=True, kw_only=True)
 class DomainStyle:
-    """All that differs between the reports of a volume and of a surface."""
+    """The words and the template that differ between the reports of a volume and of a surface."""
 
-    plotter: "Callable[[Analysis], MapPlotter]"
     template: str  # shows one contrast's maps
     point: str
     points: str
@@ -33,25 +26,11 @@ class DomainStyle:
 
 
 def domain_style(settings: Settings) -> DomainStyle:
-    """The style for an analysis. No other code of the reports asks whether the domain is a mesh."""
+    """The style for an analysis. Only this and `plotter_for` ask whether the domain is a mesh."""
     return _SURFACE if settings.mesh else _VOLUME
 
 
-# The plotters are imported on use: the terminal needs only the words, and a volume no surface kernel.
-def _volume_plotter(analysis: "Analysis") -> "MapPlotter":
-    from ptfce_bids.reports.volume_figures import VolumePlotter
-
-    return VolumePlotter(analysis)
-
-
-def _surface_plotter(analysis: "Analysis") -> "MapPlotter":
-    from ptfce_bids.reports.surface_figures import SurfacePlotter
-
-    return SurfacePlotter(analysis)
-
-
 _VOLUME = DomainStyle(
-    plotter=_volume_plotter,
     template="volume.html",
     point="voxel",
     points="voxels",
@@ -68,7 +47,6 @@ _VOLUME = DomainStyle(
     dlh_meaning="Roughness per voxel, as in FSL",
 )
 _SURFACE = DomainStyle(
-    plotter=_surface_plotter,
     template="surface.html",
     point="vertex",
     points="vertices",

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
 
 from ptfce_bids.analysis.regions import RegionShare
 from ptfce_bids.analysis.results import Analysis, Peak
@@ -11,23 +13,37 @@ from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.summary import ContrastSummary, Summary
 from ptfce_bids.inference.domains.clusters import Cluster
 from ptfce_bids.reports import charts
+from ptfce_bids.reports.charts import CohortContext
 from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.domains import domain_style
+from ptfce_bids.reports.map_figures import MapFigures, MapPlotter, gap_counts
 from ptfce_bids.reports.methods_paragraph import write_methods
-from ptfce_bids.reports.pages import (
-    CohortContext,
-    ContrastContext,
-    MapFigures,
-    MapPlotter,
-    gap_counts,
-    render,
-)
+from ptfce_bids.reports.pages import render
 
 if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
+    from ptfce_bids.reports.effect_plots import EffectPlot
+    from ptfce_bids.reports.forest_plot import ForestPlot
+    from ptfce_bids.reports.robustness_figures import RobustnessFigures
 
 # These keep the page small, however large the study.
 _MOST_CLUSTERS, _MOST_PEAKS, _MOST_REGIONS, _MOST_INFLUENTIAL = 100, 200, 200, 10
+
+
+@dataclass(frozen=True)
+class ContrastContext:
+    """What a page shows of one contrast, beside its summary and its maps."""
+
+    clusters: Sequence[Cluster]  # largest first
+    peaks: Sequence[Sequence[Peak]]  # of each cluster
+    null_maxima: NDArray[Any] | None  # the unpermuted labelling's comes first
+    regions: Sequence[RegionShare] = ()  # those with something significant
+    plots: "Sequence[EffectPlot]" = ()
+    influential: "Sequence[InfluentialUnit | None]" = ()  # of each cluster
+    dominant: Sequence[tuple[str, int] | None] = ()  # a combined test's strongest member in each cluster
+    robustness: "RobustnessFigures | None" = None
+    forest: "ForestPlot | None" = None
+    least_images: Sequence[int] = ()  # that any point of each cluster had, if some images lack points
 
 
 def analysis_page(analysis: Analysis, plotter: MapPlotter | None = None) -> str:
@@ -41,7 +57,14 @@ def analysis_page(analysis: Analysis, plotter: MapPlotter | None = None) -> str:
 
 def plotter_for(analysis: Analysis) -> MapPlotter:
     """What draws the maps of an analysis."""
-    return domain_style(analysis.summary.settings).plotter(analysis)
+    # Imported on use, so that a volume loads no surface kernel.
+    if analysis.summary.settings.mesh:
+        from ptfce_bids.reports.surface_figures import SurfacePlotter
+
+        return SurfacePlotter(analysis)
+    from ptfce_bids.reports.volume_figures import VolumePlotter
+
+    return VolumePlotter(analysis)
 
 
 def group_page(

@@ -22,7 +22,7 @@ from ptfce_bids.reports.colours import (
     overlay,
     signed_scales,
 )
-from ptfce_bids.reports.pages import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
+from ptfce_bids.reports.map_figures import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
 
 _FILLED = 0.92  # of a picture's width or height

@@ -22,8 +22,9 @@ from ptfce_bids.core.summary import (
 )
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.inference.domains.clusters import Cluster
-from ptfce_bids.reports.group_page import group_page
-from ptfce_bids.reports.pages import CohortContext, ContrastContext, MapFigures
+from ptfce_bids.reports.charts import CohortContext
+from ptfce_bids.reports.group_page import ContrastContext, group_page
+from ptfce_bids.reports.map_figures import MapFigures
 from ptfce_bids.reports.slices import Underlay
 from ptfce_bids.reports.subject_page import SubjectImages
 from ptfce_bids.reports.volume_figures import MapSlicer, VolumeFigures, draw_sites
