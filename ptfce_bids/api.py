@@ -18,7 +18,7 @@ from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.study import open_study
 from ptfce_bids.analysis.workspace import Workspace
-from ptfce_bids.core.errors import DataError, MissingInputError, UsageError, warn
+from ptfce_bids.core.errors import DataError, MissingInputError, UsageError, report, warn
 from ptfce_bids.core.names import listing, suggestion
 from ptfce_bids.core.options import DEFAULT_COVERAGE, AnalysisOptions
 from ptfce_bids.core.resources import allowed_memory_gb
@@ -247,7 +247,7 @@ def fit(
     except MissingInputError as error:
         raise DataError(str(error)) from error
     for message in analysis.summary.warnings:
-        warn(message)
+        report(message)
     return FitResult(analysis, options)
 
 
@@ -458,7 +458,7 @@ class ContrastResult:
     def regions(self) -> "DataFrame":
         """The table of ``regions.tsv``: each region's effect and test. It is empty unless an atlas fits."""
         if self._analysis.atlas_choice.obstacle:
-            warn(f"No region is named. {self._analysis.atlas_choice.obstacle}")
+            warn("no-regions", f"No region is named. {self._analysis.atlas_choice.obstacle}")
         return self._frame(cluster_tables.region_table)
 
     @property

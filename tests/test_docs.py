@@ -1,5 +1,6 @@
 """The examples in the docs run, and the docs cover the commands."""
 
+import ast
 import os
 import re
 import shlex
@@ -90,3 +91,17 @@ def test_links_resolve(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_page_of_warnings_lists_exactly_the_codes_that_a_run_can_give():
+    calls = (
+        node
+        for path in (ROOT / "ptfce_bids").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("warn", "Diagnostic")
+    )
+    codes = {call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)}
+    cells = re.findall(
+        r"^\| ([^|]*)\|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert sorted(re.findall(r"`([^`]+)`", " ".join(cells))) == sorted(codes)

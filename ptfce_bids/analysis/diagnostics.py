@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.resampling_schemes import hypothesis_for
-from ptfce_bids.core.errors import DataError, warn
+from ptfce_bids.core.errors import DataError, Diagnostic, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.types import Floats64, Map, Mask
@@ -124,6 +124,7 @@ def warn_of_missing_data(
         )
         if counts[rows, 1].any():
             warn(
+                "images-lack-data",
                 f"{seen} Zeros that are taken for measurements can hide, invent or reverse an effect. "
                 f"Look at those images; then leave them out, or leave those {points} out of the mask, or set "
                 "them to NaN and use --missing fit.",
@@ -131,12 +132,15 @@ def warn_of_missing_data(
             )
         else:
             warn(
-                f"{seen} Nothing can be found there. Look at those images: without them, it would be tested."
+                "images-lack-data",
+                f"{seen} Nothing can be found there. Look at those images: without them, it would be tested.",
             )
     return {row: f"lacks data: {effect}" for row, effect in effects.items()}
 
 
-def confound_warning(study: "Study", contrast: Contrast, finding: Finding, domain: Domain) -> str | None:
+def confound_warning(
+    study: "Study", contrast: Contrast, finding: Finding, domain: Domain
+) -> Diagnostic | None:
     """A warning if a finding may reflect the scanner's gain or the head's size.
 
     Only our own features are checked: what another pipeline's images measure is not known.
@@ -155,11 +159,13 @@ def confound_warning(study: "Study", contrast: Contrast, finding: Finding, domai
         if study.preprocessing.bias_correct
         else "See what remains with --bias-correct, and test"
     )
-    return (
+    return Diagnostic(
+        "global-intensity",
         f"The effect of '{contrast.name}' is largely a global or very smooth change of intensity: one smooth "
         f"trend across the brain explains {share:.0%} of it. The coil's gain, the head's size and position, "
         f"and the scaling of each image make such changes, so it need not be anatomy. {remedy} the amount "
-        "of tissue with --feature gm and icv in the formula."
+        "of tissue with --feature gm and icv in the formula.",
+        serious=True,
     )
 
 
@@ -209,7 +215,7 @@ def _smooth_share(domain: Domain, z: Map, significant: Mask) -> float:
     return float(1 - np.sum((z[found] - trend) ** 2) / np.sum(z[found] ** 2))
 
 
-def _head_size_warning(study: "Study", contrast: Contrast) -> str | None:
+def _head_size_warning(study: "Study", contrast: Contrast) -> Diagnostic | None:
     design, measured = study.design, study.cohort.icv
     if not all(row in measured for row in design.rows):
         return None
@@ -228,10 +234,12 @@ def _head_size_warning(study: "Study", contrast: Contrast) -> str | None:
         z = fit_glm(sizes[:, np.newaxis], design.matrix, [contrast.weights]).maps[0].z[0]
     if (abs(z) if hypothesis.rank == 1 else z) < _GOES_WITH_Z:
         return None
-    return (
+    return Diagnostic(
+        "head-size",
         f"'{contrast.name}' goes with head size (Z = {z:.1f}), which the model leaves out. Larger heads have "
         "more of every tissue, so an effect may only reflect their size. Add icv to the formula to test "
-        "what remains."
+        "what remains.",
+        serious=True,
     )
 
 

@@ -263,4 +263,4 @@ def _warn_of_influence(name: str, finding: Finding, effects: Effects) -> None:
             f"{likewise} Check their images and their values in the table. If both are sound, keep them, "
             "and also report the result without them."
         )
-        warn(message, serious=share >= _MOST_OF_THE_FINDING)
+        warn("influential-unit", message, serious=share >= _MOST_OF_THE_FINDING)

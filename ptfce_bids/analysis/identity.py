@@ -34,6 +34,7 @@ def warn_of_identity(
     if pairs:
         sets = (" and ".join(labels[row] for row in rows) for rows in _connected(pairs))
         warn(
+            "look-alikes",
             f"Some images look like one person, or close kin, but are tested as strangers: {listing(sets)}. "
             f"Their residuals correlate at {min(r for *_, r in pairs):.2f} or more, where strangers' stay "
             "under 0.4. That gives false positives. If they are repeated scans or relatives, name the column "
@@ -42,6 +43,7 @@ def warn_of_identity(
         )
     if strangers:
         warn(
+            "unlike-sessions",
             "Some images do not look like the others of the same subject: "
             f"{listing(labels[row] for row in strangers)}. Scans may be swapped or badly aligned, or the "
             "images may be in another order than the table's rows. Look at them, and at images.tsv.",

@@ -21,7 +21,7 @@ from ptfce_bids.analysis.resampling_schemes import (
 from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.workspace import Workspace, resampling_memory_gb
-from ptfce_bids.core.errors import warn
+from ptfce_bids.core.errors import report
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.options import AnalysisOptions, PermutationOptions
 from ptfce_bids.core.types import Floats64, Map
@@ -137,7 +137,7 @@ def make_findings(
         if name in nulls:
             warn_of_assumptions(study.design, contrast, summary, options)
         if caution := confound_warning(study, contrast, finding, domain):
-            warn(caution, serious=True)
+            report(caution)
             summary = replace(summary, cautions=(caution,))
         findings[name] = replace(finding, summary=summary)
     return findings

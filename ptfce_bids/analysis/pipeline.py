@@ -21,13 +21,12 @@ from ptfce_bids.analysis.unlikeness import measure_unlikeness
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.anatomy.quality import flag_outliers
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
-from ptfce_bids.core.errors import Notice, collecting_warnings, serious_first
+from ptfce_bids.core.errors import Diagnostic, collecting_warnings, serious_first
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Settings, Summary
 from ptfce_bids.core.threads import single_threaded_blas
 from ptfce_bids.core.types import Map
 from ptfce_bids.inference.domains.smoothness import Smoothness
-from ptfce_bids.inference.enhancement.scores import TOO_ROUGH
 from ptfce_bids.inference.resampling.permutation import NullDistribution
 
 
@@ -51,7 +50,7 @@ def conclude(
     scores: Mapping[str, Map],
     nulls: Mapping[str, Sequence[NullDistribution]],
     options: AnalysisOptions,
-    warnings: Sequence[Notice],
+    warnings: Sequence[Diagnostic],
 ) -> Analysis:
     """Test the contrasts, measure their effects and summarise, with the earlier stages' ``warnings``."""
     design, cohort, domain = study.design, study.cohort, stack.domain
@@ -65,7 +64,7 @@ def conclude(
     findings = {c.name: with_size_maps(findings[c.name], stack, design, c) for c in design.contrasts}
     has_volume = locator.oriented and domain.area_mm2 is None
     if nulls:  # the result does not rest on the theory, whose error rate has been measured
-        warnings = [message for message in warnings if not message.startswith(TOO_ROUGH)]
+        warnings = [message for message in warnings if message.code != "too-rough"]
     messages = serious_first([*cohort.warnings, *design.warnings, *warnings, *later])
     summary = Summary(
         command="group" if study.preprocessing else "glm",

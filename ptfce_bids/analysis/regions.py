@@ -91,7 +91,7 @@ class VolumeLocator:
         )
         if obstacle:
             if file or (is_mni(space) and (options.space or header.oriented)):
-                warn(f"No region is named. {obstacle}")
+                warn("no-regions", f"No region is named. {obstacle}")
             choice = AtlasChoice(space if header.oriented else None, obstacle=obstacle)
         elif file:
             choice = AtlasChoice(space, file.name, given=read_atlas(file))

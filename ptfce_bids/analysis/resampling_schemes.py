@@ -85,6 +85,7 @@ def warn_of_assumptions(
     if found.least_p and found.least_p > options.alpha * (1 + 1e-9):
         limited = found.least_p > 1 / options.permutations and not options.correct_contrasts
         warn(
+            "least-p",
             f"The test of '{name}' can give no p below {found.least_p:.2g}, so nothing can be "
             f"significant at {options.alpha:g}, however large the effect. "
             + (
@@ -102,6 +103,7 @@ def warn_of_assumptions(
             _check_spread(name, unequal)
         elif found.permutation_scheme == FLIPS and _has_tied_rows(hypothesis):
             warn(
+                "paired-means",
                 "The model has a mean for each pair or small set of rows, and flipping their signs one "
                 f"by one gives far too many false positives for '{name}'. Take that term out of the "
                 "formula, and name its column with --unit.",
@@ -128,6 +130,7 @@ def _compares_lopsided_units(design: Design, hypothesis: Hypothesis) -> bool:
 def _check_spread(name: str, unequal: list[Heteroscedasticity]) -> None:
     for spread in unequal:
         warn(
+            "unequal-spread",
             f"'{name}' is tested by permutation, which assumes equal spread, but "
             f"{describe_spread(spread)}. False positives may be far more or less common than alpha. The "
             "default test allows for that: leave out --resampling permute. In place of --blocks, put a "
@@ -149,12 +152,14 @@ def _check_support(
     seen = "".join(f" Here {describe_spread(spread)}." for spread in unequal)
     if found.permutation_scheme == FLIPS:
         warn(
+            "small-group",
             f"'{name}' rests on {few}, for which sign flips can give too many false positives, or miss a "
             "clear effect. Use --resampling auto, which checks them by permutation.",
             serious=True,
         )
     elif found.permutation_scheme == PERMUTATIONS:
         warn(
+            "small-group",
             f"'{name}' rests on {few}, too few for sign flips, so it is tested by permutation. That "
             "assumes equal spread: that without an effect they would vary no more than the others. A "
             f"noisy or badly aligned scan can pass for a finding.{seen} Look at their images, and state "
@@ -163,6 +168,7 @@ def _check_support(
         )
     elif SCALED in (found.permutation_scheme or ""):
         warn(
+            "small-group",
             f"'{name}' rests on {few}, so a finding must pass both sign flips and scaled permutation. "
             "That assumes that those subjects differ from the others in spread at most, and alike "
             f"throughout the brain.{seen} Look at their images, and state the assumption.",
@@ -170,6 +176,7 @@ def _check_support(
         )
     else:
         warn(
+            "small-group",
             f"'{name}' rests on {few}, so a finding must pass both sign flips and permutation. That "
             "holds the error rate if the spread is equal. If those subjects vary more, it assumes that "
             "their errors are symmetric, and false positives can be somewhat more common than "
@@ -207,6 +214,7 @@ def _check_units(name: str, hypothesis: ClusterRobustHypothesis) -> None:
     shares = np.bincount(hypothesis.units, (hypothesis.tested**2).sum(axis=1)) / hypothesis.rank
     if hypothesis.dof < _LEAST_SAFE_UNITS or 1 / np.sum(shares**2) < _LEAST_SAFE_UNITS:
         warn(
+            "few-units",
             f"'{name}' rests on very few independent units (in effect {1 / np.sum(shares**2):.0f}; "
             f"{hypothesis.dof:.1f} degrees of freedom). Its test assumes that their errors are "
             "symmetric, and may not hold the error rate. Only more units can mend that: treat a "

@@ -105,7 +105,7 @@ def check_robustness(
             elif line and not is_serious and scores is None and study.preprocessing:
                 line += " Scan quality was not checked, since the scans were not at hand to be scored."
             if is_serious:
-                warn(line, serious=True)
+                warn("not-robust", line, serious=True)
             summary = replace(
                 summary,
                 cautions=(*summary.cautions, line) if is_serious else summary.cautions,

@@ -223,6 +223,6 @@ class _Tally:
         if not losses or quiet:
             return usable, dropped, ()
         if could_be_fitted or usable.sum() < (1 - _MERE_EDGE) * expected:
-            warn(f"{account}; they are left out.{whose}")
+            warn("mask-reduced", f"{account}; they are left out.{whose}")
             return usable, dropped, ()
         return usable, dropped, (f"{account}; they are left out.",)

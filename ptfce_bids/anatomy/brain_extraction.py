@@ -145,7 +145,7 @@ def _outline_head(head: Volume, mode: str, lesion: Volume | None, threads: int) 
     head = reorient(head)
     quiet = coarse = regrid(head, WORKING_MM, threads=threads)
     if has_bright_air(head):
-        warn(_BRIGHT_AIR_ADVICE)
+        warn("bright-background", _BRIGHT_AIR_ADVICE)
         quiet = regrid(silence_air(head), WORKING_MM, threads=threads)
     rough = bet_surface(_upright(quiet))
     outline = _outline(coarse, rough, lesion and reorient(lesion))

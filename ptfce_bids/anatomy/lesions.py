@@ -62,6 +62,7 @@ def check_lesion(lesion: Volume, brain: Volume) -> None:
         )
     if (share := 1 - within / np.count_nonzero(lesion.data)) > 0.5:
         warn(
+            "lesion-outside-brain",
             f"{share:.0%} of the lesion mask lies outside the brain, so it may have been drawn on another "
             "image. Look at its outline on the scan's page.",
             serious=True,

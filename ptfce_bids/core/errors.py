@@ -5,14 +5,15 @@ import re
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = Path(__file__).parents[1]
-_COLLECTED: ContextVar[list["Notice"] | None] = ContextVar("collected", default=None)
+_COLLECTED: ContextVar[list["Diagnostic"] | None] = ContextVar("collected", default=None)
 _REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS)
 _LONG_PATH = r"'[^']{248,}'"  # Windows' limit for a folder
 
@@ -173,51 +174,116 @@ def error_context(source: object) -> Iterator[None]:
         raise DataError(f"{source}: {error}") from error
 
 
-class Notice(str):
-    """A warning's text, with its severity. It is a string because Nipype's nodes pass warnings on as such.
+class Diagnostic(str):
+    """A record of something that the user should know. Programs go by its code, and never by its words.
 
+    It is also its own text, because Nipype's nodes and ``summary["warnings"]`` pass warnings on as strings.
     Formatting one gives a plain string, which mypy refuses wherever warnings are kept: use ``about``.
+
+    Parameters
+    ----------
+    code : str
+        Its kind, as docs/warnings.md lists it.
+    text : str
+        What was seen, and what to do.
+    serious : bool, default False
+        It may make the result wrong.
+    contrast : str, optional
+        The contrast that it is about, if it is about one.
+    rows : iterable of str
+        The labels of the model's rows that it is about.
     """
 
-    serious: bool  # it is about something that may make the result wrong
+    code: str
+    severity: str  # "serious", "warning", or "note" for what needs nothing of the user
+    contrast: str | None
+    rows: tuple[str, ...]
 
-    def __new__(cls, text: str, *, serious: bool = False) -> "Notice":
-        notice = super().__new__(cls, text)
-        notice.serious = serious or getattr(text, "serious", False)
-        return notice
+    def __new__(
+        cls,
+        code: str,
+        text: str,
+        *,
+        serious: bool = False,
+        contrast: str | None = None,
+        rows: Iterable[str] = (),
+    ) -> "Diagnostic":
+        diagnostic = super().__new__(cls, text)
+        diagnostic.code = code
+        diagnostic.severity = "serious" if serious else "warning"
+        diagnostic.contrast = contrast
+        diagnostic.rows = tuple(rows)
+        return diagnostic
 
-    def about(self, subject: object) -> "Notice":
-        return Notice(f"{subject}: {self}", serious=self.serious)
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    @property
+    def serious(self) -> bool:
+        return self.severity == "serious"
+
+    def about(self, subject: object) -> "Diagnostic":
+        """The same record, with a text that begins with ``subject``."""
+        return Diagnostic.from_json(self.as_json() | {"text": f"{subject}: {self}"})
+
+    def as_note(self) -> "Diagnostic":
+        """The same record, as one that is no warning."""
+        return Diagnostic.from_json(self.as_json() | {"severity": "note"})
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "code": self.code,
+            "severity": self.severity,
+            "contrast": self.contrast,
+            "rows": list(self.rows),
+            "text": str(self),
+        }
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> "Diagnostic":
+        diagnostic = cls(record["code"], record["text"], contrast=record["contrast"], rows=record["rows"])
+        diagnostic.severity = record["severity"]
+        return diagnostic
+
+    @classmethod
+    def of(cls, text: str, *, serious: bool = False) -> "Diagnostic":
+        """The record of a warning that may have come as mere text: from a file, or another's node."""
+        return text if isinstance(text, Diagnostic) else cls("uncoded", text, serious=serious)
 
 
-def serious_first(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+def serious_first(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """Each distinct warning once, the serious ones first."""
-    return tuple(sorted(dict.fromkeys(notices), key=lambda notice: not notice.serious))
+    return tuple(sorted(dict.fromkeys(diagnostics), key=lambda diagnostic: not diagnostic.serious))
 
 
-def stored_notices(texts: Iterable[str], n_serious: int) -> tuple[Notice, ...]:
+def stored_warnings(texts: Iterable[str], n_serious: int) -> tuple[Diagnostic, ...]:
     """Warnings that were stored as text, the serious ones first."""
-    return tuple(Notice(text, serious=place < n_serious) for place, text in enumerate(texts))
+    return tuple(Diagnostic.of(text, serious=place < n_serious) for place, text in enumerate(texts))
 
 
-def warn(text: str, *, serious: bool = False) -> None:
+def warn(code: str, text: str, *, serious: bool = False, contrast: str | None = None) -> None:
+    """`report` a new `Diagnostic`."""
+    report(Diagnostic(code, text, serious=serious, contrast=contrast))
+
+
+def report(diagnostic: Diagnostic) -> None:
     """Give a DataWarning at the user's own line, or hand it to whoever is collecting."""
-    notice = Notice(text, serious=serious)
-    if (notices := _COLLECTED.get()) is None:
+    if (collected := _COLLECTED.get()) is None:
         files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
         depth = sum(1 for _ in takewhile(lambda file: Path(file).is_relative_to(_PACKAGE), files))
-        warnings.warn(str(text), SeriousDataWarning if notice.serious else DataWarning, stacklevel=depth + 1)
-    elif notice not in notices:
-        notices.append(notice)
+        category = SeriousDataWarning if diagnostic.serious else DataWarning
+        warnings.warn(str(diagnostic), category, stacklevel=depth + 1)
+    elif diagnostic not in collected:
+        collected.append(diagnostic)
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[Notice]]:
+def collecting_warnings() -> Iterator[list[Diagnostic]]:
     """Yield a list that gathers each distinct warning. Analyses in other threads keep their own."""
-    notices: list[Notice] = []
-    token = _COLLECTED.set(notices)
+    collected: list[Diagnostic] = []
+    token = _COLLECTED.set(collected)
     try:
-        yield notices
+        yield collected
     finally:
         _COLLECTED.reset(token)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, is_dataclass, replace
 from types import UnionType
 from typing import Any, NamedTuple, get_args
 
-from ptfce_bids.core.errors import Notice, stored_notices
+from ptfce_bids.core.errors import Diagnostic, stored_warnings
 
 FORMAT_VERSION = 1
 # How the reasons in Summary.excluded begin, for rows that the user left out.
@@ -173,7 +173,7 @@ class Summary:
     failed: tuple[str, ...] = ()  # those of the excluded whose scan failed
     flagged: dict[str, str] = field(default_factory=dict)  # outliers worth a look; still in the model
     confounds: Confounds = field(default_factory=Confounds)
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     n_serious_warnings: int = 0  # the first ones, which are about something that may make the result wrong
     notes: tuple[str, ...] = ()  # how the inputs were read, such as how the mask was made
     area_mm2: float | None = None  # that was tested, on a surface; n_voxels then counts its vertices
@@ -228,7 +228,7 @@ class SubjectSummary:
     was_stripped: bool
     quality: Quality | None  # None when the scan could not be processed at all
     failure: str | None  # why the subject is kept out of the model
-    warnings: tuple[Notice, ...]
+    warnings: tuple[Diagnostic, ...]
     version: str
     scan_quality: ScanQuality | None = None
     lesion_ml: float = 0.0  # of its lesion mask, as that was given
@@ -237,7 +237,7 @@ class SubjectSummary:
 def summary_from_json(content: Mapping[str, Any]) -> Summary:
     """Read the content of ``summary.json``. A key that it lacks takes its default."""
     summary: Summary = _typed(Summary, content)
-    return replace(summary, warnings=stored_notices(summary.warnings, summary.n_serious_warnings))
+    return replace(summary, warnings=stored_warnings(summary.warnings, summary.n_serious_warnings))
 
 
 def _typed(kind: Any, value: Any) -> Any:

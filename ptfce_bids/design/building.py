@@ -228,15 +228,17 @@ def _warn_of_coding(coding: Coding, variables: Mapping[str, Variable], units: Un
         counts = Counter(value for value, _ in set(zip(variable.values, codes, strict=True)))
         if lone := [level for level in variable.levels if counts[level] == 1]:
             warn(
+                "lone-level",
                 f"Only one {units.name or 'subject'} has the level {listing(lone)} of '{name}'. Check its "
-                "spelling."
+                "spelling.",
             )
     if not coding.at_means:
         warn(
+            "uncentred-formula",
             "The formula lacks the intercept, or a term that a higher one builds on, so the results depend "
             "on where each variable is 0 and on the reference levels. Write a * b for a:b, and poly(x, 2) "
             "for a lone square. If each group has a column of 0 and 1, test their difference, as in "
-            "--contrast a-b."
+            "--contrast a-b.",
         )
 
 
@@ -274,7 +276,7 @@ def _cross_sectional_formula(sample: Sample) -> str:
     if complete.members:
         for name, loss in find_losses(sample, complete, [(name, "auto") for name in names]).items():
             if loss.account and not loss.kept:
-                warn(f"{loss.account} So the default model has no {name}.", serious=True)
+                warn("empty-cells", f"{loss.account} So the default model has no {name}.", serious=True)
         names = [name for name in names if complete.probe(name).varies]
     if not names:
         where = f"{sample.table.path} has no" if sample.table else "There is no table of subjects with an"
@@ -286,11 +288,12 @@ def _cross_sectional_formula(sample: Sample) -> str:
         similar = [column for column in sample.column_names if name_key(column).startswith(name)]
         if similar and not sample.has(name):
             warn(
+                "default-model",
                 f"The default model has no {name}, as no column has just that name. To use "
-                f"'{similar[0]}', name it in --formula."
+                f"'{similar[0]}', name it in --formula.",
             )
         elif sample.has(name) and set(sample.probe(name).values) == {None}:
-            warn(f"The default model has no {name}, as no subject has a value for it.")
+            warn("default-model", f"The default model has no {name}, as no subject has a value for it.")
     return " + ".join(names)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ptfce_bids.core.errors import Notice, collecting_warnings, warn
+from ptfce_bids.core.errors import Diagnostic, collecting_warnings, warn
 from ptfce_bids.core.summary import SubjectSummary
 from ptfce_bids.design.building import build_design
 from ptfce_bids.design.joining_by_label import join_by_label
@@ -53,7 +53,7 @@ class Cohort:
     without_scan: Mapping[str, str] = field(default_factory=dict)  # subject: reason
     session_tables: Mapping[str, tuple[Path, str]] = field(default_factory=dict)
     chosen_by_label: bool = False  # so that other rows of the table are not missing a scan
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     all_sessions: bool = False  # each session is a row, and the mappings have labels such as sub-01_ses-1
     pages: Mapping[str, str] = field(default_factory=dict)  # label: its page, from the derivatives' root
     scan_days: Mapping[str, date] = field(default_factory=dict)  # of sessions, by their scans.tsv
@@ -173,6 +173,7 @@ def _warn_of_mixed_icv(design: Design, cohort: Cohort) -> None:
     stripped = {cohort.subjects[label].was_stripped for label in design.rows if label in cohort.subjects}
     if "icv" in design.measured and len(stripped) > 1:
         warn(
+            "mixed-stripping",
             "The model uses icv, but some scans came stripped and others did not. For a stripped scan "
             "icv is only the volume of what was left, so the two kinds are not comparable. Put an icv "
             "column in the table.",

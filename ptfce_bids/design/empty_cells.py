@@ -61,7 +61,9 @@ def with_losses(contrasts: Iterable[Contrast], losses: Mapping[str, Loss]) -> tu
         own = [losses[name] for name in contrast.variables if name in losses]
         for loss in own:
             if loss.account:
-                warn(f"{loss.account} The tests are of the remaining rows alone.", serious=True)
+                warn(
+                    "empty-cells", f"{loss.account} The tests are of the remaining rows alone.", serious=True
+                )
         kept = min((loss.kept for loss in own), default=1)
         counted.append(replace(contrast, variation_left=kept * (contrast.variation_left or 0)))
     return tuple(counted)

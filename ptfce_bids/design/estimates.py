@@ -138,8 +138,9 @@ class Estimator:
         settled = tuple(self._for(contrast)._settle(contrast, self.units) for contrast in contrasts)
         if self.asked == "within" and not any(contrast.within for contrast in settled):
             warn(
+                "idle-option",
                 "No contrast can be estimated from changes within units, so --estimate within changes "
-                "nothing."
+                "nothing.",
             )
         return settled
 
@@ -194,6 +195,7 @@ class Estimator:
         )
         about_age = " In place of the age at each scan, use baseline_age, the age at the first."
         warn(
+            "collinear-within",
             f"The terms {listing(names)} change together within each {self.units.name}, so "
             f"{result}. Keep one of them.{about_age * ('age' in (*names, *contrast.variables))}",
             serious=True,
@@ -214,6 +216,7 @@ class Estimator:
                 "this one."
             )
         warn(
+            "little-variation",
             f"Only {_percent(left)} of the variation in '{contrast.name}' is left to test. {cause}",
             serious=True,
         )

@@ -42,12 +42,15 @@ def find_units(sample: Sample, column: str | None, matrix: Floats64) -> Units:
     sizes = np.bincount(codes)
     if sizes.max() == 1:
         if column:
-            warn(f"No two rows share a value of '{column}', so --unit {column} changes nothing.")
+            warn(
+                "idle-option", f"No two rows share a value of '{column}', so --unit {column} changes nothing."
+            )
         return Units()
     if not column and _has_mean_for_each(matrix, codes):
         # The classical paired design, in which a subject's rows share nothing that the model leaves.
         if sizes.max() > 2:
             warn(
+                "paired-means",
                 "The model has a mean for each subject, so their rows are taken as independent. With "
                 "three or more scans that gives too many false positives if people change at different "
                 "rates. Take the subjects' term out of the model, and any --blocks: their rows are "
@@ -155,9 +158,10 @@ def check_blocks(
             ) from error
         if within != overall:
             warn(
+                "idle-blocks",
                 f"'{contrast.name}' does not vary within the blocks of '{name}', so it is tested by sign "
                 "flips of single rows, in which the blocks play no part. If they are families or repeated "
-                f"scans, use {as_unit} in place of {flag} and of their term."
+                f"scans, use {as_unit} in place of {flag} and of their term.",
             )
         elif within == FLIPS and not _has_mean_for_each(matrix, blocks):
             are_small = len(blocks) <= _LARGEST_FAMILY * (blocks.max() + 1)
@@ -166,7 +170,7 @@ def check_blocks(
                 "no effect. If a block's rows are alike, false positives are far more common than alpha. "
                 f"{for_families}" + ("" if are_small else f" If they are sites or batches, {as_term}.")
             )
-            warn(text, serious=are_small)
+            warn("idle-blocks", text, serious=are_small)
 
 
 def warn_of_related_rows(
@@ -191,6 +195,7 @@ def warn_of_related_rows(
         are_the_blocks = blocks is not None and np.array_equal(codes, codes_of(blocks.tolist()))
         if not are_the_blocks and not _has_mean_for_each(matrix, codes):
             warn(
+                "related-rows",
                 f"The column '{column.name}' looks like a family or a repeated subject: "
                 f"{sum(size > 1 for size in sizes.values())} of its values are shared by rows that the "
                 "test takes as independent. If those rows are alike, false positives are far more "

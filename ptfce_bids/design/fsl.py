@@ -129,8 +129,9 @@ def _without_mirrors(contrasts: list[Contrast]) -> list[Contrast]:
             mirrors.append(f"'{contrast.name}' is the negative side of '{kept[index].name}'")
     if mirrors:
         warn(
+            "fsl-mirrored",
             "The test is two-sided, so contrasts that mirror each other are tested once: "
-            f"{'; '.join(mirrors)}. For a one-sided test of each, as randomise makes, add --tail positive."
+            f"{'; '.join(mirrors)}. For a one-sided test of each, as randomise makes, add --tail positive.",
         )
     return kept
 
@@ -174,12 +175,14 @@ def _check_design(files: FslFiles, matrix: Floats64, kept: list[int], contrasts:
             )
     if dropped := [f"EV{index + 1}" for index in range(matrix.shape[1]) if index not in kept]:
         warn(
+            "fsl-redundant",
             f"In {files.design}, {listing(dropped)} can be computed from the other columns and is left out, "
-            "which changes none of the contrasts."
+            "which changes none of the contrasts.",
         )
     ones = np.ones(len(matrix))
     if np.abs(scaled[:, kept] @ np.linalg.lstsq(scaled[:, kept], ones)[0] - ones).max() > 100 * _ROUNDING:
         warn(
+            "fsl-no-intercept",
             f"{files.design} has no column of ones, nor columns that add up to one. It is fitted as it "
             "stands, as randomise does without -D, so the images' mean counts as noise or as an "
             "effect. Unless they are demeaned, that is a mistake: add a column of ones, with a weight "

@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings, warn
+from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings, report, warn
 from ptfce_bids.core.names import listing, name_key, natural_key
 from ptfce_bids.design.joining_by_label import join_by_label, sessions_in, without_session_columns
 from ptfce_bids.design.joining_by_path import (
@@ -101,8 +101,9 @@ def join_by_order(table: Table | None, count: int, labels: Sequence[str] | None 
     twice = [subject for subject, number in counts.items() if number > 1]
     if twice and 10 * len(twice) <= len(counts) and not any(sessions):
         warn(
+            "repeated-label",
             f"Only {listing(twice)} has several rows, which are taken for repeated scans of one subject. If "
-            "a label is mistyped, correct it."
+            "a label is mistyped, correct it.",
         )
     return Sample(table, members)
 
@@ -116,9 +117,10 @@ def _join_paths(paths: Sequence[Path], table: Table | None, spec: ModelSpec) -> 
         return join_by_label(None, labels) if labels else join_by_order(None, len(paths))
     sample = join_by_order(table, len(paths), labels)
     warn(
+        "joined-by-order",
         f"{spec.fsl.design} names no subjects, so the images are joined to its rows in the order given: "
         f"{paths[0]} is the first, and {paths[-1]} the last. A shell puts 10 before 2. Check the order in "
-        "images.tsv."
+        "images.tsv.",
     )
     return sample
 
@@ -155,7 +157,7 @@ def _join_named_maps(stack: ImageSource, table: Table, spec: ModelSpec) -> Sampl
     if [member.row for member in placed] == list(range(table.n_rows)) and len(names) == table.n_rows:
         return join_by_order(table, len(names), [member.label for member in placed])
     for warning in warnings:
-        warn(warning)
+        report(warning)
     return sample
 
 
@@ -272,6 +274,7 @@ def _warn_of_unsorted_rows(image: ImageSource, table: Table, sample: Sample) -> 
         if ordered in (sorted(ordered), sorted(ordered, key=lambda key: [*map(natural_key, key)])):
             return
     warn(
+        "order-differs",
         f"The volumes of {image} are joined to the rows of {table.path} by order, and its labels are not in "
         f"the order of their names: the first volume is taken for {' '.join(rows[0]).strip()} (row "
         f"{table.identifier.origins[0].row}), and the second for {' '.join(rows[1]).strip()}. If the volumes "
@@ -306,6 +309,7 @@ def _warn_of_contrary_names(images: Sequence[ImageSource], sample: Sample, table
             sessions = {loose_key(s) for s in (session_of(path), member.session) if s}
             if subject and (subject != member.subject or len(sessions) > 1):
                 warn(
+                    "order-differs",
                     "Images in memory are joined to rows by order, so "
                     f"images[{member.position}] is taken for {member.label}, but it was loaded from "
                     f"{path}. Give the paths themselves, which are joined by ID, or put the images in "

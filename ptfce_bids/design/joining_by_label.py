@@ -82,8 +82,9 @@ def _with_rows(sample: Sample, table: Table, *, by_session: bool) -> Sample:
     loose = [f"{written} as {label}" for label, written in sorted(spelling.items()) if written != label]
     if loose:
         warn(
+            "loose-labels",
             f"Labels in {table.path} differ from the images' in case, punctuation or leading zeros. Taken: "
-            f"{listing(loose)}."
+            f"{listing(loose)}.",
         )
     column = _session_column(table, sample.members) if table.is_long else None
     sessions = sessions_in(column) if column else [None] * table.n_rows
@@ -107,8 +108,9 @@ def _with_rows(sample: Sample, table: Table, *, by_session: bool) -> Sample:
     members = tuple(replace(member, row=row_of(member)) for member in sample.members)
     if unlisted := [m.label for m in members if m.row is None and m.subject in spelling]:
         warn(
+            "session-unlisted",
             f"{table.path} lists the subjects of {listing(unlisted)}, but not those sessions, so it gives "
-            "them no values. Add their rows, or correct the labels."
+            "them no values. Add their rows, or correct the labels.",
         )
     if not table.is_long and not by_session:
         _warn_of_other_session(table, members)
@@ -159,8 +161,9 @@ def _session_column(table: Table, members: Sequence[Member]) -> Column | None:
     if len({column.cells for column in fitting}) == 1:
         if name_key(fitting[0].name) not in VISIT_KEYS:
             warn(
+                "session-matched",
                 f"The images' sessions are matched to the column '{fitting[0].name}' of {table.path}. If "
-                "that is not what it holds, add a column session_id."
+                "that is not what it holds, add a column session_id.",
             )
         return fitting[0]
     if named:
@@ -185,6 +188,7 @@ def _visits_matched_in_order(table: Table, members: Sequence[Member]) -> Column 
                 f"{visit.removeprefix('ses-')} as {session}" for visit, session in meaning.items()
             )
             warn(
+                "session-matched",
                 f"{table.path} does not name the images' sessions, so its column '{column.name}' is "
                 f"matched to them in order: {taken}. If that is wrong, the scans have each other's "
                 "values. Add a column session_id to be sure.",
@@ -203,6 +207,7 @@ def _warn_of_other_session(table: Table, members: Sequence[Member]) -> None:
             written = None if member.row is None else sessions[member.row]
             if written and member.session and loose_key(written) != loose_key(member.session):
                 warn(
+                    "session-matched",
                     f"The row of {member.subject} in {table.path} describes {written}, but the image is "
                     f"of {member.session}. The row is used, so values that change, such as age, may be "
                     "wrong. Give the images and the rows of the same sessions.",

@@ -89,8 +89,9 @@ def without_files(sample: Sample, unmatched: Sequence[Path], table: Table) -> Sa
     if not unmatched:
         return sample
     warn(
+        "images-unmatched",
         f"No row of {table.path} fits {listing(map(str, unmatched))}, so {len(unmatched)} of the images "
-        "are left out. If they belong in the study, add their rows or correct their IDs."
+        "are left out. If they belong in the study, add their rows or correct their IDs.",
     )
     excluded = {**sample.excluded, **dict.fromkeys(map(str, unmatched), f"no row in {table.path.name}")}
     return replace(sample, excluded=excluded)

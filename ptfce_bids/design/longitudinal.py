@@ -119,6 +119,7 @@ def _ages(table: Table | None, visits: Sequence[list[Member]], faults: list[str]
         return {}
     if (a_year := _a_year(column)) is None:
         warn(
+            "age-units",
             f"The column '{column.name}' has the Units '{column.units}', and is taken as years. If it is "
             "not, write month, week or day there.",
             serious=True,
@@ -145,6 +146,7 @@ def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ag
     oldest = max(ages.values())
     if capped := [subject for subject, some in own.items() if oldest in _AGE_CAPS and oldest in some]:
         warn(
+            "coarse-time",
             f"time is taken from the ages, which stop at {oldest:g}, as if capped. So it may be too short "
             f"for {listing(capped)}, which distorts the slope. {remedy}",
             serious=True,
@@ -157,6 +159,7 @@ def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ag
     spans = np.array([np.ptp(some) for some in own.values()]) * a_year
     if step**2 / 6 > _MOST_ROUNDING * np.mean(spans**2):  # the variance of a difference of two roundings
         warn(
+            "coarse-time",
             f"time is taken from the ages, which are rounded to {step:g} while a subject's scans span only "
             f"{spans.mean():.2g} on average. So coarse a clock flattens the slope. {remedy}",
             serious=True,
@@ -215,6 +218,7 @@ def _session_order(
     ]
     if contrary:
         warn(
+            "session-order",
             f"The sessions are taken in the order {listing(order)}, but by their dates or ages "
             f"{listing(dict.fromkeys(contrary))} had them in another. So an effect of session is not a "
             "change over time. If the order was not meant to vary, check their labels and dates.",
@@ -222,8 +226,9 @@ def _session_order(
         )
     elif by_name.is_guess and not all(pair in earlier for pair in itertools.pairwise(order)):
         warn(
+            "session-order",
             f"Only the alphabet puts the sessions in the order {listing(order)}, so a positive effect need "
-            "not be a rise over time. Read each contrast's direction, or give each session's acq_time."
+            "not be a rise over time. Read each contrast's direction, or give each session's acq_time.",
         )
     return order
 

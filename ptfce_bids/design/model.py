@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ptfce_bids.core.errors import DataError, Notice, UsageError
+from ptfce_bids.core.errors import DataError, Diagnostic, UsageError
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Confounds
 from ptfce_bids.core.types import Codes, Floats64
@@ -91,7 +91,7 @@ class Design:
     matrix: Floats64
     contrasts: tuple[Contrast, ...]
     excluded: dict[str, str]  # label: reason
-    warnings: tuple[Notice, ...]  # about the table, the join and the model
+    warnings: tuple[Diagnostic, ...]  # about the table, the join and the model
     blocks: Codes | None
     variables: dict[str, tuple[Value, ...]]
     confounds: Confounds

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from ptfce_bids.core.errors import DataError, Notice, UsageError, collecting_warnings, warn
+from ptfce_bids.core.errors import DataError, Diagnostic, UsageError, collecting_warnings, report
 from ptfce_bids.core.names import name_key, suggestion
 from ptfce_bids.design.variables import Reading, Value, Variable, have_values, read_variable
 from ptfce_bids.io.tables.identifiers import SESSION_KEYS
@@ -30,7 +30,7 @@ class DerivedVariable:
 
     values: Mapping[str, Value]  # by label
     order: tuple[str, ...] = ()  # its levels, if it is a factor
-    warnings: tuple[Notice, ...] = ()  # held back until it is read
+    warnings: tuple[Diagnostic, ...] = ()  # held back until it is read
     fault: str | None = None  # why it cannot be used
     is_measured: bool = False  # by preprocessing, before which its values are stand-ins
     stand_ins: frozenset[str] = frozenset()  # the labels that have one
@@ -155,7 +155,7 @@ class Sample:
         if reading == "levels" and not derived.order:
             values = tuple(value if value is None else f"{value:.12g}" for value in values)
         for text in derived.warnings:
-            warn(text)
+            report(text)
         return Variable(values, bool(derived.order) or reading == "levels", derived.order)
 
 

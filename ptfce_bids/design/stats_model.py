@@ -62,6 +62,7 @@ class StatsModel:
             return written
         if len(cells) > 2:
             warn(
+                "codes-as-amount",
                 f"{self.path} does not apply Factor to '{name}', so its codes are modelled as an "
                 "amount, with one slope. If they are levels, add the transformation Factor.",
                 serious=True,
@@ -356,13 +357,16 @@ def _weighted_contrast(test: _WeightedTest, coding: Coding) -> Contrast:
     if not len(weights):
         raise UsageError(f"The Weights of '{test.name}' cancel out.")
     if len(weights) == 1 and test.statistic == "F":
-        warn(f"The F contrast '{test.name}' has one degree of freedom, so it is run as a t test.")
+        warn(
+            "model-file", f"The F contrast '{test.name}' has one degree of freedom, so it is run as a t test."
+        )
     meaning = _meaning(weights, coding)
     if len(independent_rows(np.vstack([weights, weights @ coding.effects]))) > len(weights):
         meaning += ", with the other columns at 0"
         warn(
+            "model-file",
             f"The contrast '{test.name}' is tested where the model's other columns are 0, such as at age 0. "
-            "To test it at their means, Demean them."
+            "To test it at their means, Demean them.",
         )
     tested = [term.term for term in coding.terms if weights[:, term.columns].any()]
     variables = tuple(dict.fromkeys(name for term in tested for name in term.variables))

@@ -72,7 +72,7 @@ def read_variable(column: Column, rows: Sequence[int], reading: Reading = "auto"
                 f"one slope. If they are codes, that is wrong: write C({quoted(column.name)}) in the "
                 "formula, or list them under Levels in the table's JSON file, such as participants.json."
             )
-            warn(text, serious=_is_grouping_name(column.name))
+            warn("codes-as-amount", text, serious=_is_grouping_name(column.name))
     level_of = {column.cells[row]: value for row, value in values.items() if isinstance(value, str)}
     order = tuple(dict.fromkeys(level_of[cell] for cell in column.categories if cell in level_of))
     return Variable(tuple(values.get(row) for row in rows), is_factor, order)
@@ -148,6 +148,7 @@ def _is_factor(column: Column, rows: list[int], reading: Reading) -> bool:
         or (len(distinct) > _MOST_CODES and all(re.match(r"\W?\d", cell) for cell in distinct))
     ):
         warn(
+            "amount-as-factor",
             f"The column '{column.name}' is modelled as a factor with the "
             f"{'dates' if are_dates else 'levels'} {listing(distinct)}, each with a mean of its own. If "
             "it is an amount, write plain numbers in it.",
@@ -173,8 +174,9 @@ def _read_numbers(column: Column, rows: list[int]) -> dict[int, float]:
     capped = {row for row in rows if is_age and column.cells[row].replace(" ", "") == _AGE_CAP}
     if capped:
         warn(
+            "capped-age",
             f"{column.place(min(capped))}: the age {_AGE_CAP} is taken as 89 ({len(capped)} in all), "
-            "though the true age may be higher."
+            "though the true age may be higher.",
         )
     marks = decimal_marks(column.cells)
     numbers = {row: 89.0 if row in capped else _read_number(column, row, marks) for row in rows}
@@ -222,6 +224,7 @@ def _warn_of_thousands(column: Column, numbers: dict[int, float]) -> None:
     marked = [row for row in numbers if len(set(possible_numbers(column.cells[row]).values())) > 1]
     if marked and max(numbers[row] for row in marked) < 100 <= max(numbers.values()):
         warn(
+            "thousands-mark",
             f"{column.place(marked[0])}: '{column.cells[marked[0]]}' is taken as a decimal fraction. "
             "If the mark separates thousands, remove it throughout the column.",
             serious=True,
@@ -242,6 +245,7 @@ def _warn_of_outliers(column: Column, numbers: dict[int, float]) -> None:
     rest = [number for number in numbers.values() if number not in outliers] or [numbers[first]]
     also = listing(f"{numbers[row]:g} in row {column.origins[row].row}" for row in others)
     warn(
+        "outlying-value",
         f"{column.place(first)}: {numbers[first]:g} is far from the column's other values, which run "
         f"from {min(rest):g} to {max(rest):g}{also and f' (likewise {also})'}. It is used as it stands, "
         "and can hide an effect or make one. If it is a code for a missing value, write n/a; if it is "
@@ -267,8 +271,9 @@ def _read_levels(column: Column, rows: list[int]) -> dict[int, str]:
         level_of |= {cell: _with_point(cell if cell in column.levels else cells[0]) for cell in cells}
         if any(level_of[cell] != _with_point(cell) for cell in cells):
             warn(
+                "merged-levels",
                 f"In the column '{column.name}', {listing(cells)} are taken as one level. To keep them "
-                "apart, list each under Levels in the table's JSON file."
+                "apart, list each under Levels in the table's JSON file.",
             )
         is_odd = (
             (is_sex and not are_two_codes)
@@ -277,6 +282,7 @@ def _read_levels(column: Column, rows: list[int]) -> dict[int, str]:
         )
         if key not in descriptions and (descriptions or is_odd):
             warn(
+                "odd-level",
                 f"{column.place(first_rows[cells[0]])}: '{cells[0]}' is not among the "
                 f"{'Levels of the JSON file' if descriptions else 'usual values'}, and is modelled as a "
                 "level of its own, which changes what is compared. If it stands for a missing value, "
@@ -298,8 +304,9 @@ def _without_missing_codes(column: Column, rows: list[int]) -> list[int]:
     for code in codes:
         first = next(row for row in rows if column.cells[row] == code)
         warn(
+            "missing-code",
             f"{column.place(first)}: {code} is taken for a missing value ({counts[code]} in all), so its "
-            "row is left out. If it is a level, list it under Levels in the table's JSON file."
+            "row is left out. If it is a level, list it under Levels in the table's JSON file.",
         )
     return [row for row in rows if column.cells[row] not in codes]
 

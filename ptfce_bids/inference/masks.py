@@ -41,7 +41,7 @@ def as_mask(mask: ArrayLike, shape: tuple[int, ...] | None = None) -> Mask:
 def warn_of_left_out(count: int) -> None:
     if count:
         voxels = "1 voxel in the mask is" if count == 1 else f"{count:,} voxels in the mask are"
-        warn(f"{voxels} NaN or infinite, and left out of it.")
+        warn("mask-reduced", f"{voxels} NaN or infinite, and left out of it.")
 
 
 def checked_values(values: Map) -> Map:

@@ -8,7 +8,7 @@ from nipype.interfaces.base import BaseInterfaceInputSpec, SimpleInterface, Trai
 from nipype.utils.filemanip import ensure_list
 from threadpoolctl import threadpool_limits
 
-from ptfce_bids.core.errors import Notice, collecting_warnings
+from ptfce_bids.core.errors import Diagnostic, collecting_warnings
 
 NODE_LOGGER = logging.getLogger("nipype.interface")
 _PROGRESS_FILE = ".progress"
@@ -43,9 +43,9 @@ class Step(SimpleInterface):
         self._results["warnings"] = list(self._warnings())
         return runtime
 
-    def _warnings(self) -> tuple[Notice, ...]:
+    def _warnings(self) -> tuple[Diagnostic, ...]:
         """The warnings of earlier nodes and of this one, so far."""
-        return tuple(dict.fromkeys([*map(Notice, self.inputs.earlier_warnings), *self._raised]))
+        return tuple(dict.fromkeys([*map(Diagnostic.of, self.inputs.earlier_warnings), *self._raised]))
 
     def _optional(self, name: str) -> Any:
         value = getattr(self.inputs, name)

@@ -17,7 +17,7 @@ from ptfce_bids.anatomy.longitudinal.joint_segmentation import (
 )
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.segmentation import Tissues
-from ptfce_bids.core.errors import DataError, Notice, collecting_warnings, error_context
+from ptfce_bids.core.errors import DataError, Diagnostic, collecting_warnings, error_context
 from ptfce_bids.core.threads import map_threads, share_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import match_axes, reorient
@@ -76,7 +76,9 @@ class RegisterSessions(Step):
         self._results["registrations"] = map_threads(save, range(len(scans)), threads)
 
 
-def _save(files: ScanFiles, result: RegisteredScan | DataError, warnings: tuple[Notice, ...]) -> Registration:
+def _save(
+    files: ScanFiles, result: RegisteredScan | DataError, warnings: tuple[Diagnostic, ...]
+) -> Registration:
     if isinstance(result, DataError):
         return Registration(failure=f"{files.scan.path}: {result}", warnings=warnings)
     paths = Transforms(*(_folder(files) / f"{name}.nii.gz" for name in ("mask", "forward", "inverse")))

@@ -197,6 +197,7 @@ def _warn_of_choices(
     if guesses:
         subject, sessions = next(iter(guesses.items()))
         warn(
+            "first-session",
             f"Subjects for whom only the alphabet says which session is the first: {len(guesses)} "
             f"({subject}: {listing(sessions)}). A later scan may be taken for the first. Choose one "
             "with --session-label, or give each session an acq_time in the subject's sessions.tsv.",
@@ -207,12 +208,13 @@ def _warn_of_choices(
     scan, alternatives = next(iter(choices.items()))
     has_sessions = any(len({scan.session for scan in alternatives}) > 1 for alternatives in choices.values())
     warn(
+        "several-scans",
         f"{'Sessions' if all_sessions else 'Subjects'} with several T1w scans: {len(choices)}. One scan of "
         f"each is used, the plainest name{'' if all_sessions else ' in the first session'} ({scan.subject}: "
         f"{scan.relative.name} is used, of {len(alternatives)} T1w scans). Each subject's report names its "
         "scan; --session-label and --bids-filter-file choose another."
         + " To use every session and test the change over time, pass --sessions all."
-        * has_sessions
+        * has_sessions,
     )
 
 

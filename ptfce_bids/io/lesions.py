@@ -59,6 +59,7 @@ def with_lesion_masks(
                 unused.append(f"{scan.relative.name} (not {left[0].name})")
     if unused:
         warn(
+            "lesion-unused",
             f"These scans are processed without a lesion mask, though the subject seems to have one: "
             f"{listing(unused)}. A mask is used if it is in the scan's own space, and has the scan's name "
             "with label-lesion_mask in place of T1w. --lesions ignore uses none.",
@@ -112,8 +113,9 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
             )
         if len(fitting[best][1]) > 1:
             warn(
+                "lesion-doubtful",
                 f"{best} does not say which of the session's scans it was drawn on, and is used for "
-                f"{scan.relative.name}. To confirm that, name it {scan.stem}_label-lesion_mask.nii.gz."
+                f"{scan.relative.name}. To confirm that, name it {scan.stem}_label-lesion_mask.nii.gz.",
             )
         return best
     return None
@@ -132,7 +134,7 @@ def read_lesion(path: Path | None, scan: Volume, scan_path: Path) -> Volume | No
             f"{grid_of(scan)}. Draw it on that scan, or register and resample it to that scan."
         )
     if not np.nan_to_num(mask.data).any():
-        warn(f"The lesion mask {path} is empty, so the scan is taken to have no lesion.")
+        warn("lesion-doubtful", f"The lesion mask {path} is empty, so the scan is taken to have no lesion.")
         return None
     lesion = Volume(select_voxels(mask.data, path), scan.affine)
     if (ml := lesion_ml(lesion)) > _MOST_ML:

@@ -59,9 +59,10 @@ def inside_mask(data: Map, path: ImageSource, nouns: tuple[str, str], agreement:
     inside: Mask = nonzero & (data > high / 2)
     if (kept := np.count_nonzero(inside)) < values.size:
         warn(
+            "mask-not-binary",
             f"{path} is not a binary mask: its values run from {low:.3g} to {high:.3g}, as when a mask is "
             f"probabilistic or was interpolated. It is cut at half its maximum, which keeps {kept:,} of its "
-            f"{values.size:,} {points} that are not 0. For another cut, give a mask of 0 and 1."
+            f"{values.size:,} {points} that are not 0. For another cut, give a mask of 0 and 1.",
         )
     return inside
 
@@ -96,6 +97,7 @@ def _by_index(mask: Volume, path: ImageSource, grid: Grid, grid_path: ImageSourc
         )
     if mask.space.oriented != grid.space.oriented:
         warn(
+            "no-orientation",
             f"Of {path} and {grid_path}, only one has an orientation, so the mask is applied voxel by "
             "voxel. If they are stored in different orders it is mirrored: check it in the report.",
             serious=True,
@@ -119,5 +121,5 @@ def _resampled(mask: Volume, path: ImageSource, grid: Grid, grid_path: ImageSour
         f"{grids}. It is resampled by nearest neighbour, to {after:,.0f} mm³ from {before:,.0f}. That is "
         "right only if both are in one space: check the mask in the report."
     )
-    warn(message, serious=bool(after < before / 2))
+    warn("mask-resampled", message, serious=bool(after < before / 2))
     return resampled

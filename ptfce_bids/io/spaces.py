@@ -45,10 +45,11 @@ def affine_of(image: Any, source: object) -> Affine:
     if isinstance(header, nib.Nifti1Header):
         if header["sform_code"] and header["qform_code"] and not _qform_agrees(image):
             warn(
+                "forms-disagree",
                 f"{getattr(source, 'name', source)}: the qform and sform disagree. The sform is used; check "
                 "that left and right are as you expect. Programs built on ITK, such as ANTs, may use the "
                 "qform and then misplace the image: copy the sform into the qform before you apply our "
-                "transforms with them."
+                "transforms with them.",
             )
         affine[:3] *= {1: 1e3, 3: 1e-3}.get(int(header["xyzt_units"]) & 7, 1.0)  # metres, microns
     return affine
@@ -78,6 +79,7 @@ def shared_space(images: Iterable[Space], mask: Space | None = None) -> Space:
 
 def warn_of_no_orientation(source: object) -> None:
     warn(
+        "no-orientation",
         f"{source} has neither a qform nor an sform, so left, right and positions in millimetres are "
         "unknown. The maps are on the same grid of voxels, and tables give voxel indices. To get "
         "coordinates, export the images again from the program that made them, with their orientation.",

@@ -138,12 +138,13 @@ def as_z(path: Path, kind: MapKind, values: Map, whole: Map) -> Map:
         raise DataError(f"{path} has negative values, so it is not an F map.")
     if kind.stat != "z" and (named := named_statistic(path.name)) not in (None, kind.stat):
         warn(
+            "map-misnamed",
             f"{path.name} is read as {kind}, but by its name it holds {'Z' if named == 'z' else named}. If "
             "so, the p-values are wrong: correct --stat, or the header.",
             serious=True,
         )
     if doubt := _implausibility(values, whole, kind.stat):
-        warn(f"{path.name} {doubt}", serious=True)
+        warn("not-a-statistic", f"{path.name} {doubt}", serious=True)
     convert = t_to_z if kind.stat == "t" else f_to_z
     return values if kind.stat == "z" else convert(values, *kind.dof).astype(np.float32)
 
@@ -194,6 +195,7 @@ def check_dlh(dlh: float, measured: Smoothness, z: Map, kind: MapKind, path: Pat
     meant = "4 ln 2 / FWHM², in mm" if measured.dimensions == 2 else "the number that smoothest prints as DLH"
     if not low / below <= dlh <= high * _MOST_DLH_ABOVE:
         warn(
+            "doubtful-dlh",
             f"The given dlh is {dlh:g}, but {path.name} itself has about {own:.3g}, so the p-values "
             f"may be far too small or too large. Give {meant}, not RESELS "
             "or a FWHM; or give the residuals instead.",
@@ -214,7 +216,10 @@ def _mask_of(image: Volume, path: Path, mask_path: Path | None) -> tuple[Volume,
     if not image.data[inside].any():
         raise DataError(f"{path} has nothing but 0 or NaN inside the mask {mask_path}.")
     if lost := np.count_nonzero(asked.data) - np.count_nonzero(inside):
-        warn(f"{path.name} is NaN or infinite in {lost:,} voxels of the mask; they are left out.")
+        warn(
+            "mask-reduced",
+            f"{path.name} is NaN or infinite in {lost:,} voxels of the mask; they are left out.",
+        )
     return Volume(inside, image.affine, shared_space([image.space], asked.space)), []
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ptfce_bids._version import __version__
-from ptfce_bids.core.errors import CannotCreateError, DataError, UsageError
+from ptfce_bids.core.errors import CannotCreateError, DataError, Diagnostic, UsageError
 from ptfce_bids.core.names import natural_key
 from ptfce_bids.core.summary import RegionVolume, TissueVolumes
 from ptfce_bids.io.files import is_within, read_record, write_json, write_text
@@ -160,7 +160,7 @@ def linked_lesions(out_dir: Path) -> Path | None:
     return None
 
 
-def describe_dataset(out_dir: Path, bids_dir: Path, lesions: Path | str | None = None) -> list[str]:
+def describe_dataset(out_dir: Path, bids_dir: Path, lesions: Path | str | None = None) -> list[Diagnostic]:
     """Write the dataset's own files, keeping whatever the user has added to them. Return any warning."""
     path = out_dir / "dataset_description.json"
     present: Mapping[str, Any] = read_record(path) or {}
@@ -182,7 +182,7 @@ def describe_dataset(out_dir: Path, bids_dir: Path, lesions: Path | str | None =
     return _write_bidsignore(out_dir / ".bidsignore")
 
 
-def _write_bidsignore(path: Path) -> list[str]:
+def _write_bidsignore(path: Path) -> list[Diagnostic]:
     """Write .bidsignore, unless a line of it is the user's. Return any warning."""
     lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if path.is_file() else []
     missing = [pattern for pattern in _NOT_YET_IN_BIDS if pattern not in lines]
@@ -191,8 +191,11 @@ def _write_bidsignore(path: Path) -> list[str]:
         write_text(path, "\n".join(_NOT_YET_IN_BIDS) + "\n")
     elif missing:
         return [
-            f"{path} is yours, so it is left as it is. For the BIDS validator to pass, add: "
-            f"{' '.join(missing)}"
+            Diagnostic(
+                "bidsignore",
+                f"{path} is yours, so it is left as it is. For the BIDS validator to pass, add: "
+                f"{' '.join(missing)}",
+            )
         ]
     return []
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ptfce_bids._version import __version__
-from ptfce_bids.core.errors import DataError, stored_notices
+from ptfce_bids.core.errors import DataError, stored_warnings
 from ptfce_bids.core.preprocessing import FEATURES, REVISIONS, Feature, PreprocessingOptions
 from ptfce_bids.core.summary import (
     FORMAT_VERSION,
@@ -158,7 +158,7 @@ class ScanFiles:
         try:
             summary, volumes = content["summary"], content.get("tissue_volumes")
             scores = summary["quality"]
-            warnings = stored_notices(summary["warnings"], content.get("n_serious_warnings", 0))
+            warnings = stored_warnings(summary["warnings"], content.get("n_serious_warnings", 0))
             quality = scores and Quality(**scores | {"failures": tuple(scores["failures"])})
             if scan_scores := summary.get("scan_quality"):
                 summary |= {"scan_quality": ScanQuality(**scan_scores)}

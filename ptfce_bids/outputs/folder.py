@@ -209,5 +209,5 @@ def claim_for_fit(
     data = fit_fingerprint(analysis) if in_memory or None in study.table_files else None
     results = claim_folder(study, options, folder, "main", overwrite=overwrite, data=data)
     if reason := results.why_redone():
-        warn(reason)
+        warn("redone", reason)
     return results

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.core.errors import DataError, Notice
+from ptfce_bids.core.errors import DataError, Diagnostic
 from ptfce_bids.core.names import listing
 from ptfce_bids.design.cohort import Cohort, design_for_cohort
 from ptfce_bids.design.model import Design, ModelSpec
@@ -115,10 +115,11 @@ def _copies(records: Mapping[ScanFiles, ScanRecord]) -> dict[str, str]:
     }
 
 
-def _about_copies(copies: Mapping[str, str]) -> Notice | None:
+def _about_copies(copies: Mapping[str, str]) -> Diagnostic | None:
     if not copies:
         return None
-    return Notice(
+    return Diagnostic(
+        "copied-scans",
         "Some raw scans are copies of others: "
         f"{listing(f'{label} has {why}' for label, why in copies.items())}. Each is counted once, under the "
         "first label, which may be the wrong one. Put the right scans in the dataset.",

@@ -10,7 +10,7 @@ import numpy as np
 
 from ptfce_bids.analysis.findings import Statistic
 from ptfce_bids.analysis.results import Analysis
-from ptfce_bids.core.errors import Notice
+from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import Summary
 from ptfce_bids.core.threads import map_threads
@@ -101,7 +101,8 @@ def _map_writers(analysis: Analysis, staged: AnalysisFolder) -> Iterator[Callabl
 
 
 def _with_warning_of(changed: list[Path], summary: Summary) -> Summary:
-    message = Notice(
+    message = Diagnostic(
+        "inputs-changed",
         f"{listing(map(str, changed))} changed during this run, so the results may be of earlier content. "
         "Run the same command again.",
         serious=True,

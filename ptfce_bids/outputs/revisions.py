@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ptfce_bids._version import __version__
-from ptfce_bids.core.errors import Notice
+from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.preprocessing import REVISIONS, PreprocessingOptions
 from ptfce_bids.outputs import legacy
@@ -54,11 +54,12 @@ def are_comparable(origins: Iterable[Origin]) -> bool:
     return len({frozenset(origin.revisions.items()) or origin.version for origin in origins}) <= 1
 
 
-def mixture_warning(origins: Mapping[str, Origin]) -> Notice | None:
+def mixture_warning(origins: Mapping[str, Origin]) -> Diagnostic | None:
     """The warning about scans, given by their labels, whose images are not comparable."""
     if are_comparable(origins.values()):
         return None
-    return Notice(
+    return Diagnostic(
+        "mixed-revisions",
         f"{_who_made_which(origins)} Their numerics may differ, which can pass for an effect if the release "
         "goes with a variable of the model. To have one release make them all, run into a new output folder.",
         serious=True,

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.scan_quality import score_scan
-from ptfce_bids.core.errors import Notice, PtfceError, collecting_warnings, serious_first
+from ptfce_bids.core.errors import Diagnostic, PtfceError, collecting_warnings, serious_first
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.summary import Quality, SubjectSummary, TissueVolumes
 from ptfce_bids.core.threads import map_threads
@@ -45,7 +45,7 @@ class Registration:
     quality: Quality | None = None
     failure: str | None = None
     was_stripped: bool = False
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     alignment: float | None = None
 
 

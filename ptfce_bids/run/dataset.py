@@ -5,7 +5,7 @@ from dataclasses import replace
 from nipype import Node, Workflow
 
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
-from ptfce_bids.core.errors import DataError, Notice, PtfceError, serious_first
+from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, serious_first
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.interfaces.subjects import GatherSubjects
@@ -82,7 +82,9 @@ def _with_region_volumes(records: dict[ScanFiles, ScanRecord], threads: int) -> 
     return records | dict(zip(lacking, measured, strict=True))
 
 
-def _conclude(request: DatasetRequest, plan: Plan, gathered: Gathered, already_said: list[Notice]) -> None:
+def _conclude(
+    request: DatasetRequest, plan: Plan, gathered: Gathered, already_said: list[Diagnostic]
+) -> None:
     cohort = gathered.cohort
     row = "scan" if cohort.all_sessions else "subject"
     warn_of_subjects(cohort.subjects.values())

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from ptfce_bids.core.errors import Notice, serious_first
+from ptfce_bids.core.errors import Diagnostic, serious_first
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import SubjectSummary, summary_from_json
 from ptfce_bids.io.files import read_json
@@ -13,7 +13,7 @@ from ptfce_bids.run.console import print_warnings, say
 _MOST_SUBJECT_WARNINGS = 10
 
 
-def warn_early(messages: Iterable[Notice]) -> list[Notice]:
+def warn_early(messages: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Say the serious warnings before the work, and return them. The others wait, so that they come last."""
     serious = [message for message in messages if message.serious]
     print_warnings(serious)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ptfce_bids.analysis.diagnostics import HEAD_SIZE
 from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.search_volume import search_points
-from ptfce_bids.core.errors import NothingSelectedError, Notice, collecting_warnings
+from ptfce_bids.core.errors import Diagnostic, NothingSelectedError, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
@@ -173,11 +173,14 @@ def _select(request: DatasetRequest) -> bids.Selection:
     return replace(selection, scans=with_lesion_masks(selection.scans, candidates, folder))
 
 
-def _lost_masks(states: Mapping[ScanFiles, ScanState]) -> Iterator[Notice]:
+def _lost_masks(states: Mapping[ScanFiles, ScanState]) -> Iterator[Diagnostic]:
     """The warning about scans that are to be redone because their lesion masks are no longer found."""
     waiting = (files for files, state in states.items() if not (state.registration or files.scan.lesion))
     if lost := [files.label for files in waiting if (record := files.read_record()) and record.inputs.lesion]:
-        yield Notice(f"The lesion masks of {listing(lost)} are no longer found, so they are redone without.")
+        yield Diagnostic(
+            "lesion-lost",
+            f"The lesion masks of {listing(lost)} are no longer found, so they are redone without.",
+        )
 
 
 def _without_unwanted(request: DatasetRequest, plan: Plan) -> Plan:

@@ -4,14 +4,14 @@ import pickle
 import pytest
 
 from ptfce_bids import DataWarning, SeriousDataWarning
-from ptfce_bids.core.errors import collecting_warnings, warn
+from ptfce_bids.core.errors import collecting_warnings, report, warn
 
 
 @pytest.mark.parametrize(("serious", "category"), [(True, SeriousDataWarning), (False, DataWarning)])
 def test_severity_survives_a_prefix_a_worker_and_being_given_again(serious, category):
     with collecting_warnings() as notices:
-        warn("No orientation.", serious=serious)
+        warn("no-orientation", "No orientation.", serious=serious)
     travelled = pickle.loads(pickle.dumps(copy.deepcopy(notices[0].about("sub-01"))))
     with pytest.warns(DataWarning) as caught:
-        warn(travelled)
+        report(travelled)
     assert [(str(one.message), one.category) for one in caught] == [("sub-01: No orientation.", category)]

@@ -10,7 +10,7 @@ from PIL import Image
 
 from ptfce_bids.analysis.effects import InfluentialUnit
 from ptfce_bids.analysis.statistic_map import StatisticMapRequest, analyse_map
-from ptfce_bids.core.errors import Notice, stored_notices
+from ptfce_bids.core.errors import Diagnostic, stored_warnings
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Association, Confounds
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
@@ -46,7 +46,9 @@ def map_summary(contrast, **changes):
 
 
 def test_a_subject_page_has_scores_warnings_and_both_figures():
-    page = Page(subject_page(subject_summary(warnings=(Notice("The forms disagree."),)), subject_views()))
+    page = Page(
+        subject_page(subject_summary(warnings=(Diagnostic("code", "The forms disagree."),)), subject_views())
+    )
     assert page.sections == ["summary", "extraction", "registration"]
     for phrase in ("passed", "1,450 ml", "0.910", "0.35", "100.0%", "The forms disagree."):
         assert phrase in page.text
@@ -149,7 +151,7 @@ def test_users_text_stays_text(name):
             formula=word,
             excluded={word: word},
             flagged={"sub-1": word},
-            warnings=(Notice(word),),
+            warnings=(Diagnostic("code", word),),
             confounds=Confounds((Association(word, "age", "correlation", 0.2),), {word: 1.0, "age": 1.0}),
         )
         return page_of(summary, cohort=cohort)
@@ -193,7 +195,7 @@ def test_whoever_drives_a_cluster_is_linked_to_each_of_their_pages():
 
 
 def test_serious_warnings_come_before_all_else_and_only_once():
-    summary = group_summary(warnings=stored_notices(("Grave.", "Slight."), 1), n_serious_warnings=1)
+    summary = group_summary(warnings=stored_warnings(("Grave.", "Slight."), 1), n_serious_warnings=1)
     text = page_of(summary).text
     assert text.index("Grave.") < text.index("What was found") < text.index("Slight.")
     assert text.count("Grave.") == 1
@@ -216,13 +218,13 @@ def test_a_doubt_about_some_contrasts_is_red_once_and_marks_only_them():
     doubts = {name: f"'{name}' goes with head size. Add icv." for name in ("age", "sex")}
     contrasts = {name: replace(FOUND, cautions=(doubt,)) for name, doubt in doubts.items()}
     contrasts["dose"] = replace(FOUND, robustness="It held.")
-    summary = group_summary(contrasts, warnings=stored_notices(doubts.values(), 2), n_serious_warnings=2)
+    summary = group_summary(contrasts, warnings=stored_warnings(doubts.values(), 2), n_serious_warnings=2)
     page = page_of(summary)
     assert tones(page) == ["bad"]
     assert page.text.count("goes with head size") == 1
     assert re.findall(r"Does it hold\? (\w+ \w+)", page.text) == ["In doubt", "In doubt", "It held"]
     general = replace(
-        summary, warnings=stored_notices([*doubts.values(), "A typo."], 3), n_serious_warnings=3
+        summary, warnings=stored_warnings([*doubts.values(), "A typo."], 3), n_serious_warnings=3
     )
     assert "Settle the warning above first. It held." in page_of(general).text
 

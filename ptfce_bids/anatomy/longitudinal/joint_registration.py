@@ -14,7 +14,7 @@ from ptfce_bids.anatomy.registration.invertibility import invert
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
-from ptfce_bids.core.errors import DataError, Notice
+from ptfce_bids.core.errors import DataError, Diagnostic
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.threads import share_threads
@@ -36,7 +36,7 @@ class Visit:
     order: int  # in time
     outline: Outline
     grid: Volume  # of the scan itself, whose values are too many to keep
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class RegisteredScan:
     quality: Quality
     was_stripped: bool
     alignment: float | None  # its mean correlation with the other scans
-    warnings: tuple[Notice, ...] = ()  # about how it differs from them
+    warnings: tuple[Diagnostic, ...] = ()  # about how it differs from them
 
 
 @dataclass(frozen=True)
@@ -132,26 +132,29 @@ class JointRegistration:
         pairs = list(zip(visits, registered, strict=True))
         first = min(pairs, key=lambda pair: pair[0].order)
         return {
-            visit.name: replace(scan, warnings=tuple(map(Notice, _differences(visit, scan, *first))))
+            visit.name: replace(scan, warnings=tuple(_differences(visit, scan, *first)))
             for visit, scan in pairs
         }
 
 
 def _differences(
     visit: Visit, scan: RegisteredScan, first_visit: Visit, first: RegisteredScan
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """What sets a scan apart from the subject's first, and may pass for change."""
     sizes = scan.mask.voxel_mm3, first.mask.voxel_mm3
     if max(sizes) > _LIKE_VOXELS * min(sizes):
-        yield (
+        yield Diagnostic(
+            "unlike-voxels",
             f"Its voxels hold {sizes[0]:.2g} mm³, and those of {first_visit.name} {sizes[1]:.2g} mm³. The "
             "finer scan is blurred to match, but what is left of the difference may pass for change. "
-            "--feature jacobian depends on it least."
+            "--feature jacobian depends on it least.",
         )
     if bool(visit.outline.support) != bool(first_visit.outline.support):
-        yield (
+        yield Diagnostic(
+            "mixed-stripping",
             f"Only one of this scan and that of {first_visit.name} came skull-stripped. The stripped one's "
-            "outline is used for both, and its edge may pass for change. Give both as whole heads if you can."
+            "outline is used for both, and its edge may pass for change. Give both as whole heads if "
+            "you can.",
         )
 
 

@@ -258,7 +258,10 @@ def _plan(
     free = memory_gb * 2**30 - shared
     if free < per_thread + maps + bases:
         needed = (shared + per_thread + maps + bases) / 2**30
-        warn(f"The permutation test needs {needed:.2g} GB, but was given only {memory_gb:.2g}.")
+        warn(
+            "little-memory",
+            f"The permutation test needs {needed:.2g} GB, but was given only {memory_gb:.2g}.",
+        )
     threads = int(np.clip((free - maps - bases) / per_thread, 1, threads))
     free -= threads * per_thread
     contrasts = int(np.clip((free - bases) / maps, 1, contrasts))

@@ -212,6 +212,7 @@ def account_for_sides(files: Files, meshes: Sequence[ImageSource]) -> tuple[str,
             side = side_in_folders(file, mesh)
             if side and _side(mesh) not in ("", side) and not file.name.endswith(CIFTI_ENDINGS):
                 warn(
+                    "wrong-mesh",
                     f"By its folder, {file} is of the {SIDE_NAMES[side]} hemisphere, but the mesh {mesh} is "
                     "of the other. If so, findings are reported on the wrong side: give the data's own mesh.",
                     serious=True,
@@ -300,15 +301,17 @@ def _brain_models(source: ImageSource, image: Any) -> Any:
 def _warn_of_left_out(models: Any, used: NDArray[np.bool_]) -> None:
     if voxels := np.count_nonzero(models.volume_mask):
         warn(
+            "cifti-part",
             f"Only the cortex of a CIFTI file is analysed: its subcortex ({voxels:,} voxels) is left out, so "
             "nothing can be found there. To test it, take it out with wb_command -cifti-separate and analyse "
-            "it as a volume."
+            "it as a volume.",
         )
     if names := sorted(set(models.name[models.surface_mask & ~used])):
         structures = " and ".join(name.removeprefix("CIFTI_STRUCTURE_") for name in names)
         warn(
+            "cifti-part",
             f"The CIFTI file's {structures} has no mesh, and is left out. Give both meshes to test both "
-            "hemispheres."
+            "hemispheres.",
         )
 
 

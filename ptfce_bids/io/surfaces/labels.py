@@ -113,6 +113,7 @@ def _agreement(surface: Surface, values: NDArray[Any]) -> Floats64:
 def _warn_if_doubled(files: Files, surface: Surface) -> None:
     if len(set(files)) < len(files) and not surface.is_shared:
         warn(
+            "one-side-for-both",
             f"{files[0]} has one hemisphere's vertices and names no side, so it is used for both. That "
             "is right only if the two meshes are numbered alike. Else give two files, named with lh and "
             "rh.",

@@ -96,6 +96,7 @@ def _read_one(source: ImageSource) -> Surface:
     if shape := _DISTORTED.get(entries.get("GeometricType", "")) or _distortion(surface):
         named = f" {source.name}" if isinstance(source, Path) else ""
         warn(
+            "inflated-mesh",
             f"The mesh{named} is {shape}, so its areas and distances are not the cortex's. The "
             "sizes of clusters, the FWHM and the coordinates are distorted. Give the midthickness, white "
             "or pial surface.",

@@ -49,11 +49,15 @@ def compare_with_mesh(
         if carried and carried[0].data.shape[1:] == (3,):
             edges = _edge_keys(carried[0].data + span.start, surface.size)
             if np.isin(edges, _edge_keys(surface.faces, surface.size)).mean() < 0.5:
-                warn(f"{file.source} carries faces that are not the mesh's. {_REMEDY}", serious=True)
+                warn(
+                    "wrong-mesh",
+                    f"{file.source} carries faces that are not the mesh's. {_REMEDY}",
+                    serious=True,
+                )
                 return
     named = {_space_in_path(source): source for source in (*others, *(f.source for f in files), *meshes)}
     if len(stated := [f"{source} is named as of {space}" for space, source in named.items() if space]) > 1:
-        warn(f"{stated[0]}, but {stated[1]}, which is another mesh. {_REMEDY}", serious=True)
+        warn("wrong-mesh", f"{stated[0]}, but {stated[1]}, which is another mesh. {_REMEDY}", serious=True)
 
 
 def warn_if_rough(halves: NDArray[Any], inside: Mask, surface: Surface, name: object) -> None:
@@ -75,6 +79,7 @@ def warn_if_rough(halves: NDArray[Any], inside: Mask, surface: Surface, name: ob
         shared > 0.5 and _correlation(halves[0, starts], halves[1, ends]) < _LEAST_CORRELATION * shared
     ):
         warn(
+            "wrong-mesh",
             f"The pattern of {name} does not follow the mesh: neighbouring vertices correlate at only "
             f"{along:.2f}. {_REMEDY}",
             serious=True,

@@ -65,7 +65,10 @@ class VertexStatMap:
         if self.mask_files and not _are_same(self.mask_files, sources):
             asked = read_vertex_mask(self.mask_files, surface)
             if lost := np.count_nonzero(asked & ~np.isfinite(whole)):
-                warn(f"{path.name} is NaN or infinite in {lost:,} vertices of the mask; they are left out.")
+                warn(
+                    "mask-reduced",
+                    f"{path.name} is NaN or infinite in {lost:,} vertices of the mask; they are left out.",
+                )
             inside &= asked
         else:
             inside &= whole != 0

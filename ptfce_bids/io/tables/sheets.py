@@ -169,7 +169,9 @@ def _without_notes(path: Path, rows: list[SheetRow], width: int) -> list[SheetRo
     rows = [row for row in rows if not (row.cells[0].startswith("#") and row.width == 1 < width)]
     while rows and rows[-1].width == 1 < width and _is_prose(rows[-1].cells[0]):
         note = rows.pop()
-        warn(f"{path}, row {note.number}: '{note.cells[0]}' was taken for a note and left out.")
+        warn(
+            "rows-skipped", f"{path}, row {note.number}: '{note.cells[0]}' was taken for a note and left out."
+        )
     return rows
 
 

@@ -328,7 +328,10 @@ def _paired_rows(
             "the same column name."
         )
     if loose := [f"{theirs} as {ours}" for ours, theirs in sorted(spelling.items()) if theirs != ours]:
-        warn(f"IDs in {other.path} are spelt otherwise than in {table.path}. Taken: {listing(loose)}.")
+        warn(
+            "loose-labels",
+            f"IDs in {other.path} are spelt otherwise than in {table.path}. Taken: {listing(loose)}.",
+        )
     adds_visits = other.is_long and not table.is_long and not visits[0]
     ours, theirs = visits
     if adds_visits:
@@ -374,7 +377,10 @@ def _reconciled(column: Column, other: Column) -> Column:
             f"{column.place(row)} is '{column.cells[row]}', but {other.place(row)} is '{other.cells[row]}' "
             f"({len(differing)} such in all)."
         )
-        warn(f"{conflict} That column is not used. Check that the tables' IDs mean the same people.")
+        warn(
+            "tables-disagree",
+            f"{conflict} That column is not used. Check that the tables' IDs mean the same people.",
+        )
         return replace(merged, conflict=conflict)
     return merged
 
@@ -452,7 +458,7 @@ def _row_of(sessions: Table, session: str) -> int | None:
         place = sessions.columns[0].place(rows[1])
         raise DataError(f"{place}: {session} is repeated. Keep one row for each session.")
     if not rows:
-        warn(f"{sessions.path} has no row for {session}, so none of its values are used.")
+        warn("session-unlisted", f"{sessions.path} has no row for {session}, so none of its values are used.")
     return rows[0] if rows else None
 
 

@@ -53,7 +53,7 @@ def read_text(path: Path, refusal: str = _NOT_A_TABLE) -> str:
             raise not_text from error
         # Only the stray bytes, so that rows added in another encoding still spell a level alike.
         text = content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
-        warn(f"{path} is not UTF-8 and was read as Windows-1252. Check any accented names.")
+        warn("encoding", f"{path} is not UTF-8 and was read as Windows-1252. Check any accented names.")
     if "\0" in text:
         raise not_text
     return cleaned(text)

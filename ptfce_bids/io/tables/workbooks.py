@@ -83,7 +83,10 @@ def read_workbook(path: Path, name: str | None) -> Sheet:
     if not fitted:
         raise DataError(f"{path} has a header but shows no rows below it.")
     if hidden := [f"{row.number} ({next(filter(None, row.cells))})" for row in rows if row.is_hidden]:
-        warn(f"{path} hides the rows {listing(hidden)}, so they are left out. To use them, show them.")
+        warn(
+            "rows-skipped",
+            f"{path} hides the rows {listing(hidden)}, so they are left out. To use them, show them.",
+        )
     return Sheet(header.cells[:width], fitted, n_hidden=len(hidden))
 
 
@@ -129,8 +132,9 @@ def _first_sheet(path: Path, book: _Workbook) -> str:
     ] or starts
     if others:
         warn(
+            "several-sheets",
             f"{path} has several sheets that could list the subjects, and '{first}' is used. If the right "
-            f"one is another ({listing(others)}), name it with --sheet."
+            f"one is another ({listing(others)}), name it with --sheet.",
         )
     return first
 
