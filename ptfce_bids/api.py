@@ -149,7 +149,8 @@ def fit(
     mask_threshold : float, optional
         Test only where the images' mean is above this.
     min_coverage : float
-        Test only the voxels that are not 0 in this share of the images. With no mask, all unless it is given.
+        Test only the voxels that are not 0 in this share of the images. With no mask, the default, 0.9,
+        asks for all of them, and any other value holds.
     missing : {"drop", "fit"}, optional
         Leave out a voxel that is NaN or in a lesion in some images, or fit it on the others. By default,
         ``"fit"`` if the images were preprocessed with lesion masks, and else ``"drop"``.

@@ -16,13 +16,7 @@ ESTIMATES = ("auto", "within", "pooled")
 MAX_FWHM_MM = 50
 MAX_PERMUTATIONS = 1_000_000
 _FILE_OPTIONS = ("model", "design", "con", "fts", "grp", "atlas")
-
-
-class _Default(float):
-    """A number that was not asked for, which a rule may therefore overrule."""
-
-
-DEFAULT_COVERAGE: float = _Default(0.9)
+DEFAULT_COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -134,8 +128,8 @@ class AnalysisOptions:
 
     @property
     def coverage_is_given(self) -> bool:
-        """Whether ``min_coverage`` was asked for, and so also holds where no mask is given."""
-        return not isinstance(self.min_coverage, _Default)
+        """Whether ``min_coverage`` is not the default, and so also holds where no mask is given."""
+        return self.min_coverage != DEFAULT_COVERAGE
 
     def enhancement(self, *, f_test: bool = False) -> EnhancementOptions:
         """The method's settings, with its defaults filled in."""

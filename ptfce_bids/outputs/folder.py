@@ -176,9 +176,8 @@ def claim_folder(
         options, images=images, mask=mask and mask.name, table=table_names(tables), data=data
     )
     if options.coverage_is_given and not mask and options.mask_threshold is None:
-        parameters["min_coverage"] = (
-            f"{options.min_coverage:g} with no mask"  # unlike the default, even at 0.9
-        )
+        # Release 0.3.0 noted a 0.9 that was spelt out like this too, so that analysis still differs from ours.
+        parameters["min_coverage"] = f"{options.min_coverage:g} with no mask"
     results = AnalysisFolder(
         folder, "glm", name, parameters, overwrite=overwrite, format=format_for(study.on_surface)
     )

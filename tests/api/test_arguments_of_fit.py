@@ -9,17 +9,23 @@ from tests.support import ROOT
 PEOPLE = people(20)
 
 
-def test_min_coverage_holds_with_no_mask_if_it_is_given(tmp_path):
+def test_with_no_mask_any_coverage_but_the_default_holds(tmp_path):
     data = voxels(PEOPLE)
-    data[0, 0, 0, :1] = data[1, 1, 1, :8] = data[2, 2, 2, :12] = 0
-    results = [
-        fitted(data, PEOPLE, "age", **given) for given in ({}, {"min_coverage": 0.9}, {"min_coverage": 0.5})
-    ]
-    assert [result.summary["n_voxels"] for result in results] == [61, 62, 63]
-    assert "at least 50% of the images" in results[2].summary["notes"][0]
-    results[0].save(tmp_path)
+    data[0, 0, 0, :2] = data[1, 1, 1, :8] = data[2, 2, 2, :12] = 0
+    default = fitted(data, PEOPLE, "age")
+    given = {share: fitted(data, PEOPLE, "age", min_coverage=share) for share in (0.9, 0.899999, 0.5)}
+    assert [result.summary["n_voxels"] for result in (default, *given.values())] == [61, 61, 62, 63]
+    assert "at least 50% of the images" in given[0.5].summary["notes"][0]
+    default.save(tmp_path)
+    given[0.9].save(tmp_path)
     with pytest.raises(CannotCreateError, match="min_coverage was"):
-        results[1].save(tmp_path)
+        given[0.899999].save(tmp_path)
+
+    record = json.loads((tmp_path / "provenance.json").read_text())
+    record["analysis"]["min_coverage"] = "0.9 with no mask"  # as release 0.3.0 noted it
+    (tmp_path / "provenance.json").write_text(json.dumps(record))
+    with pytest.raises(CannotCreateError, match=r"min_coverage was 0\.9 with no mask"):
+        given[0.9].save(tmp_path)
 
 
 @pytest.mark.parametrize(
