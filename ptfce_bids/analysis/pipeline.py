@@ -127,6 +127,7 @@ def _settings(study: Study, options: AnalysisOptions) -> Settings:
         feature=preprocessing.feature,
         revisions=dict(study.cohort.revisions),
         bias_corrected=preprocessing.bias_correct,
+        lesions_ignored=study.cohort.lesions_ignored,
         template=study.space,
         search_mask=study.search_mask.name if study.search_mask else None,
         resolution_mm=preprocessing.output_resolution,

@@ -152,6 +152,7 @@ class Settings:
     regions: tuple[str, ...] = ()  # to which the search was confined, as they were asked for
     search_mask: str | None = None  # the name of ptfce-bids's --mask
     missing: str = "drop"  # or "fit", for the points that some images lack
+    lesions_ignored: bool = False  # by --lesions ignore
 
 
 @dataclass(frozen=True)

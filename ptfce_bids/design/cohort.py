@@ -60,6 +60,7 @@ class Cohort:
     unselected: tuple[str, ...] = ()  # the dataset's subjects whom no label asked for
     notes: tuple[str, ...] = ()
     revisions: Mapping[str, int] = field(default_factory=dict)  # the latest among its images
+    lesions_ignored: bool = False  # by --lesions ignore
 
     @property
     def failures(self) -> dict[str, str]:

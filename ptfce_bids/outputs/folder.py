@@ -133,7 +133,12 @@ class AnalysisFolder:
 
     def _differences(self) -> list[str]:
         held = self._owned.read_record()
-        return differences(held["analysis"], self._recorded) if held else []
+        if not held:
+            return []
+        before = held["analysis"]
+        if legacy.used_masks_now_ignored(before, self._recorded, self.summary):
+            before = {**before, "lesions": "not ignored"}
+        return differences(before, self._recorded)
 
     def _contrast_files(self, stat: str, options: AnalysisOptions) -> Iterator[str]:
         has_model = self.command != "enhance"

@@ -98,7 +98,7 @@ def gather(subjects: Sequence[Subject], cohort: Cohort) -> Gathered:
         subjects=summaries,
         without_scan={**cohort.without_scan, **copies},
         warnings=(*cohort.warnings, *filter(None, doubts)),
-        notes=tuple(origin_notes(origins)),
+        notes=(*cohort.notes, *origin_notes(origins)),
         revisions=dict(sorted(item for origin in origins.values() for item in origin.revisions.items())),
     )
     return Gathered(records, images, cohort)

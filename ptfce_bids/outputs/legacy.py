@@ -70,6 +70,13 @@ def implied_parameters(now: Mapping[str, Any]) -> dict[str, object]:
     return implied
 
 
+def used_masks_now_ignored(before: Mapping[str, Any], now: Mapping[str, Any], summary: Path) -> bool:
+    """Whether an analysis of release 0.3.0, which did not record --lesions, had the masks that we ignore."""
+    if "lesions" in before or now.get("lesions") != "ignore":
+        return False
+    return bool((read_record(summary) or {}).get("n_lesioned"))
+
+
 def redo_notice(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
     """What to say before an analysis is replaced by the same one, if release 0.1.0 made it."""
     if "resampling" in before or now["command"] == "enhance":

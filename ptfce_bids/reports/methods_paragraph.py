@@ -122,6 +122,7 @@ class _Writer:
             "transform and then a smooth, invertible warp that maximises local normalised correlation.",
             *([_JOINT_PROCESSING] if self.settings.sessions == "all" else []),
             *([_LESION_MASKING] if self.summary.n_lesioned else []),
+            *(["Lesion masks were ignored."] if self.settings.lesions_ignored else []),
             *self._feature(),
         ]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ptfce_bids.analysis.diagnostics import HEAD_SIZE
 from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.search_volume import search_points
-from ptfce_bids.core.errors import Diagnostic, NothingSelectedError, collecting_warnings
+from ptfce_bids.core.errors import Diagnostic, MissingInputError, NothingSelectedError, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
@@ -40,6 +40,8 @@ from ptfce_bids.outputs.ownership import require_replaceable
 from ptfce_bids.outputs.provenance import ScanState, analysis_parameters, scan_states, states_to_revise
 from ptfce_bids.outputs.region_volumes import choose_atlas
 
+_LESIONS_IGNORED = "Lesion masks were ignored (--lesions ignore), so any lesion counts as tissue."
+
 
 @dataclass(frozen=True)
 class GroupRequest:
@@ -70,6 +72,11 @@ class DatasetRequest:
             (*self.group.tables, *self.group.options.files.values(), self.group.mask) if self.group else ()
         )
         return [*filter(None, (*named, self.query.filter_file)), *template_files(self.preprocessing.template)]
+
+    @property
+    def lesions(self) -> Path | str:
+        """The folder of lesion masks that this run or an earlier one named, or else "auto" or "ignore"."""
+        return self.query.lesions or linked_lesions(self.out_dir) or "auto"
 
     @property
     def kept_tables(self) -> list[ScanTable]:
@@ -125,16 +132,21 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
     ]
     states = {files: state for subject in subjects for files, state in scan_states(subject).items()}
     by_label = {files.label: files.scan for files in states}
+    ignores_lesions = request.query.lesions == "ignore"
+    if ignores_lesions:
+        _require_no_stored_lesions(states)
     cohort = Cohort(
         {files.label: state.registration.summary for files, state in states.items() if state.registration},
         selection.without_scan,
         bids.session_tables(by_label),
         bool(request.query.subjects),
-        (*messages, *(() if request.query.lesions == "ignore" else _lost_masks(states))),
+        (*messages, *(() if ignores_lesions else _lost_masks(states))),
         preprocessing.all_sessions,
         {files.label: files.page.name for files in states},
         scan_days(by_label) if (request.group or request.choice) and preprocessing.all_sessions else {},
         tuple(path.name for path in bids_dir.glob("sub-*") if not request.query.wants(path.name)),
+        notes=(_LESIONS_IGNORED,) if ignores_lesions else (),
+        lesions_ignored=ignores_lesions,
     )
     plan = _without_unwanted(request, Plan(subjects, states, cohort, None, bool(request.query.subjects)))
     _require_no_clash(request, plan)
@@ -166,11 +178,25 @@ def _select(request: DatasetRequest) -> bids.Selection:
     selection = bids.select_scans(
         bids_dir, candidates, query, all_sessions=request.preprocessing.all_sessions
     )
-    lesions = query.lesions or linked_lesions(request.out_dir)
+    lesions = request.lesions
     if lesions == "ignore" or not any(s.path.exists() for scans in selection.scans.values() for s in scans):
         return selection
     folder = lesions if isinstance(lesions, Path) else None
     return replace(selection, scans=with_lesion_masks(selection.scans, candidates, folder))
+
+
+def _require_no_stored_lesions(states: Mapping[ScanFiles, ScanState]) -> None:
+    """Refuse images that were made with a lesion mask, and that stay because their scans are not here."""
+    masked = [
+        files.label
+        for files, state in states.items()
+        if state.registration and state.registration.inputs.lesion
+    ]
+    if masked:
+        raise MissingInputError(
+            f"The images of {listing(masked)} were made with lesion masks, and --lesions ignore needs their "
+            "raw scans to redo them. Put the scans in the dataset, or leave the flag out."
+        )
 
 
 def _lost_masks(states: Mapping[ScanFiles, ScanState]) -> Iterator[Diagnostic]:
@@ -250,6 +276,7 @@ def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> Gro
             options = replace(options, formula=f"{formula} + icv")
     if options.regions or group.mask:
         _require_search_volume(first, options, group.mask)
+    lesions = request.lesions
     parameters = analysis_parameters(
         options,
         **asdict(first.options) | {"template": first.template.name},
@@ -258,6 +285,7 @@ def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> Gro
         session_label=sorted({label.removeprefix("ses-") for label in query.sessions}),
         bids_filter=query.filters,
         search_mask=group.mask and group.mask.name,
+        lesions=f"the folder {lesions.name}" if isinstance(lesions, Path) else lesions,
     )
     folder = request.out_dir / "group" / f"model-{group.name}"
     results = AnalysisFolder(folder, "group", group.name, parameters, first.template.name, group.overwrite)
