@@ -1,23 +1,20 @@
-"""A run's scratch folder, the sweeping of those that killed runs left, and the locks that tell them apart."""
+"""A run's scratch folder, and the sweeping of those that killed runs left."""
 
 import json
-import os
-import re
 import shutil
-import socket
 import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ptfce_bids.core.errors import CannotCreateError
 from ptfce_bids.io.files import make_folder
+from ptfce_bids.io.locks import lock_file, machine_names
 
 _LOCK = "running.lock"
 _BULKY = (".nii", ".gz", ".npy", ".pickle", ".part")
-_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")  # containers share it, though each has its own host name
 _LONGEST_RUN_SECONDS = 24 * 3600
 
 
@@ -30,7 +27,7 @@ def scratch_folder(
     A work folder that the user named keeps Nipype's small records until the next run on that machine.
     ``tell`` hears of folders that seem abandoned, but cannot safely be removed.
     """
-    parent, prefix, names = work_dir or out_dir, f"{'' if work_dir else '.'}ptfce-work_", _machine_names()
+    parent, prefix, names = work_dir or out_dir, f"{'' if work_dir else '.'}ptfce-work_", machine_names()
     make_folder(parent)
     for earlier in parent.glob(f"{prefix}*_{'[a-z0-9_]' * 8}"):
         with suppress(OSError, ValueError):
@@ -47,7 +44,7 @@ def scratch_folder(
     try:
         with starting.open("wb", buffering=0) as lock:
             with suppress(OSError):  # with no locks on this file system, the folder is just never swept
-                _lock(lock.fileno(), wait=True)
+                lock_file(lock.fileno(), wait=True)
                 starting.rename(folder / _LOCK)
             try:
                 yield folder
@@ -69,45 +66,6 @@ def remove_images(folder: Path) -> None:
                 path.unlink()
 
 
-@contextmanager
-def locking(out_dir: Path) -> Iterator[bool]:
-    """Keep other runs out of the block, and yield whether that worked: not every file system has locks."""
-    with ExitStack() as stack:
-        locked = False
-        with suppress(OSError):
-            if sys.platform == "win32":  # which cannot open a folder
-                descriptor = os.open(out_dir / "logs" / ".lock", os.O_RDWR | os.O_CREAT)
-            else:
-                descriptor = os.open(out_dir, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            _lock(descriptor, wait=True)
-            locked = True
-        yield locked
-
-
-def _lock(descriptor: int, *, wait: bool) -> None:
-    """Lock a file until it is closed, or raise OSError. Windows waits for ten seconds at most."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except ImportError as error:
-        raise OSError("This system has no locks.") from error
-
-
-def _machine_names() -> list[str]:
-    """The host's name and, on Linux, its kernel's. A run that shares either is sure to see our locks."""
-    names = [re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())]
-    with suppress(OSError):
-        names.append(_BOOT_ID.read_text("ascii")[:8])
-    return names
-
-
 def _sweep(folder: Path, is_local: bool, tell: Callable[[str], None]) -> None:
     """Remove what an ended run left. Another machine's is only named, since its lock may not show here."""
     status = folder.lstat()
@@ -117,7 +75,7 @@ def _sweep(folder: Path, is_local: bool, tell: Callable[[str], None]) -> None:
     if not is_local and time.time() - status.st_mtime < _LONGEST_RUN_SECONDS:
         return
     with (folder / _LOCK).open("r+b") as lock:
-        _lock(lock.fileno(), wait=False)
+        lock_file(lock.fileno(), wait=False)
         note = lock.read()  # empty if the run was killed
     if is_local and not note:
         shutil.rmtree(folder, ignore_errors=True)

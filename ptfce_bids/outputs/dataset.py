@@ -10,8 +10,8 @@ from ptfce_bids.core.errors import CannotCreateError, DataError, Diagnostic, Usa
 from ptfce_bids.core.names import natural_key
 from ptfce_bids.core.summary import RegionVolume, TissueVolumes
 from ptfce_bids.io.files import is_within, read_record, write_json, write_text
+from ptfce_bids.io.locks import locking
 from ptfce_bids.io.scans import Scan
-from ptfce_bids.io.scratch import locking
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord
 from ptfce_bids.outputs.ownership import put_table, require_replaceable
 
@@ -226,12 +226,10 @@ def update_table(
     passed = {
         files.scan: table.cells(record) for files, record in records.items() if not record.summary.failure
     }
-    with locking(root) as locked:
+    with locking(root):
         before = path.read_text(encoding="utf-8") if path.is_file() else ""
         if not before and not passed:
             return
-        if subjects is not None and not locked:
-            return  # the tasks of a job array could undo one another; a run of the whole cohort writes it
         kept = [] if subjects is None else _earlier_rows(path, before, table)
         rows = [row for row in kept if _subject_of(row) not in (subjects or ())]
         rows += [

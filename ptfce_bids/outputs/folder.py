@@ -99,13 +99,7 @@ class AnalysisFolder:
 
     def require_free(self) -> None:
         """Refuse to lose an input or another's file, or to replace another analysis unasked."""
-        self._owned.require_free(self.planned)
-        if not self.overwrite and (changes := self._differences()):
-            remedy = "--name" if self.command == "group" else "output folder"
-            raise CannotCreateError(
-                f"{self.folder} holds a different analysis ({'; '.join(changes)}). "
-                f"Choose another {remedy}, or pass --overwrite to replace it."
-            )
+        self._owned.require_free(self.planned, self._require_same_analysis)
 
     def is_current(self, fingerprint: str | None) -> bool:
         """Whether the folder holds all of this analysis, made from the inputs with that fingerprint."""
@@ -119,9 +113,10 @@ class AnalysisFolder:
     @contextmanager
     def staging(self, fingerprint: str | None = None) -> Iterator["AnalysisFolder"]:
         """Yield a place to write; what is there at the end replaces the earlier results, the summary last."""
-        with self._owned.staging({"analysis": self._recorded, "inputs": fingerprint}) as folder:
+        description = {"analysis": self._recorded, "inputs": fingerprint}
+        # Another run may have written here since the folder was claimed.
+        with self._owned.staging(description, self._require_same_analysis) as folder:
             yield replace(self, folder=folder)
-            self.require_free()  # another run may have written here meanwhile
 
     @property
     def _owned(self) -> OwnedFolder:
@@ -130,6 +125,14 @@ class AnalysisFolder:
     @property
     def _recorded(self) -> dict[str, object]:
         return {"command": self.command, **self.parameters}
+
+    def _require_same_analysis(self) -> None:
+        if not self.overwrite and (changes := self._differences()):
+            remedy = "--name" if self.command == "group" else "output folder"
+            raise CannotCreateError(
+                f"{self.folder} holds a different analysis ({'; '.join(changes)}). "
+                f"Choose another {remedy}, or pass --overwrite to replace it."
+            )
 
     def _differences(self) -> list[str]:
         held = self._owned.read_record()
@@ -181,7 +184,7 @@ def claim_folder(
         options, images=images, mask=mask and mask.name, table=table_names(tables), data=data
     )
     if options.coverage_is_given and not mask and options.mask_threshold is None:
-        # Release 0.3.0 noted a 0.9 that was spelt out like this too, so that analysis still differs from ours.
+        # Release 0.3.0 noted a 0.9 that was spelt out like this too, so its analysis differs from ours.
         parameters["min_coverage"] = f"{options.min_coverage:g} with no mask"
     results = AnalysisFolder(
         folder, "glm", name, parameters, overwrite=overwrite, format=format_for(study.on_surface)

@@ -26,6 +26,7 @@ from ptfce_bids.io.files import (
     write_json,
     write_text,
 )
+from ptfce_bids.io.locks import locking
 from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.outputs.legacy import is_from_first_release
 
@@ -142,30 +143,45 @@ class OwnedFolder:
         earlier, owns = self._earlier_files()
         return all(map(owns, earlier))
 
-    def require_free(self, names: Collection[str]) -> None:
-        """Refuse if putting ``names`` in place of our earlier files would lose an input or another's file."""
-        earlier, owns = self._earlier_files()
-        paths = [self.record.with_name(name) for name in (*names, self.record.name)]
-        _require_no_input([*paths, *filter(owns, earlier)], self.inputs)
-        require_replaceable(paths, owns=owns)
+    def require_free(self, names: Collection[str], check: Callable[[], None] = lambda: None) -> None:
+        """Refuse if putting ``names`` in place of our earlier files would lose an input or another's file.
+
+        ``check`` may refuse too. No other run changes the folder while either looks.
+        """
+        with locking(self.record.parent):
+            self._require_free(names)
+            check()
 
     @contextmanager
-    def staging(self, description: Mapping[str, object]) -> Iterator[Path]:
-        """Yield a folder to write in. What it holds at the end replaces our earlier files."""
+    def staging(
+        self, description: Mapping[str, object], check: Callable[[], None] = lambda: None
+    ) -> Iterator[Path]:
+        """Yield a folder to write in. What it holds at the end replaces our earlier files.
+
+        ``check`` may then refuse. No other run changes the folder between that and the replacement.
+        """
         with scratch_folder(None, self.record.parent) as scratch:
             staged = scratch / "results"
             yield staged
             written = staged.glob("[!.]*")  # on some disks, macOS puts a hidden file beside each
             names = sorted((path.name for path in written), key=lambda name: (name == self.last, name))
             checksums = {name: file_checksum(staged / name) for name in names}
-            self.require_free(names)
-            earlier, owns = self._earlier_files()
-            # At each step, the record proves every file of ours that is there.
-            remove_ours(sorted(earlier, key=lambda path: path.name != self.last), self.inputs, owns)
             content = {"format_version": FORMAT_VERSION, **description, "files": names, "sha256": checksums}
-            write_json(self.record, content)
-            for name in names:
-                move_file(staged / name, self.record.with_name(name))
+            with locking(self.record.parent):
+                self._require_free(names)
+                check()
+                earlier, owns = self._earlier_files()
+                # At each step, the record proves every file of ours that is there.
+                remove_ours(sorted(earlier, key=lambda path: path.name != self.last), self.inputs, owns)
+                write_json(self.record, content)
+                for name in names:
+                    move_file(staged / name, self.record.with_name(name))
+
+    def _require_free(self, names: Collection[str]) -> None:
+        earlier, owns = self._earlier_files()
+        paths = [self.record.with_name(name) for name in (*names, self.record.name)]
+        _require_no_input([*paths, *filter(owns, earlier)], self.inputs)
+        require_replaceable(paths, owns=owns)
 
     def _earlier_files(self) -> tuple[list[Path], _OwnershipTest]:
         """The files that we wrote here, and the test of whether a path is still one of them."""

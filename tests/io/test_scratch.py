@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from ptfce_bids.io import scratch
-from ptfce_bids.io.scratch import locking, scratch_folder
+from ptfce_bids.io import locks, scratch
+from ptfce_bids.io.scratch import scratch_folder
 
 KILLED = """
 import os, pathlib, sys
@@ -39,7 +39,7 @@ def test_a_killed_runs_folder_is_swept_and_a_live_ones_is_not(abandoned, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.skipif(not scratch._BOOT_ID.exists(), reason="needs Linux, as containers do")
+@pytest.mark.skipif(not locks._BOOT_ID.exists(), reason="needs Linux, as containers do")
 def test_a_new_container_sweeps_what_the_last_one_left(abandoned, tmp_path, monkeypatch):
     with scratch_folder(None, tmp_path / "busy") as live:
         monkeypatch.setattr(socket, "gethostname", lambda: "88c0e5d4a6b2")
@@ -48,16 +48,9 @@ def test_a_new_container_sweeps_what_the_last_one_left(abandoned, tmp_path, monk
 
 
 def test_another_machines_folder_stays_and_is_named_once_it_is_old(abandoned, tmp_path, monkeypatch):
-    monkeypatch.setattr(scratch, "_machine_names", lambda: ["node2", "0123abcd"])
+    monkeypatch.setattr(scratch, "machine_names", lambda: ["node2", "0123abcd"])
     assert not told_by_a_run_in(tmp_path)  # it may be another task of a job array
     os.utime(abandoned, (time.time() - 90_000,) * 2)
     (text,) = told_by_a_run_in(tmp_path)
     assert f"{abandoned} holds 3 MB" in text
     assert (abandoned / "data.npy").exists()
-
-
-def test_the_tables_lock_is_taken_and_given_back(tmp_path):
-    (tmp_path / "logs").mkdir()
-    for folder, expected in ((tmp_path, True), (tmp_path, True), (tmp_path / "absent", False)):
-        with locking(folder) as locked:
-            assert locked is expected

@@ -4,7 +4,10 @@ import json
 import os
 import random
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from threading import Barrier
 
 import nibabel as nib
 import pandas as pd
@@ -259,3 +262,32 @@ def test_sweeping_a_work_folder_spares_what_the_user_put_there(tmp_path):
     with scratch_folder(tmp_path, tmp_path / "out"):
         assert [path.name for path in kept[0].rglob("*.*")] == ["notes.txt"]
         assert not kept[1].exists()
+
+
+def test_of_two_analyses_that_finish_at_once_one_is_refused(tmp_path, monkeypatch):
+    both_written = Barrier(2)
+    remove = ownership.remove_ours
+
+    def remove_slowly(*arguments):  # which comes between the last check and the new record
+        time.sleep(0.2)
+        remove(*arguments)
+
+    def run(fwhm):
+        try:
+            with AnalysisFolder(tmp_path, "glm", "main", {"fwhm": fwhm}).staging() as staged:
+                staged.folder.mkdir()
+                staged.summary.write_text(json.dumps({"fwhm": fwhm}))
+                both_written.wait(60)
+        except CannotCreateError as error:
+            return str(error)
+        return "written"
+
+    monkeypatch.setattr(ownership, "remove_ours", remove_slowly)
+    with ThreadPoolExecutor(2) as pool:
+        outcomes = dict(zip(pool.map(run, (4, 8)), (4, 8), strict=True))
+    kept = outcomes.pop("written")
+    (refusal,) = outcomes
+    assert "holds a different analysis" in refusal
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["provenance.json", "summary.json"]
+    assert json.loads((tmp_path / "summary.json").read_text()) == {"fwhm": kept}
+    assert json.loads((tmp_path / "provenance.json").read_text())["analysis"]["fwhm"] == kept
