@@ -16,9 +16,15 @@ from numpy.typing import NDArray
 from ptfce_bids.core.threads import map_threads, split
 from ptfce_bids.core.types import Floats64, Mask, Result
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width
+from ptfce_bids.inference.linear.strata import StratifiedBasis
 
-_RIDGE = 1e-9  # on an orthonormal design: a site that has dropped out is predicted by the mean
 _VALUES_AT_ONCE = 2**19
+_VALUES_READ_AT_ONCE = 2**22
+# Backfitting stops at a step of this share of the rows' SD. Real lesions take about ten sweeps.
+_TOLERANCE = 1e-5
+_ROUNDING = 1e-12
+_MOST_SWEEPS = 100
+_NOTHING = 1e-6  # of a leverage
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,11 @@ class Gaps:
         keys = self.bits[part].view(f"V{self.bits.shape[1]}").ravel()
         _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
         return self.present(part.start + firsts), kinds
+
+    @property
+    def pattern_codes(self) -> NDArray[np.intp]:
+        """For each incomplete point, a number that it shares with those that have the same rows."""
+        return np.unique(self.bits.view(f"V{self.bits.shape[1]}").ravel(), return_inverse=True)[1]
 
     @property
     def counts(self) -> NDArray[np.int32]:
@@ -95,9 +106,11 @@ class Gaps:
 
     def fill(self, matrix: Any, design: Floats64) -> None:
         """Put into each gap what the design, fitted to the point's other rows, predicts there."""
+        model = StratifiedBasis.of(design)
         for part, span in self.blocks():
-            block, columns = matrix[:, span], self.points[part] - span.start
-            block[:, columns] = filled(block[:, columns], design)
+            block = matrix[:, span]
+            columns = self.points[part] - span.start
+            block[:, columns] = _filled(block[:, columns], model)
             matrix[:, span] = block
 
     def allow_for(self, means: Floats64, matrix: VoxelMatrix, sets: Sequence[NDArray[np.intp]]) -> Floats64:
@@ -126,16 +139,20 @@ class Gaps:
 
 def filled(values: NDArray[Any], design: Floats64) -> Floats64:
     """``values`` (rows, columns), with the design's prediction in place of each NaN."""
-    basis, result = np.linalg.qr(design)[0], values.astype(float)
-    for tile in split(values.shape[1], max(8, _VALUES_AT_ONCE // basis.size)):
-        part, missing = result[:, tile], np.isnan(result[:, tile])
-        # About the mean only if the model has one: else the prediction would not be its own.
-        level = np.nanmean(part, axis=0) * np.allclose(basis @ basis.sum(axis=0), 1)
-        squares = (basis.T * ~missing.T[:, np.newaxis]) @ basis + _RIDGE * np.eye(basis.shape[1])
-        sums = np.where(missing, 0, part - level).T @ basis
-        predicted = level + basis @ np.linalg.solve(squares, sums[..., np.newaxis])[..., 0].T
-        np.copyto(part, predicted, where=missing)
+    return _filled(values, StratifiedBasis.of(design))
+
+
+def _filled(values: NDArray[Any], model: StratifiedBasis) -> Floats64:
+    result = values.astype(float)
+    for tile in _tiles(values.shape[1], len(values)):
+        part = result[:, tile].T
+        missing = np.isnan(part)
+        np.copyto(part, model.fitted(part, ~missing), where=missing)
     return result
+
+
+def _tiles(points: int, values_of_each: int) -> list[slice]:
+    return split(points, max(8, _VALUES_AT_ONCE // values_of_each))
 
 
 def by_pattern(values: Floats64) -> Iterator[tuple[Mask, NDArray[np.intp]]]:
@@ -145,3 +162,188 @@ def by_pattern(values: Floats64) -> Iterator[tuple[Mask, NDArray[np.intp]]]:
         columns[rows.tobytes()].append(column)
     for some in columns.values():
         yield present[:, some[0]], np.array(some)
+
+
+def set_means(
+    matrix: VoxelMatrix, gaps: Gaps | None, design: Floats64, sets: Sequence[NDArray[np.intp]]
+) -> Floats64:
+    """Each row's mean in each set of points, such as a region or a cluster, allowing for gaps.
+
+    Parameters
+    ----------
+    matrix : VoxelMatrix, shape (rows, points)
+        The images. Whatever stands in the gaps must be finite.
+    gaps : Gaps or None
+        With None, the result is the plain means.
+    design : ndarray, shape (rows, columns)
+        The model that the means will be tested by.
+    sets : sequence of ndarray
+        The points of each set. None is empty; they may overlap.
+
+    Returns
+    -------
+    ndarray, shape (rows, sets)
+        In the images' units. NaN for a row that has under half as much of a set as most rows do.
+
+    Notes
+    -----
+    Points differ in level and in effect, so the mean of those that a row has would depend on which they are.
+    A gap gets its value from a two-way fit: a level for each row, plus the design at each point. A contrast
+    of the result thus estimates the mean of the points' effects, whoever has the gaps. Where a point's rows
+    cannot estimate a term, the set's other points stand in.
+
+    The rows that have an incomplete point count for more there. So that a sandwich of the result sees this,
+    their departures from the fit are added, weighted by how much more. That changes no estimate.
+    """
+    means = _plain_means(matrix, sets)
+    if gaps is None or not len(sets):
+        return means
+    is_incomplete = np.zeros(matrix.shape[1], bool)
+    is_incomplete[gaps.points] = True
+    members = [gaps.points.searchsorted(points[is_incomplete[points]]) for points in sets]
+    chosen = [index for index, some in enumerate(members) if some.size]
+    if chosen:
+        sizes = np.array([len(sets[index]) for index in chosen])
+        fit = _TwoWayFit(gaps, StratifiedBasis.of(design), [members[index] for index in chosen], sizes)
+        means[:, chosen] = fit.means(matrix, means.T[chosen]).T
+    return means
+
+
+def _plain_means(matrix: VoxelMatrix, sets: Sequence[NDArray[np.intp]]) -> Floats64:
+    """In one pass, a few rows at a time, since the matrix may be on disk."""
+    means = np.empty((matrix.shape[0], len(sets)))
+    if not len(sets):
+        return means
+    points = np.concatenate(sets)
+    sizes = np.array([len(some) for some in sets])
+    span = slice(int(points.min()), int(points.max()) + 1)
+    points -= span.start
+    for rows in split(len(means), max(1, _VALUES_READ_AT_ONCE // (span.stop - span.start))):
+        values = matrix[rows, span].take(points, axis=1)
+        means[rows] = np.add.reduceat(values, sizes.cumsum() - sizes, axis=1, dtype=np.float64) / sizes
+    return means
+
+
+class _TwoWayFit:
+    """Backfits a level for each row in each set, beside the design at each point. Arrays are (sets, rows).
+
+    The fit is linear, and the same for all points of one pattern. So the images are read once, a sweep
+    visits only the distinct patterns, and a set's complete points count as one.
+    """
+
+    def __init__(
+        self, gaps: Gaps, model: StratifiedBasis, members: list[NDArray[np.intp]], sizes: NDArray[np.intp]
+    ) -> None:
+        """``members`` has each set's indices among the incomplete points, and ``sizes`` its whole size."""
+        self._gaps = gaps
+        self._model = model
+        self._sizes = sizes[:, np.newaxis]
+        self._members = np.concatenate(members)
+        self._owners = np.repeat(np.arange(len(members)), [len(some) for some in members])
+        self._n_complete = self._sizes - np.bincount(self._owners)[:, np.newaxis]
+        pairs = self._owners * len(gaps.points) + gaps.pattern_codes[self._members]
+        _, self._examples, self._repeats = np.unique(pairs, return_index=True, return_counts=True)
+        self._all = np.ones(len(sizes), bool)
+        self._kept = np.ones((len(sizes), gaps.shape[0]), bool)
+        self._counts = np.zeros(self._kept.shape)
+        for owners, present, repeats in self._patterns(self._all):
+            _add_by_set(self._counts, owners, present * repeats)
+        usual = np.median(self._counts, axis=1, keepdims=True)
+        self._kept = (self._counts > 0) & (self._counts >= usual / 2)
+        self._counts = self._counts.clip(min=1)
+        self._leverages = self._leverages_of(self._kept)
+
+    def means(self, matrix: VoxelMatrix, plain: Floats64) -> Floats64:
+        """Correct the ``plain`` means, which were taken across the gaps."""
+        balance = self._balance()
+        first_step = np.zeros_like(plain)
+        departures = np.zeros_like(plain)
+        for owners, present, sums in self._images(matrix, plain):
+            fitted = self._model.fitted(sums, present)
+            _add_by_set(first_step, owners, self._step(owners, present, sums, fitted))
+            _add_by_set(departures, owners, self._gains(owners, present, balance) * (sums - fitted))
+        levels = self._backfit(first_step)
+        for owners, present, repeats in self._patterns(self._all):
+            sums = levels[owners] * repeats
+            residuals = sums - self._model.fitted(sums, present)
+            _add_by_set(departures, owners, -self._gains(owners, present, balance) * residuals)
+        departures -= self._model.fitted(departures, self._kept)
+        return np.where(self._kept, levels + departures / self._sizes, np.nan)
+
+    def _patterns(self, chosen: Mask) -> Iterator[tuple[NDArray[np.intp], Mask, NDArray[np.intp]]]:
+        """Some patterns of the ``chosen`` sets at a time: their sets, rows, and numbers of points."""
+        yield np.flatnonzero(chosen), self._kept[chosen], self._n_complete[chosen]
+        patterns = np.flatnonzero(chosen[self._owners[self._examples]])
+        for tile in _tiles(len(patterns), self._gaps.shape[0]):
+            entries = self._examples[patterns[tile]]
+            yield self._owners[entries], self._present(entries), self._repeats[patterns[tile], np.newaxis]
+
+    def _images(
+        self, matrix: VoxelMatrix, plain: Floats64
+    ) -> Iterator[tuple[NDArray[np.intp], Mask, Floats64]]:
+        """Some incomplete points at a time: their sets, rows and values. Last, the complete points' sums."""
+        complete_sums = plain * self._sizes
+        for part, span in self._gaps.blocks():
+            inside = np.flatnonzero((self._members >= part.start) & (self._members < part.stop))
+            if not inside.size:
+                continue
+            block = matrix[:, span].T
+            for tile in _tiles(len(inside), matrix.shape[0]):
+                entries = inside[tile]
+                values = block[self._gaps.points[self._members[entries]] - span.start].astype(float)
+                _add_by_set(complete_sums, self._owners[entries], -values)
+                yield self._owners[entries], self._present(entries), values
+        yield np.arange(len(plain)), self._kept, complete_sums * (self._n_complete > 0)
+
+    def _present(self, entries: NDArray[np.intp]) -> Mask:
+        return np.asarray(self._gaps.present(self._members[entries]) & self._kept[self._owners[entries]])
+
+    def _step(self, owners: NDArray[np.intp], present: Mask, sums: Floats64, fitted: Floats64) -> Floats64:
+        """Some points' parts of their sets' mean prediction, plus those of each row's own mean residual."""
+        return np.asarray(fitted / self._sizes[owners] + (sums - fitted) * present / self._counts[owners])
+
+    def _backfit(self, first_step: Floats64) -> Floats64:
+        """The levels that would give this ``first_step``, if each point of their set held them."""
+        levels = first_step * self._kept
+        tolerance = _TOLERANCE * np.std(levels, axis=1, where=self._kept) + _ROUNDING * abs(levels).max(
+            axis=1
+        )
+        moving = self._all
+        for _ in range(_MOST_SWEEPS):
+            step = first_step * moving[:, np.newaxis]
+            for owners, present, repeats in self._patterns(moving):
+                sums = levels[owners] * repeats
+                _add_by_set(
+                    step, owners, -self._step(owners, present, sums, self._model.fitted(sums, present))
+                )
+            levels += step * self._kept
+            moving = np.abs(step * self._kept).max(axis=1) > tolerance
+            if not moving.any():
+                break
+        return np.asarray(levels)
+
+    def _leverages_of(self, present: Mask) -> Floats64:
+        return self._model.leverages(present).clip(_NOTHING, 1 - _NOTHING)
+
+    def _balance(self) -> Floats64:
+        """What to add to each row's gains so that they average 1, since its level counts only once."""
+        shortfall = self._sizes * np.ones_like(self._counts)
+        for owners, present, repeats in self._patterns(self._all):
+            ratios = self._leverages_of(present) / self._leverages[owners]
+            _add_by_set(shortfall, owners, -ratios * present * repeats)
+        shortfall -= self._model.fitted(shortfall, self._kept)
+        return self._backfit(shortfall / self._counts)
+
+    def _gains(self, owners: NDArray[np.intp], present: Mask, balance: Floats64) -> Floats64:
+        """How much more each value counts than without gaps. It is exact in a model of groups alone."""
+        whole = self._leverages[owners]
+        local = self._leverages_of(present)
+        weights = local / whole + balance[owners] - self._model.fitted(balance[owners], present)
+        unshrinking = np.sqrt((1 - whole) / (1 - local))  # as in HC2
+        return np.asarray((weights * unshrinking - 1) * present)
+
+
+def _add_by_set(totals: Floats64, owners: NDArray[np.intp], values: NDArray[Any]) -> None:
+    """Add each row of ``values`` to its owner's row of ``totals``. The ``owners`` are in ascending order."""
+    distinct, starts = np.unique(owners, return_index=True)
+    totals[distinct] += np.add.reduceat(values, starts)

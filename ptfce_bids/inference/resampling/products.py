@@ -17,17 +17,16 @@ from numpy.typing import DTypeLike, NDArray
 
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Floats64, Mask
+from ptfce_bids.inference.linear.strata import complement, disjoint_indicators
 from ptfce_bids.inference.resampling.relabelling import Draw
 from ptfce_bids.inference.trees.intrinsics import WORD, add_words
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
 _MOST_SUBJECTS_IN_FLOAT64 = 48
-_MOST_CODES = 3  # in a column that codes a factor: -1, 0 and 1
 _COST_OF_LEVELS = 2  # in dense columns
 _GROUP, _SIGN_PATTERNS = 4, 16  # rows, whose sums make one table
 _STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
 _CACHE_LINE = 64  # bytes
-_NOTHING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,11 @@ class SplitBasis:
     @classmethod
     def of(cls, design: Floats64, model: Floats64, needed: Floats64) -> "SplitBasis":
         """Split ``model``, the design's basis, if that is quicker than the ``needed`` part of it."""
-        levels = _levels(design, model)
+        levels = disjoint_indicators(design, model)
         n_dense = model.shape[1] - len(levels)
         if n_dense + _COST_OF_LEVELS >= needed.shape[1]:
             return cls(needed, levels[:0])
-        return cls(model @ np.linalg.svd(levels @ model)[2][len(levels) :].T, levels)
+        return cls(complement(levels, model), levels)
 
     @property
     def whole(self) -> Floats64:
@@ -114,27 +113,6 @@ def permutation_product(basis: SplitBasis, batch: Batch) -> Product:
         return result
 
     return product
-
-
-def _levels(design: Floats64, model: Floats64) -> Mask:
-    """Many sets of rows (sets, rows) that do not overlap, and that each have their own mean in the model."""
-
-    def is_modelled(mark: Mask) -> bool:
-        return bool(mark.any() and np.abs(model @ (mark @ model) - mark).max() < _NOTHING)
-
-    coded = ((column, np.unique(column)) for column in design.T)
-    found = (column == code for column, codes in coded if 1 < len(codes) <= _MOST_CODES for code in codes)
-    distinct = {mark.tobytes(): mark for mark in found if is_modelled(mark)}
-    marks = np.array([*distinct.values()], bool).reshape(-1, len(design))
-    overlaps = np.count_nonzero(marks.astype(np.float32) @ marks.T, axis=1)
-    levels, free = [], np.ones(len(design), bool)
-    for mark in marks[np.argsort(overlaps, kind="stable")]:
-        if free[mark].all():
-            levels.append(mark)
-            free &= ~mark
-    if is_modelled(free):  # the reference level
-        levels.append(free)
-    return np.array(levels, bool).reshape(-1, len(design))
 
 
 @kernel()

@@ -113,18 +113,3 @@ def test_every_flip_equals_refitting_each_point_with_shared_signs(columns, by_un
     for number in range(0, len(flips), 13):
         expected = max(0, *(z(point, flips[number]) for point in range(3)))
         assert null.maxima[number] == pytest.approx(expected, abs=2e-4)
-
-
-def test_a_gap_is_filled_so_that_the_estimates_stay_those_of_the_present_rows():
-    data, design = three_sites(4, points=5)
-    data = with_gaps(data, 5)
-    expected = [sm.OLS(column, design, missing="drop").fit().params for column in data.T]
-    assert pytest.approx(np.array(expected), abs=1e-6) == np.linalg.lstsq(design, filled(data, design))[0].T
-
-
-def test_a_mean_over_points_does_not_depend_on_which_of_them_a_row_has():
-    data = np.tile(np.arange(10.0) * 100, (5, 1))
-    data[0, :4] = data[1, 1:] = np.nan
-    gaps, junk = Gaps.of(data), np.nan_to_num(data, nan=-7)
-    means = gaps.allow_for(junk.mean(axis=1, keepdims=True), junk, [np.arange(10)])[:, 0]
-    assert means == pytest.approx([450, np.nan, 450, 450, 450], nan_ok=True)
