@@ -227,8 +227,9 @@ def _session_order(
     elif by_name.is_guess and not all(pair in earlier for pair in itertools.pairwise(order)):
         warn(
             "session-order",
-            f"Only the alphabet puts the sessions in the order {listing(order)}, so a positive effect need "
-            "not be a rise over time. Read each contrast's direction, or give each session's acq_time.",
+            f"Only the alphabet or a guess from their labels puts the sessions in the order "
+            f"{listing(order)}, so a positive effect need not be a rise over time. Read each contrast's "
+            "direction, or give each session's acq_time.",
         )
     return order
 

@@ -22,6 +22,7 @@ from ptfce_bids.core.errors import (
 from ptfce_bids.core.names import listing, natural_key, shell_word
 from ptfce_bids.io.files import read_record
 from ptfce_bids.io.scans import Scan, has_scans, sessions_in_order, with_prefix
+from ptfce_bids.io.tables.session_order import says_first
 from ptfce_bids.io.tables.text import read_edited_json_quietly
 
 Filters = Mapping[str, Sequence[object]]  # pybids' name of an entity: its accepted values
@@ -95,7 +96,8 @@ def select_scans(
             alternatives = [other for other in accepted if not all_sessions or other.session == scan.session]
             if len(alternatives) > 1:
                 choices[scan] = alternatives
-        if order.is_guess and not all_sessions:  # a model of all sessions has a warning of its own
+        first_is_guess = order.is_guess and not says_first(order.labels)
+        if first_is_guess and not all_sessions:  # a model of all sessions has a warning of its own
             guesses[subject] = order.labels
     if not selection.scans:
         raise NothingSelectedError(
@@ -198,7 +200,7 @@ def _warn_of_choices(
         subject, sessions = next(iter(guesses.items()))
         warn(
             "first-session",
-            f"Subjects for whom only the alphabet says which session is the first: {len(guesses)} "
+            f"Subjects for whom only the alphabet or a guess says which session is the first: {len(guesses)} "
             f"({subject}: {listing(sessions)}). A later scan may be taken for the first. Choose one "
             "with --session-label, or give each session an acq_time in the subject's sessions.tsv.",
             serious=True,

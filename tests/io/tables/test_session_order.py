@@ -1,8 +1,10 @@
+import itertools
+
 import pytest
 
 from ptfce_bids.io.scans import acquisition_times
 from ptfce_bids.io.tables.dates import parse_time
-from ptfce_bids.io.tables.session_order import order_sessions
+from ptfce_bids.io.tables.session_order import order_sessions, says_first
 
 
 @pytest.mark.parametrize(
@@ -17,10 +19,46 @@ from ptfce_bids.io.tables.session_order import order_sessions
         "pretreatment posttreatment followup",
         "before during after",
         "one two three",
+        "first second third fourth",
+        "screening baseline day1 week4 month6 final",
+        "day0 day7 month6",
+        "pre7d pre1d post post6mo",
+        "preop postop fu3mo fu1yr",
+        "baseline week4 fu6mo",
+        "baseline acute chronic",
+        "predrug postdrug",
+        "ses-1 followup",
+        "20191231 20200101 20200315",
     ],
 )
 def test_labels_are_ordered_by_what_they_say(labels):
-    assert order_sessions(sorted(labels.split(), reverse=True)) == (labels.split(), False)
+    for given in itertools.permutations(labels.split()):
+        assert order_sessions(given) == (labels.split(), False)
+
+
+@pytest.mark.parametrize(
+    ("labels", "first_is_told"),
+    [
+        ("pre week4 post", True),
+        ("baseline week6 post followup", True),
+        ("pre day1 day7 post", True),
+        ("pre post 6mo", True),
+        ("baseline month12 followup", True),
+        ("baseline end followup", True),
+        ("pre1 pre2 post1 post2", True),
+        ("pre drug post", True),
+        ("baseline pre post", False),
+        ("baseline day0 day7", False),
+        ("test training", False),
+        ("prednisone placebo", False),
+        ("01102021 03152020", False),
+        ("v1 visit2", False),
+    ],
+)
+def test_an_order_that_the_labels_only_suggest_is_a_guess(labels, first_is_told):
+    for given in itertools.permutations(labels.split()):
+        assert order_sessions(given) == (labels.split(), True)
+    assert says_first(labels.split()) == first_is_told
 
 
 def test_the_alphabet_is_a_guess_and_times_overrule_names(tmp_path):
