@@ -38,7 +38,7 @@ from ptfce_bids.design.longitudinal import find_clocks, with_time_variables
 from ptfce_bids.design.model import Design, FslFiles, ModelSpec
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.stats_model import model_contrasts, read_stats_model
-from ptfce_bids.design.subsets import rows_left_out
+from ptfce_bids.design.subsets import rows_left_out, warn_of_subset
 from ptfce_bids.design.variables import Reading, Value, Variable
 from ptfce_bids.io.nifti import ImageSource, count_volumes
 from ptfce_bids.io.tables.table import TableSource, read_table
@@ -74,10 +74,12 @@ def build_design(
     """
     sample = with_time_variables(replace(sample, has_units=bool(spec.unit)))
     count = sample.table.n_rows if sample.table else len(sample.members)
-    sample = sample.without(unavailable or {})
-    sample = sample.without(rows_left_out(sample, spec.subset, spec.exclude, list(unavailable or ())))
+    everyone = sample.without(unavailable or {})
+    sample = everyone.without(rows_left_out(everyone, spec.subset, spec.exclude, list(unavailable or ())))
     model = _from_fsl(sample, spec, spec.fsl, count) if spec.fsl else _from_formula(sample, spec)
     sample, coding = model.sample, model.coding
+    modelled = [*(model.variables if coding else ()), *filter(None, (spec.unit, spec.blocks))]
+    warn_of_subset(everyone, sample, spec.subset, modelled)
     with naming_losses(model.losses):
         units = find_units(sample, spec.unit, model.matrix)
         blocks = _blocks(model, spec, units)

@@ -34,6 +34,7 @@ _A_YEAR_IN = {
 _AGE_CAPS = (89, 90)  # of BIDS, and of HIPAA
 _MOST_ROUNDING = 0.02  # of the intervals' mean square, which is the share by which it flattens a slope
 _IN_STEP = 0.9  # the correlation of a variable's changes with those of time
+_LONGEST_STUDY_YEARS = 40  # about as long as there have been scanners
 _MOST_ORDERED_SESSIONS = 50  # more are dates or serial numbers, and no factor
 
 
@@ -61,7 +62,10 @@ def with_time_variables(sample: Sample) -> Sample:
     ]
     with collecting_warnings() as about_clock:
         _warn_of_coarse_ages(sample.table, by_age, ages)
-    derived = {"time": DerivedVariable(years, warnings=(*about_ages, *about_clock) if by_age else ())}
+    with collecting_warnings() as about_dates:
+        _warn_of_long_intervals(years)
+    about_time = (*about_ages, *about_clock) if by_age else ()
+    derived = {"time": DerivedVariable(years, warnings=(*about_time, *about_dates))}
     if has_bad_date and by_age:
         remedy = "For a slope by the ages alone, take the column of dates out."
         derived["time"] = DerivedVariable(years, fault=f"The model uses 'time'. {faults[0]} {remedy}")
@@ -135,6 +139,18 @@ def _a_year(ages: Column) -> float | None:
     """A year in the column's units, if they are known."""
     words = re.findall(r"[a-z]+", (ages.units or "").casefold()) or [""]
     return next((_A_YEAR_IN[key] for word in words if (key := word.removesuffix("s")) in _A_YEAR_IN), None)
+
+
+def _warn_of_long_intervals(years: _Years) -> None:
+    """Warn of times that no study spans, as a code such as 1900-01-01 for a missing date gives."""
+    if late := [label for label, time in years.items() if time > _LONGEST_STUDY_YEARS]:
+        warn(
+            "outlying-value",
+            f"By their dates or ages, {listing(late)} came up to {max(years.values()):.0f} years after the "
+            "subject's first scan. That time is used as it stands, and can hide an effect or make one. If a "
+            "date or age is a code for a missing value, write n/a.",
+            serious=True,
+        )
 
 
 def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ages: _Years) -> None:

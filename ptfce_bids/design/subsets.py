@@ -5,20 +5,25 @@ import difflib
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from datetime import datetime, time
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings
-from ptfce_bids.core.names import listing
+from ptfce_bids.core.errors import DataError, Diagnostic, UsageError, collecting_warnings, report, warn
+from ptfce_bids.core.names import listing, name_key
 from ptfce_bids.core.summary import EXCLUDED, OUTSIDE_SUBSET
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.formula import COMPARISONS, pasteable, require_shallow
+from ptfce_bids.design.outliers import outlying_values
 from ptfce_bids.design.sample import Sample
-from ptfce_bids.design.variables import Variable, find_level, quoted, read_variable
+from ptfce_bids.design.variables import Reading, Variable, find_level, quoted, read_variable
+from ptfce_bids.io.tables.dates import holds_dates, parse_time, read_dates
 from ptfce_bids.io.tables.identifiers import loose_key, session_label, split_label, subject_label
+from ptfce_bids.io.tables.table import Column
 
 _MAX_LENGTH = 4000
 _MAX_NEGATIONS = 100  # Python's parser recurses into each
@@ -32,6 +37,9 @@ _TOKEN = re.compile(
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE]-?\d+)?")
 # Truth has three values, so that "and" is the least and "or" the greatest, as in SQL.
 _UNKNOWN = 0.5
+# These warnings are about how a column enters a model, which one that only chooses rows does not.
+_ABOUT_MODELLING = ("codes-as-amount", "amount-as-factor", "session-order")
+_LEAST_GAP_DAYS = 20 * 365  # of a date that is a code, such as 1900-01-01; waves of a study lie closer
 
 
 def rows_left_out(
@@ -58,6 +66,72 @@ def rows_left_out(
     if len(reasons) == len(truths) > 0 and not may_be_all:
         raise DataError(f"No row is in the subset {pasteable(subset)}. {' '.join(reader.ranges)}".strip())
     return excluded | reasons
+
+
+def warn_of_subset(everyone: Sample, chosen: Sample, subset: str | None, modelled: Collection[str]) -> None:
+    """Give the warnings that a formula would about the columns that only the subset reads.
+
+    Parameters
+    ----------
+    everyone : Sample
+        The rows that `rows_left_out` was given.
+    chosen : Sample
+        Those that are in the model.
+    subset : str or None
+        The condition.
+    modelled : collection of str
+        The columns that the model reads, and so has warned of.
+    """
+    if subset is None:
+        return
+    named = {label: reason for label, reason in chosen.excluded.items() if reason == EXCLUDED}
+    reader = _Reader(everyone, everyone.without(named), subset)
+    reader.truths()
+    known = set(map(name_key, modelled))
+    for (name, reading), values in reader.compared.items():
+        if name_key(name) not in known:
+            _warn_of_column(reader.sample, chosen, name, reading, values)
+    for column, dates in reader.dates.values():
+        _warn_of_dates(column, dates, chosen)
+
+
+def _warn_of_column(
+    judged: Sample, chosen: Sample, name: str, reading: Reading, named: Collection[float]
+) -> None:
+    """Warn of a column's odd values. ``named`` are those that the subset names, which are meant."""
+    with collecting_warnings() as of_judged:
+        variable = judged.read(name, reading)
+    with collecting_warnings() as of_chosen, suppress(DataError):  # a part may not show what the whole does
+        chosen.read(name, "levels" if variable.is_factor else "numbers")
+    values = dict(zip(judged.labels, variable.values, strict=True))
+    numbers = {label: value for label, value in values.items() if isinstance(value, float)}
+    outliers = outlying_values(numbers.values()) - set(named)
+    for warning in of_judged:
+        if warning.code == "outlying-value":
+            is_kept = any(numbers.get(label) in outliers for label in chosen.labels)
+            if outliers or not named:
+                report(Diagnostic(warning.code, str(warning), serious=is_kept or warning in of_chosen))
+        elif warning.code == "odd-level":
+            if warning in of_chosen:  # else its rows are left out, as those with no value are
+                report(warning)
+        elif warning.code not in _ABOUT_MODELLING:
+            report(warning)
+
+
+def _warn_of_dates(column: Column, dates: dict[int, datetime], chosen: Sample) -> None:
+    """Warn of a row that is in the subset by a date that is far from all the others."""
+    days = {row: date.toordinal() for row, date in dates.items()}
+    outliers = outlying_values(days.values())
+    usual = set(days.values()) - outliers
+    for row in chosen.rows:
+        if days.get(row) in outliers and min(abs(days[row] - day) for day in usual) > _LEAST_GAP_DAYS:
+            warn(
+                "outlying-value",
+                f"{column.place(row)}: {column.cells[row]} is far from the column's other values, and the "
+                "subset uses it as it stands. If it is a code for a missing date, write n/a.",
+                serious=True,
+            )
+            return
 
 
 def _excluded(sample: Sample, names: Sequence[str], others: Sequence[str]) -> list[str]:
@@ -96,6 +170,9 @@ class _Reader:
     lacking: dict[str, dict[str, None]] = field(default_factory=dict)  # by label, its empty columns
     pending: set[str] = field(default_factory=set)  # labels whose value preprocessing has yet to measure
     ranges: list[str] = field(default_factory=list)
+    # By column and reading, the numbers that it is tested to equal.
+    compared: dict[tuple[str, Reading], set[float]] = field(default_factory=dict)
+    dates: dict[str, tuple[Column, dict[int, datetime]]] = field(default_factory=dict)  # by column, then row
     _tokens: list[re.Match[str]] = field(default_factory=list)
 
     def truths(self) -> Floats64:
@@ -158,25 +235,66 @@ class _Reader:
                 f"The columns are: {listing(names)}.",
             )
         is_equality = isinstance(operator, ast.Eq | ast.NotEq)
-        variable = self._variable(
-            name, is_equality and not _NUMBER.fullmatch(value.strip("'\"-")), not is_equality
-        )
+
+        def holds(values: Any, limit: Any) -> Any:
+            return compare(limit, values) if swapped else compare(values, limit)
+
+        if (truths := self._compare_dates(name, value, holds, is_equality=is_equality)) is not None:
+            return truths
+        reading: Reading = "numbers"
+        if is_equality:
+            reading = "auto" if _NUMBER.fullmatch(value.strip("'\"-")) else "levels"
+        variable = self._variable(name, reading)
+        named = self.compared.setdefault((name, reading), set())
         if variable.is_factor and is_equality:
             level = self._level(name, value, right)
-            truths = compare(np.array([x == level for x in variable.values]), True)
+            truths = holds(np.array([x == level for x in variable.values]), True)
         else:
-            numbers, limit = np.array(variable.values, float), self._number(name, value)
-            truths = compare(limit, numbers) if swapped else compare(numbers, limit)
+            numbers = np.array(variable.values, float)
+            limit = self._number(name, value)
+            truths = holds(numbers, limit)
+            if is_equality:
+                named.add(limit)
             if np.isfinite(numbers).any():
                 self.ranges.append(f"{name} runs from {np.nanmin(numbers):g} to {np.nanmax(numbers):g}.")
-        unknown = np.array([x is None for x in variable.values], bool)
+        return self._where_known(name, truths, variable.values)
+
+    def _compare_dates(
+        self, name: str, text: str, holds: Callable[[Any, Any], Any], *, is_equality: bool
+    ) -> Floats64 | None:
+        """The comparison of a column of dates with a date. None if they are something else."""
+        column = self.sample.table.find(name) if self.sample.table else None
+        written = text.strip("'\"")
+        limit = parse_time(written)
+        if column is None or not holds_dates(column):
+            return None
+        if limit is None and not is_equality:
+            self._refuse(
+                f"'{name}' holds dates, and {text} is none, or could be two.",
+                more="Write the date as '2018-03-31'.",
+            )
+        if limit is None:
+            return None
+        by_row = read_dates(column, self.sample.rows)
+        self.dates[name] = (column, by_row)
+        dates = [None if member.row is None else by_row.get(member.row) for member in self.sample.members]
+        if days := [date.date() for date in by_row.values()]:
+            self.ranges.append(f"{name} runs from {min(days)} to {max(days)}.")
+        moments = np.array(dates, "datetime64[s]")
+        if limit.time() == time.min and ":" not in written:  # a day stands for all of its hours
+            moments = moments.astype("datetime64[D]")
+        return self._where_known(name, holds(moments, np.datetime64(limit)), dates)
+
+    def _where_known(self, name: str, truths: Any, values: Sequence[object]) -> Floats64:
+        """The truths, but unknown for the rows that have no value of the column."""
+        unknown = np.array([value is None for value in values], bool)
         for label in itertools.compress(self.sample.labels, unknown):
             self.lacking.setdefault(label, {})[name] = None
         return np.where(unknown, _UNKNOWN, truths)
 
-    def _variable(self, name: str, as_levels: bool, as_numbers: bool) -> Variable:
+    def _variable(self, name: str, reading: Reading) -> Variable:
         """The column's values, without the stand-ins of a measure that is not known yet."""
-        variable = self.sample.probe(name, "numbers" if as_numbers else "levels" if as_levels else "auto")
+        variable = self.sample.probe(name, reading)
         made_up = self.sample.stand_ins(name)
         self.pending |= set(made_up)
         pairs = zip(self.sample.labels, variable.values, strict=True)

@@ -5,6 +5,7 @@ import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -201,3 +202,73 @@ def test_any_text_is_a_subset_or_is_refused(rounds=500):
         with contextlib.suppress(PtfceError):
             read += bool(kept(text))
     assert 0 < read < rounds
+
+
+def with_cells(table, column, values, *cells):
+    """The table with one more column, which begins with ``cells``."""
+    return table.assign(**{column: [*cells, *np.resize(values, len(table) - len(cells)).tolist()]})
+
+
+SCORED = with_cells(PEOPLE, "mmse", np.arange(18, 31), -999, -999)
+DIAGNOSED = with_cells(PEOPLE, "dx", ["AD", "MCI", "CN"], "unknown", "unknown")
+
+
+@pytest.mark.parametrize(
+    ("table", "formula", "subset", "expected"),
+    [
+        (SCORED, "age", "mmse < 26", [("outlying-value", True)]),
+        (SCORED, "age", "mmse < 26 or mmse > 29", [("outlying-value", True)]),
+        (SCORED, "age", "mmse != 30", [("outlying-value", True)]),
+        (SCORED, "age + mmse", "MMSE < 26", [("outlying-value", True)]),
+        (SCORED, "age", "mmse >= 20", [("outlying-value", False)]),
+        (SCORED, "age", "mmse != -999", []),
+        (SCORED, "age + mmse", "mmse > 0", []),
+        (DIAGNOSED, "age", "dx != 'CN'", [("odd-level", True)]),
+        (DIAGNOSED, "age", "dx in ['AD', 'MCI']", []),
+        (with_cells(PEOPLE, "dx", ["AD", "CN"], "-999"), "age", "dx != 'CN'", [("missing-code", False)]),
+        (with_cells(PEOPLE, "site", [1, 2, 3]), "age", "site != 2", []),
+    ],
+)
+def test_a_column_of_the_subset_is_warned_of_once_as_in_a_formula(table, formula, subset, expected):
+    design = design_for(table, formula, subset=subset)
+    assert [(warning.code, warning.serious) for warning in dict.fromkeys(design.warnings)] == expected
+
+
+def test_a_code_in_a_row_that_is_excluded_by_name_is_not_warned_of():
+    assert not design_for(SCORED, "age", subset="mmse < 26", exclude=("sub-00", "sub-01")).warnings
+
+
+@pytest.mark.parametrize("option", ["unit", "blocks"])
+def test_a_missing_code_is_no_family_or_block(option):
+    table = with_cells(PEOPLE, "family", np.arange(15), -999, -999)
+    design = design_for(table, "age", **{option: "family"})
+    assert list(design.excluded) == ["sub-00", "sub-01"]
+    assert "missing-code" in [warning.code for warning in design.warnings]
+
+
+def test_a_code_for_a_missing_date_is_warned_of_where_time_or_the_subset_reads_it():
+    table = visits()
+    assert not design_for(table, "time", subset="acq_time < 2021-02-01").warnings
+    table.loc[0, "acq_time"] = "1900-01-01"
+    for formula, subset in (("time", None), ("sex", "acq_time < 2020-06-01")):
+        design = design_for(table, formula, subset=subset)
+        assert [warning.code for warning in design.warnings if warning.serious] == ["outlying-value"]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y", "%d %b %Y", None])
+def test_dates_compare_as_dates_and_a_day_holds_all_its_hours(form):
+    moments = pd.Series(pd.Timestamp("2017-11-02 14:30") + pd.to_timedelta(5 * np.arange(len(PEOPLE)), "D"))
+    moments[3] = pd.NaT
+    table = PEOPLE.assign(scanned=moments.dt.strftime(form) if form else moments)
+    sample = join_by_order(read_table(table), len(table))
+    days = moments.dt.normalize()
+    for sign, compare in SIGNS.items():
+        expected = (compare(days, pd.Timestamp("2018-01-01")) & days.notna()).tolist()
+        for written in ("'2018-01-01'", "2018-01-01", "'1 Jan 2018'", "20180101"):
+            assert kept(f"scanned {sign} {written}", sample) == expected
+    assert kept("'2018-01-01' <= scanned < '2018-02-01'", sample) == (days.dt.month == 1).tolist()
+    for unclear in ("2018", "'03/04/2018'"):
+        with pytest.raises(UsageError, match="Write the date as"):
+            kept(f"scanned < {unclear}", sample)
+    with pytest.raises(DataError, match="scanned runs from 2017-11-02 to 2018-06-20"):
+        rows_left_out(sample, "scanned < 2001-01-01", ())

@@ -26,6 +26,13 @@ def parse_time(text: str) -> datetime | None:
     return found.pop() if len(found) == 1 else None
 
 
+def holds_dates(column: Column) -> bool:
+    """Whether most of a column's values are dates. Those such as 20240331 count as numbers."""
+    cells = {cell for row, cell in enumerate(column.cells) if not column.is_missing(row)}
+    n_dates = sum(not cell.isdigit() and bool(_readings(cell)) for cell in cells)
+    return 2 * n_dates > len(cells)
+
+
 def read_dates(column: Column, rows: Iterable[int]) -> dict[int, datetime]:
     """The dates of those rows that have one. What is no date, or could be two, is refused."""
     readings = {row: _readings(cell) for row, cell in enumerate(column.cells) if not column.is_missing(row)}
