@@ -5,11 +5,29 @@ import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 _MOST_LISTED = 12
 _USUAL_UNIT = re.compile(r"\s*[(\[](?:(?:in )?years?|yrs?|y|m/f|f/m)[)\]]$")
 _WORD_JOINT = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=\w)|(?<=\d)[\s_.-]+(?=[^\W\d])")
+_SIGN_WORDS = {
+    "<=": "up to",
+    "≤": "up to",
+    ">=": "from",
+    "≥": "from",
+    "!=": "not",
+    "==": "is",
+    "=": "is",
+    "<": "below",
+    ">": "above",
+    "+": "plus",
+    "-": "minus",
+    "−": "minus",
+    "–": "minus",
+    "±": "plus or minus",
+    "%": "percent",
+}
+_SIGN = re.compile("|".join(map(re.escape, _SIGN_WORDS)))
 
 
 def name_key(name: str) -> str:
@@ -44,7 +62,29 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"{guess}The choices are: {listing(by_folded.values()) or 'none'}."
 
 
-def bids_label(name: str, taken: Iterable[str]) -> str:
+def signs_in_words(text: str) -> str:
+    """The text with words for its signs, and p for its decimal points, which a BIDS label would lose."""
+    text = re.sub(r"(?<=[0-9])\.(?=[0-9])", "p", text)
+    return _SIGN.sub(lambda sign: f" {_SIGN_WORDS[sign[0]]} ", text)
+
+
+def told_apart(name: str, others: Collection[str]) -> str:
+    """The name, with its signs in words if it would else have the BIDS label of one of ``others``.
+
+    Examples
+    --------
+    >>> [bids_label(told_apart(name, ["MCI+", "MCI-", "age-matched"])) for name in ("MCI-", "age-matched")]
+    ['MCIMinus', 'ageMatched']
+    """
+    in_words = signs_in_words(name)
+    if in_words == name:
+        return name
+    label = bids_label(name).lower()
+    is_shared = any(other != name and bids_label(other).lower() == label for other in others)
+    return in_words if is_shared else name
+
+
+def bids_label(name: str, taken: Iterable[str] = ()) -> str:
     """The name in ASCII letters and digits, distinct from ``taken`` even where file names ignore case."""
     unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     first, *others = re.findall(r"[A-Za-z0-9]+", unaccented) or ["contrast"]

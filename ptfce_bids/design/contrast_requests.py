@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from ptfce_bids.core.errors import UsageError
+from ptfce_bids.core.errors import UsageError, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.design.coding import CodedFactor, Coding
 from ptfce_bids.design.contrasts import (
@@ -368,7 +368,7 @@ def _advice(coding: Coding, request: str) -> str:
     """The message for a request that cannot be read, with the nearest that can."""
     guess = ""
     for text in _guesses(coding, request):
-        with suppress(UsageError):
+        with suppress(UsageError), collecting_warnings():
             _read(coding, text)
             guess = f"Did you mean {pasteable(text)}? "
             break

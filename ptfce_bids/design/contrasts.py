@@ -7,19 +7,23 @@ held at a level or value (a condition), or left at its mean.
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ptfce_bids.core.errors import UsageError
-from ptfce_bids.core.names import bids_label, listing, name_key, natural_key
-from ptfce_bids.core.types import Floats64
+from ptfce_bids.core.errors import UsageError, warn
+from ptfce_bids.core.names import bids_label, listing, name_key, natural_key, signs_in_words, told_apart
+from ptfce_bids.core.types import Floats64, Mask
 from ptfce_bids.design.coding import CodedFactor, CodedTerm, Coding, row_products
 from ptfce_bids.design.formula import parse_formula
 from ptfce_bids.inference.linear.sandwich import Within
 
 MOST_SIMPLE_EFFECTS = 12  # into which one request is split
+# Distances from a variable's range, as shares of that range. Both are conventions.
+_FAR = 0.25  # from which a fitted line is taken to say little
+_CHANCE_SHORTFALL = 0.1  # by which one group's range often falls short of the sample's
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,17 @@ class Part:
     def rank(self) -> int:
         return len(self.comparisons or self.coded.names)
 
+    @property
+    def scale(self) -> float:
+        """How many times the difference of two means the weights give: 2 for BD + SZ - 2*HC."""
+        return sum(weight for weight in self.weights.values() if weight > 0) if self.weights else 1
+
     def side(self, sign: int, *, as_label: bool = False) -> str:
         """The levels of one sign, in words. Equal weights are a mean, whatever their scale."""
         weights = {level: sign * w for level, w in self.comparisons[0].items() if sign * w > 0}
+        if as_label:
+            levels = levels_of(self.coded)
+            weights = {told_apart(level, levels): weight for level, weight in weights.items()}
         if len(weights) == 1:
             return next(iter(weights))
         if len(set(weights.values())) == 1:
@@ -90,19 +102,15 @@ def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequen
         @ coding.effects
     )
     words = _meaning(effect) + "".join(f", where {part.name} is {part.place()}" for part in where)
-    label = " by ".join(
-        f"{part.name} {part.side(1, as_label=True)} vs {part.side(-1, as_label=True)}"
-        if part.weights
-        else part.name
-        for part in effect
-    ) or ("mean" if where else "intercept")
-    for part in where:
-        place = part.place(as_label=True)
-        label += f" in {part.name} {place}" if part.weights else f" at {part.name} {_number_label(place)}"
     tested = _variables(effect)
     held = tuple(variable for variable in _variables(where) if variable not in tested)
     meaning = words + _conditions(coding, effect, where)
-    return Contrast(name, _spelt_out(label), weights, meaning, tested + held, held=held)
+    scale = math.prod(part.scale for part in effect)
+    if len(weights) == 1 and not math.isclose(scale, 1):
+        meaning += f" (the effect is {scale:.4g} × this difference)"
+    for part in where:
+        _warn_of_extrapolation(name, part, [*effect, *where])
+    return Contrast(name, _label(coding, effect, where), weights, meaning, tested + held, held=held)
 
 
 def term_contrasts(coding: Coding, term: CodedTerm) -> list[Contrast]:
@@ -196,6 +204,59 @@ def levels_of(coded: CodedFactor) -> list[str]:
     return sorted([*coded.levels, *([] if coded.reference is None else [coded.reference])], key=natural_key)
 
 
+def _label(coding: Coding, effect: Sequence[Part], where: Sequence[Part]) -> str:
+    """A contrast's words for its files' names. They depend on the model, and on no other contrast."""
+    names = {_spelt_out(factor.name) for term in coding.terms for factor in term.term.factors}
+
+    def named(part: Part) -> str:
+        return told_apart(_spelt_out(part.name), names)
+
+    def compared(part: Part) -> str:
+        if not part.weights:
+            return named(part)
+        return f"{named(part)} {part.side(1, as_label=True)} vs {part.side(-1, as_label=True)}"
+
+    label = " by ".join(map(compared, effect)) or ("mean" if where else "intercept")
+    for part in where:
+        place = part.place(as_label=True)
+        label += f" in {named(part)} {place}" if part.weights else f" at {named(part)} {_number_label(place)}"
+    return _spelt_out(label)
+
+
+def _warn_of_extrapolation(name: str, condition: Part, parts: Sequence[Part]) -> None:
+    """Warn of a condition beyond the values of the sample, or of a group that the contrast is about."""
+    if condition.value is None:
+        return
+    values = condition.coded.raw[:, 0]
+    groups = {"the sample": (np.ones(len(values), bool), 0.0)}
+    for part in parts:
+        for level in dict.fromkeys(level for weights in part.comparisons for level in weights):
+            groups[f"{part.name} {level}"] = (_rows_of(part.coded, level), _CHANCE_SHORTFALL)
+    beyond = {}
+    for group, (rows, tolerance) in groups.items():
+        distance = max(values[rows].min() - condition.value, condition.value - values[rows].max())
+        if distance > (tolerance + 1e-9) * np.ptp(values):
+            beyond[group] = distance / np.ptp(values)
+    if not beyond:
+        return
+    group = "the sample" if "the sample" in beyond else max(beyond, key=beyond.__getitem__)
+    own = values[groups[group][0]]
+    warn(
+        "extrapolation",
+        f"The contrast '{name}' is taken where {condition.name} is {condition.value:g}, but in {group} it "
+        f"runs from {own.min():g} to {own.max():g}. So the effect is extrapolated, and holds only if the "
+        "fitted line goes on beyond the data. Choose a value within them.",
+        serious=bool(max(beyond.values()) > _FAR),
+        contrast=name,
+    )
+
+
+def _rows_of(coded: CodedFactor, level: str) -> Mask:
+    if level == coded.reference:
+        return np.asarray(~coded.raw.any(axis=1))
+    return np.asarray(coded.raw[:, coded.levels.index(level)] == 1)
+
+
 def _prediction(coding: Coding, choices: Sequence[tuple[Part, int]], varied: set[str]) -> Floats64:
     """One row of weights on the centred columns, from one row of each part. ``varied`` are the effect's."""
     chosen = {part.name: (part, row) for part, row in choices}
@@ -249,24 +310,61 @@ def _meaning(effect: Sequence[Part], *, as_f: bool = False) -> str:
 
 def _conditions(coding: Coding, effect: Sequence[Part], where: Sequence[Part]) -> str:
     """Where else the effect is taken, if a higher term makes it differ from place to place."""
-    tested, held = {part.name for part in effect}, {part.name for part in where}
-    own = {name: part.coded.factor.power or 1 for part in effect for name in part.coded.factor.variables}
-    others: dict[str, str] = {}
-    of_factor, of_number = (
-        ("averaged over {}", "at the mean {}") if coding.at_means else ("at the reference {}", "at {} = 0")
-    )
-    for term in coding.terms:
-        for coded in term.factors if tested <= term.term.parts else ():
-            if coded.factor.name not in tested | held:
-                words = of_factor if coded.levels or coded.factor.reading == "levels" else of_number
-                words = "averaged over {}" if coded.levels and coded.reference is None else words
-                others[coded.factor.name] = words
-        for factor in term.term.factors:
-            if factor.power and factor.power > own.get(factor.variables[0], factor.power):
-                others[factor.variables[0]] = of_number
+    tested = {part.name for part in effect}
+    fixed = tested | {part.name for part in where}
+    higher_terms = (term for term in coding.terms if tested <= term.term.parts)
+    modifiers = [coded for term in higher_terms for coded in term.factors if coded.factor.name not in fixed]
+    curved = _curved_variables(modifiers) if coding.at_means else set()
     if not effect and coding.at_means:
-        return ", adjusted to the sample's average covariates" if others else ""
-    return "".join(f", {words.format(name)}" for name, words in others.items())
+        if curved:
+            return ", averaged over the sample's covariates"
+        return ", adjusted to the sample's average covariates" if modifiers else ""
+    places = [_place_of(coded, curved, at_means=coding.at_means) for coded in modifiers]
+    # The slope of a polynomial is taken at one value of its variable.
+    own_powers = {
+        name: part.coded.factor.power or 1 for part in effect for name in part.coded.factor.variables
+    }
+    for factor in (factor for term in coding.terms for factor in term.term.factors):
+        variable = factor.variables[0]
+        if factor.power and factor.power > own_powers.get(variable, factor.power):
+            places.append(f"at the mean {variable}" if coding.at_means else f"at {variable} = 0")
+    return "".join(f", {place}" for place in dict.fromkeys(places))
+
+
+def _curved_variables(modifiers: Sequence[CodedFactor]) -> set[str]:
+    """The numbers on which an effect depends other than along one straight line.
+
+    Each column is taken at its own mean, which gives the effect's average over the sample. Only for a
+    straight line is that also the effect at the variable's mean.
+    """
+    numeric = {coded.factor.name: coded for coded in modifiers if not _is_categorical(coded)}
+    uses = Counter(name for coded in numeric.values() for name in coded.factor.variables)
+    curved = {name for name, count in uses.items() if count > 1}
+    for coded in numeric.values():
+        if len(coded.names) > 1 or coded.factor.power:
+            curved.update(coded.factor.variables)
+    return curved
+
+
+def _is_categorical(coded: CodedFactor) -> bool:
+    return bool(coded.levels) or coded.factor.reading == "levels"
+
+
+def _place_of(coded: CodedFactor, curved: set[str], *, at_means: bool) -> str:
+    """Where an effect is taken along a factor that modifies it, in words."""
+    factor = coded.factor
+    if _is_categorical(coded):
+        has_every_level = bool(coded.levels) and coded.reference is None
+        return (
+            f"averaged over {factor.name}"
+            if at_means or has_every_level
+            else f"at the reference {factor.name}"
+        )
+    if not at_means:
+        return f"at {factor.name} = 0"
+    if factor.condition or not curved.isdisjoint(factor.variables):
+        return f"averaged over {' and '.join(factor.variables)}"
+    return f"at the mean {factor.name}"
 
 
 def _variables(parts: Iterable[Part]) -> tuple[str, ...]:
@@ -275,8 +373,8 @@ def _variables(parts: Iterable[Part]) -> tuple[str, ...]:
 
 def _spelt_out(label: str) -> str:
     """A label without I(), and with words for the comparisons that a file's name would lose."""
-    signs = {"<=": "up to", ">=": "from", "<": "below", ">": "above", "!=": "not", "==": "is"}
-    return re.sub(r"\bI\(|(?<= )(?:[<>]=?|[!=]=)(?= )", lambda found: signs.get(found[0], "("), label)
+    label = re.sub(r"\bI\(", "(", label)
+    return re.sub(r"(?<= )(?:[<>]=?|[!=]=)(?= )", lambda sign: signs_in_words(sign[0]).strip(), label)
 
 
 def _number_label(number: str) -> str:

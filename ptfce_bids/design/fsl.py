@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings, warn
-from ptfce_bids.core.names import listing, suggestion
+from ptfce_bids.core.names import listing, suggestion, told_apart
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.coding import LEAST_DOF, MAX_DESIGN_COLUMNS
 from ptfce_bids.design.contrasts import Contrast, independent_rows, weighted_sum, with_unique_labels
@@ -82,7 +82,7 @@ def _contrasts(files: FslFiles, columns: list[str]) -> list[Contrast]:
         name = con.names.get(row) or f"C{row + 1}"
         names.append(f"{name} (C{row + 1})" if name in names else name)
     contrasts = [
-        Contrast(name, name, row[None], weighted_sum(row, columns))
+        Contrast(name, told_apart(name, names), row[None], weighted_sum(row, columns))
         for name, row in zip(names, con.values, strict=True)
     ]
     if files.fts:

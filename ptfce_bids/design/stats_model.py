@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ptfce_bids.core.errors import UsageError, collecting_warnings, warn
-from ptfce_bids.core.names import name_key, suggestion
+from ptfce_bids.core.names import name_key, suggestion, told_apart
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.coding import Coding
 from ptfce_bids.design.contrasts import (
@@ -108,7 +108,9 @@ def model_contrasts(model: StatsModel, coding: Coding, names: Sequence[str]) -> 
         for name in names:
             if name not in tests:
                 raise UsageError(f"There is no contrast '{name}'. {suggestion(name, tests)}")
-        return with_unique_labels(_weighted_contrast(tests[name], coding) for name in names or tests)
+        return with_unique_labels(
+            _weighted_contrast(tests[name], told_apart(name, tests), coding) for name in names or tests
+        )
     except UsageError as error:
         raise UsageError(f"{model.path}: {error}") from error
 
@@ -339,7 +341,7 @@ def _test(entry: object) -> _WeightedTest:
     return _WeightedTest(name, tuple(conditions), weights, fields["Test"])
 
 
-def _weighted_contrast(test: _WeightedTest, coding: Coding) -> Contrast:
+def _weighted_contrast(test: _WeightedTest, label: str, coding: Coding) -> Contrast:
     """The test's contrast. The specification weights the matrix's own coefficients, not centred ones."""
     columns = [_columns_of(condition, coding) for condition in test.conditions]
     identity = np.eye(len(coding.names))
@@ -370,7 +372,7 @@ def _weighted_contrast(test: _WeightedTest, coding: Coding) -> Contrast:
         )
     tested = [term.term for term in coding.terms if weights[:, term.columns].any()]
     variables = tuple(dict.fromkeys(name for term in tested for name in term.variables))
-    return Contrast(test.name, test.name, weights, meaning, variables)
+    return Contrast(test.name, label, weights, meaning, variables)
 
 
 def _columns_of(condition: str, coding: Coding) -> list[int]:

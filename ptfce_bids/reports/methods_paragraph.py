@@ -15,8 +15,10 @@ from ptfce_bids.reports.text import (
     FWE_NAMES,
     SCALED_SCHEMES,
     counted,
+    counted_rows,
     extent,
     listed,
+    modelled_rows,
     number,
     percent,
     sidedness,
@@ -135,8 +137,9 @@ class _Writer:
 
     def model(self) -> list[str]:
         summary, fwhm = self.summary, self.settings.fwhm_mm
-        voxels, subjects = extent(summary), counted(summary.n_subjects or 0, "subject")
-        left_out = f", after leaving out {len(summary.excluded):,}" if summary.excluded else ""
+        voxels = extent(summary)
+        subjects = modelled_rows(summary)
+        left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
         tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
         return [
             f"The images were smoothed{self.domain.smoothing} with a Gaussian kernel of {fwhm:g} mm FWHM."
@@ -184,10 +187,12 @@ class _Writer:
 
     def _chosen_rows(self) -> list[str]:
         reasons, subset = self.summary.excluded, self.settings.subset
-        outside = sum(why.startswith(OUTSIDE_SUBSET) for why in reasons.values())
+        outside = [label for label, why in reasons.items() if why.startswith(OUTSIDE_SUBSET)]
         named = [label for label, why in reasons.items() if why == EXCLUDED]
         return [
-            f"The analysis was restricted to {subset}, which left out {outside:,}." if subset else "",
+            f"The analysis was restricted to {subset}, which left out {counted_rows(outside)}."
+            if subset
+            else "",
             f"We excluded {listed(named)} by name." if named else "",
         ]
 

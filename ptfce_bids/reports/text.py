@@ -31,12 +31,25 @@ SELECTION_CAVEAT = (
 
 def model_line(summary: Summary) -> str:
     """The formula, and to whom and where it was fitted."""
-    subjects = counted(summary.n_subjects or 0, "subject")
-    if summary.n_images and summary.n_images != summary.n_subjects:
-        subjects = f"{summary.n_images:,} images of {subjects}"
+    subjects = modelled_rows(summary)
     if summary.n_units and summary.n_units != summary.n_subjects:
         subjects += f" in {counted(summary.n_units, 'unit')}"
     return f"Model: {summary.formula} ({subjects}, {extent(summary)})"
+
+
+def modelled_rows(summary: Summary) -> str:
+    """Who is in the model, such as "20 subjects" or "40 images of 20 subjects"."""
+    subjects = counted(summary.n_subjects or 0, "subject")
+    if summary.n_images and summary.n_images != summary.n_subjects:
+        return f"{summary.n_images:,} images of {subjects}"
+    return subjects
+
+
+def counted_rows(labels: Collection[str]) -> str:
+    """How many subjects and single scans these labels name, such as "2 subjects and 3 scans"."""
+    n_scans = sum(bool(re.search("_ses-|_scan-", label)) for label in labels)
+    counts = {"subject": len(labels) - n_scans, "scan": n_scans}
+    return listed([counted(count, noun) for noun, count in counts.items() if count]) or "none"
 
 
 def point(settings: Settings) -> str:

@@ -350,3 +350,94 @@ def test_any_text_is_a_contrast_or_a_usage_error(rounds=200):
                 assert np.isfinite(contrast.weights).all() and contrast.weights.any(), text
                 read += 1
     assert 0 < read < rounds
+
+
+@pytest.mark.parametrize(
+    ("formula", "weighted", "plain", "scale"),
+    [
+        ("group", "BD + SZ - 2*HC", "(BD + SZ)/2 - HC", 2),
+        ("group + age", "SZ/2 - HC/2", "SZ - HC", 0.5),
+        ("group * age", "age:(3*SZ - 3*HC)", "age:(SZ - HC)", 3),
+        ("group * sex", "(BD + SZ - 2*HC):(2*M - 2*F)", "((BD + SZ)/2 - HC):(M - F)", 4),
+    ],
+)
+def test_weights_that_scale_the_effect_say_so(formula, weighted, plain, scale):
+    scaled, unscaled = design_for(people(), formula, weighted, plain).contrasts
+    np.testing.assert_allclose(scaled.weights, scale * unscaled.weights, atol=1e-12)
+    assert scaled.positive_means == f"{unscaled.positive_means} (the effect is {scale} × this difference)"
+
+
+@pytest.mark.parametrize("curve", ["(age + I(age**2))", "poly(age, 2)", "bs(age, df=4)"])
+def test_with_a_curve_the_effect_is_the_average_over_the_ages_and_says_so(curve):
+    table = people(90)
+    difference = ((table.age - table.age.mean()) / 20) ** 2  # which is 0 at the mean age
+    design = design_for(table, f"group * {curve}", "SZ-HC")
+    (contrast,) = design.contrasts
+    coefficients = np.linalg.lstsq(design.matrix, (table.group == "SZ") * difference)[0]
+    assert (contrast.weights @ coefficients).item() == pytest.approx(difference.mean())
+    assert contrast.positive_means == "SZ > HC, averaged over age"
+
+
+@pytest.mark.parametrize(
+    ("formula", "request_text", "ending"),
+    [
+        ("group * age + I(age**2)", "SZ-HC", "HC, at the mean age"),
+        ("group * log(age)", "SZ-HC", "HC, at the mean log(age)"),
+        ("group * (age + log(age))", "SZ-HC", "HC, averaged over age"),
+        ("group * I(age >= 50)", "SZ-HC", "HC, averaged over age"),
+        ("group * (score + ns(age, df=3))", "SZ-HC", "HC, at the mean score, averaged over age"),
+        ("group * (age + I(age**2))", "age", "age, averaged over group, at the mean age"),
+        ("poly(age, 2)", "1", "0, averaged over the sample's covariates"),
+    ],
+)
+def test_only_a_straight_line_is_said_to_be_taken_at_the_mean(formula, request_text, ending):
+    assert design_for(people(90), formula, request_text).contrasts[0].positive_means.endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("request_text", "severities"),
+    [
+        ("SZ-HC | age=20", []),
+        ("SZ-HC | age=80", []),
+        ("SZ-HC | age=85", ["warning"]),
+        ("SZ-HC | age=700", ["serious"]),
+        ("SZ-HC | age=0", ["serious"]),
+        ("BD-HC | age=30", []),
+        ("BD-HC | age=50", ["warning"]),
+        ("BD-HC | age=70", ["serious"]),
+        ("group | age=70", ["serious"]),
+        ("1 | group, age=70", ["serious"]),
+    ],
+)
+def test_a_condition_outside_the_ages_of_the_sample_or_a_group_is_warned_of(request_text, severities):
+    ages = [*np.linspace(20, 40, 20), *np.linspace(20, 80, 20), *np.linspace(22, 77, 20)]
+    table = people(60).assign(group=np.repeat(["BD", "HC", "SZ"], 20), age=ages)
+    design = design_for(table, "group * age", request_text)
+    found = [warning for warning in design.warnings if warning.code == "extrapolation"]
+    assert [warning.severity for warning in found] == severities
+    assert all(warning.contrast == design.contrasts[0].name for warning in found)
+
+
+@pytest.mark.parametrize(
+    ("levels", "labels"),
+    [
+        (["MCI+", "MCI-", "age-matched"], ["MCIPlus", "MCIMinus", "AgeMatched"]),
+        (["A+T-", "A-T+", "CN"], ["APlusTMinus", "AMinusTPlus", "CN"]),
+        (["<65", ">=65", "e4+"], ["Below65", "From65", "E4"]),
+        (["MCI", "MCI+", "AD"], ["MCI", "MCIPlus", "AD"]),
+        (["-1", "1", "0"], ["Minus1", "1", "0"]),
+        (["1.5T", "15T", "3T"], ["1p5T", "15T", "3T"]),
+    ],
+)
+def test_levels_that_differ_in_a_sign_have_their_own_labels_whatever_else_is_asked(levels, labels):
+    table = people(30).assign(group=levels * 10)
+    together = design_for(table, "C(group) * age", "age | group").contrasts
+    assert {one.label for one in together} == {f"ageInGroup{label}" for label in labels}
+    for level, label in zip(levels, labels, strict=True):
+        (alone,) = design_for(table, "C(group) * age", f"age | group='{level}'").contrasts
+        assert alone.label == f"ageInGroup{label}"
+
+
+def test_columns_that_differ_in_a_sign_have_their_own_labels():
+    table = people().rename(columns={"age": "CD4+", "score": "CD4-"})
+    assert design_for(table, "`CD4+` + `CD4-`", "`CD4-`").contrasts[0].label == "CD4Minus"

@@ -98,7 +98,7 @@ def test_odd_levels_stay_text_and_labels_stay_distinct(tmp_path):
     columns = cohort(site=["<b>x</b>", "=1+1", "1-1"] * 8)
     contrasts = design_of(tmp_path, columns, "site", "<b>x</b>-=1+1", "<b>x</b> > 1-1").contrasts
     assert [c.positive_means for c in contrasts] == ["<b>x</b> > =1+1", "<b>x</b> > 1-1"]
-    assert [c.label for c in contrasts] == ["siteBXBVs11", "siteBXBVs112"]
+    assert [c.label for c in contrasts] == ["siteBXBVsIs1Plus1", "siteBXBVs1Minus1"]
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,12 @@ def test_mirrors_are_one_finding_unless_the_test_is_one_sided(tmp_path):
     assert fsl_design(tmp_path, **given, contrasts=["b>a"]).contrasts[0].positive_means == "2 × EV2 > 2 × EV1"
 
 
+def test_names_that_differ_in_a_sign_keep_their_labels_whichever_are_chosen(tmp_path):
+    given = {"con": [[1, -1], [-1, 1], [1, 0]], "names": ["age+", "age-", "a>b"], "tail": "positive"}
+    assert [c.label for c in fsl_design(tmp_path, **given).contrasts] == ["agePlus", "ageMinus", "aB"]
+    assert fsl_design(tmp_path, **given, contrasts=["age-"]).contrasts[0].label == "ageMinus"
+
+
 def test_a_design_without_a_constant_is_fitted_as_it_stands_and_warned_of(tmp_path):
     design = fsl_design(tmp_path, (GROUP - 0.5)[:, None], [1])
     assert design.matrix.tolist() == (GROUP - 0.5)[:, None].tolist()

@@ -99,7 +99,7 @@ def test_the_result_is_that_of_an_edited_table_and_says_who_is_left_out(tmp_path
     assert set(result.summary["excluded"]) == set(PEOPLE.participant_id[~rows])
     report = result.save(tmp_path).read_text()
     assert f"We excluded {first} and {second} by name." in report
-    assert f"age &lt; 65, which left out {(~rows).sum() - 2}." in report
+    assert f"age &lt; 65, which left out {(~rows).sum() - 2} subjects." in report
     with pytest.raises(CannotCreateError, match="exclude was"):
         fitted(data, PEOPLE, "group * age", subset=subset, exclude=first).save(tmp_path)
 
@@ -272,3 +272,13 @@ def test_dates_compare_as_dates_and_a_day_holds_all_its_hours(form):
             kept(f"scanned < {unclear}", sample)
     with pytest.raises(DataError, match="scanned runs from 2017-11-02 to 2018-06-20"):
         rows_left_out(sample, "scanned < 2001-01-01", ())
+
+
+@pytest.mark.parametrize("dropped", [[], ["session_id", "acq_time"]])
+def test_scans_that_are_left_out_are_counted_as_scans(tmp_path, dropped):
+    table = visits(12, sessions=3)
+    table = table.assign(wave=table.session_id * 10).drop(columns=dropped)
+    report = fitted(voxels(table), table, "score", subset="wave < 30").save(tmp_path).read_text()
+    assert "12 scans</a> were left out" in report
+    assert "to 24 images of 12 subjects, after leaving out 12 scans." in report
+    assert "which left out 12 scans." in report

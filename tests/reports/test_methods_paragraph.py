@@ -116,3 +116,8 @@ def test_a_new_method_and_a_new_feature_need_only_their_records(monkeypatch):
         "enhanced by a voxelwise way (Benjamini and Hochberg, 1995), integrated",
     ):
         assert phrase in text
+
+
+def test_ignoring_the_lesion_masks_is_said():
+    said = [write_methods(run(lesions_ignored=ignored)).paragraph for ignored in (True, False)]
+    assert ["Lesion masks were ignored." in paragraph for paragraph in said] == [True, False]

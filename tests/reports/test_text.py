@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ptfce_bids.reports.text import analytic_check, directions, finding, merged, number, p_value
+from ptfce_bids.reports.text import analytic_check, counted_rows, directions, finding, merged, number, p_value
 from tests.reports.content import ANALYTIC, FOUND, NOTHING, SETTINGS, UNTESTED
 
 
@@ -97,3 +97,8 @@ def test_numbers_keep_three_digits():
         "0.0123",
         "123,457",
     ]
+
+
+def test_subjects_and_single_scans_are_counted_apart():
+    assert counted_rows(["sub-01", "sub-02_ses-2", "sub-03_scan-2"]) == "1 subject and 2 scans"
+    assert counted_rows([]) == "none"
