@@ -31,6 +31,7 @@ _MOST_MENDINGS = 3
 _EXAMPLE = """An example: "group != 'HC' and age < 65"."""
 _WORDS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "~": "not", "%in%": "in"}
 _SIGNS = {"=": "==", "<>": "!=", "=<": "<=", "=>": ">=", "≤": "<=", "≥": ">=", "≠": "!="}
+_TRUTHS = {"0": "false", "1": "true"}
 _TOKEN = re.compile(
     r"""'[^']*'|"[^"]*"|`[^`]+`|%in%|&&|\|\||[<>=!]=|<>|=[<>]|\bc(?=\()|[\w.]+(?:-[\w.]+)*|\S"""
 )
@@ -310,6 +311,8 @@ class _Reader:
             else:
                 variable, by_cell = self.everyone.read(name, "levels"), {}
         level = find_level(text, variable.levels) or by_cell.get(find_level(text, by_cell) or "")
+        if level is None and {x.casefold() for x in variable.levels} <= set(_TRUTHS.values()):
+            level = find_level(_TRUTHS.get(text, text), variable.levels)
         if level is None:
             levels = variable.levels
             self._refuse(

@@ -282,3 +282,9 @@ def test_scans_that_are_left_out_are_counted_as_scans(tmp_path, dropped):
     assert "12 scans</a> were left out" in report
     assert "to 24 images of 12 subjects, after leaving out 12 scans." in report
     assert "which left out 12 scans." in report
+
+
+def test_one_and_zero_stand_for_true_and_false():
+    table = PEOPLE.assign(flag=PEOPLE.age > 50)
+    sample = join_by_order(read_table(table), len(table))
+    assert kept("flag == 1", sample) == kept("flag != 0", sample) == table.flag.tolist()
