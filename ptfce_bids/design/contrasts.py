@@ -105,9 +105,8 @@ def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequen
     tested = _variables(effect)
     held = tuple(variable for variable in _variables(where) if variable not in tested)
     meaning = words + _conditions(coding, effect, where)
-    scale = math.prod(part.scale for part in effect)
-    if len(weights) == 1 and not math.isclose(scale, 1):
-        meaning += f" (the effect is {scale:.4g} × this difference)"
+    if len(weights) == 1:
+        meaning += scale_words(math.prod(part.scale for part in effect))
     for part in where:
         _warn_of_extrapolation(name, part, [*effect, *where])
     return Contrast(name, _label(coding, effect, where), weights, meaning, tested + held, held=held)
@@ -173,6 +172,11 @@ def find_term(coding: Coding, text: str) -> CodedTerm | None:
 def term_meaning(term: CodedTerm) -> str:
     """What a positive statistic means, with every other term held fixed."""
     return _meaning([Part(coded) for coded in term.factors])
+
+
+def scale_words(scale: float) -> str:
+    """What follows a contrast's meaning, if its estimate is a multiple of what that names."""
+    return "" if math.isclose(scale, 1) else f" (the effect and its percentage are scaled by {scale:.4g})"
 
 
 def independent_rows(weights: Floats64) -> Floats64:

@@ -18,6 +18,7 @@ from ptfce_bids.design.contrasts import (
     Contrast,
     find_term,
     independent_rows,
+    scale_words,
     term_meaning,
     weighted_sum,
     with_unique_labels,
@@ -409,10 +410,11 @@ def _meaning(weights: Floats64, coding: Coding) -> str:
             list(used) == list(range(len(coding.names))[term.columns]) and len(weights) == term.width
         )
         is_reduced = all(part.reference is not None or not part.levels for part in term.factors)
+        scaled = scale_words(abs(weights.sum())) if term.width == 1 else ""
         if is_whole_term and is_reduced and (term.width > 1 or weights.sum() > 0):
-            return term_meaning(term)
+            return term_meaning(term) + scaled
         if is_whole_term and len(term.factors) == 1 and term.factors[0].reference is not None:
-            return f"{term.factors[0].reference} > {term.factors[0].levels[0]}"
+            return f"{term.factors[0].reference} > {term.factors[0].levels[0]}{scaled}"
     if len(weights) > 1:
         return f"any effect among {', '.join(coding.names[index] for index in used)} (no direction)"
     return weighted_sum(weights[0], coding.names)

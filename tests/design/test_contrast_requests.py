@@ -364,7 +364,8 @@ def test_any_text_is_a_contrast_or_a_usage_error(rounds=200):
 def test_weights_that_scale_the_effect_say_so(formula, weighted, plain, scale):
     scaled, unscaled = design_for(people(), formula, weighted, plain).contrasts
     np.testing.assert_allclose(scaled.weights, scale * unscaled.weights, atol=1e-12)
-    assert scaled.positive_means == f"{unscaled.positive_means} (the effect is {scale} × this difference)"
+    remark = f"(the effect and its percentage are scaled by {scale})"
+    assert scaled.positive_means == f"{unscaled.positive_means} {remark}"
 
 
 @pytest.mark.parametrize("curve", ["(age + I(age**2))", "poly(age, 2)", "bs(age, df=4)"])
