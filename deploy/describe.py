@@ -8,6 +8,7 @@ from ptfce_bids import __version__
 from ptfce_bids.cli.app import build_parser
 from ptfce_bids.cli.arguments import absolute_path
 from ptfce_bids.core import errors
+from ptfce_bids.core.region_names import BUNDLED_ATLASES
 
 _NOT_INPUTS = ("help", "version")
 _CREATED = ("output_dir", "work_dir")  # a File input has to exist beforehand
@@ -29,6 +30,14 @@ _LESION_DIR = {
     "value-key": "[LESION_DIR]",
     "type": "File",
 }
+_BUNDLED_ATLAS = {
+    "id": "bundled_atlas",
+    "name": "bundled atlas",
+    "description": "an atlas that comes with the program; it overrides atlas",
+    "value-key": "[BUNDLED_ATLAS]",
+    "type": "String",
+    "value-choices": list(BUNDLED_ATLASES),
+}
 
 
 def describe() -> dict[str, Any]:
@@ -36,7 +45,11 @@ def describe() -> dict[str, Any]:
     # The positional arguments come first, where a list of labels cannot swallow them.
     actions = sorted(parser._actions, key=lambda action: bool(action.option_strings))
     inputs = [_describe_input(action) for action in actions if action.dest not in _NOT_INPUTS]
-    for first, second in (("participants", _MORE_TABLES), ("lesions", _LESION_DIR)):
+    for first, second in (
+        ("participants", _MORE_TABLES),
+        ("lesions", _LESION_DIR),
+        ("atlas", _BUNDLED_ATLAS),
+    ):
         at = next(place for place, entry in enumerate(inputs) if entry["id"] == first)
         inputs.insert(at + 1, inputs[at] | second)
     faults = sorted(errors.PtfceError.__subclasses__(), key=lambda fault: fault.exit_code)
@@ -79,7 +92,7 @@ def _describe_input(action: argparse.Action) -> dict[str, Any]:
 def _describe_type(action: argparse.Action) -> dict[str, Any]:
     if action.nargs == 0:
         return {"type": "Flag"}
-    if action.type is absolute_path and action.dest not in _CREATED:
+    if action.dest == "atlas" or (action.type is absolute_path and action.dest not in _CREATED):
         return {"type": "File"}
     made = getattr(action.type, "__annotations__", {}).get("return", action.type)
     return {"type": "Number", "integer": made is int} if made in (int, float) else {"type": "String"}

@@ -185,8 +185,9 @@ def fit(
     space : str, optional
         The images' space, such as ``"MNI152"``, if their headers or names do not state it. Regions are named
         only in a known MNI space, or by a mesh's own atlas.
-    atlas : path, or a (left, right) pair, optional
-        A label image, with its names in a BIDS ``.tsv`` or FSL ``.xml`` beside it. By default, AAL3.
+    atlas : {"aal3", "desikan"}, path, or a (left, right) pair, optional
+        A bundled atlas, or a label image with its names in a BIDS ``.tsv`` or FSL ``.xml`` beside it. By
+        default, AAL3. Desikan's also serves the mesh fsaverage5.
     regions : str or list of str
         Search only these regions of the atlas, chosen beforehand. A ``*`` is any text: ``"Hippocampus*"``.
     threads : int, optional

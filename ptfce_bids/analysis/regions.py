@@ -15,18 +15,19 @@ from numpy.typing import NDArray
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.core.errors import warn
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.region_names import BUNDLED_ATLASES, DEFAULT_ATLAS
 from ptfce_bids.core.types import Mask
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
-from ptfce_bids.io.atlases import DEFAULT_ATLAS, Atlas, Labels, default_atlas, read_atlas, space_of_atlas
+from ptfce_bids.io.atlases import Atlas, Labels, bundled_atlas, read_atlas, space_of_atlas
 from ptfce_bids.io.spaces import is_mni
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
-from ptfce_bids.io.surfaces.labels import Parcellation, label_files, read_parcellation
+from ptfce_bids.io.surfaces.labels import Parcellation, bundled_parcellation, label_files, read_parcellation
 
 _MNI_BOX = (-100, -135, -90), (100, 100, 115)  # holds the grids of the MNI templates
 _ENOUGH_POINTS = 200
 _MIDLINE_MM = 0.25
-_NO_ATLAS = "For names, give an --atlas of this mesh, such as lh.aparc.annot or a .label.gii file."
+_NO_ATLAS = "For names, give an --atlas of this mesh, such as lh.aparc.annot, or desikan on fsaverage5."
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class AtlasChoice:
     space: str | None = None
     atlas: str | None = None
     obstacle: str = ""
-    given: Atlas | None = field(default=None, repr=False)  # the default one is not read until it is needed
+    given: Atlas | None = field(default=None, repr=False)
+    bundled: str | None = None  # which is not read until it is needed
     parcellation: Parcellation | None = field(default=None, repr=False)  # of a surface
 
 
@@ -90,13 +92,14 @@ class VolumeLocator:
             self.domain, space, space_of_atlas(file) if file else None, own=template is not None
         )
         if obstacle:
-            if file or (is_mni(space) and (options.space or header.oriented)):
+            if options.atlas or (is_mni(space) and (options.space or header.oriented)):
                 warn("no-regions", f"No region is named. {obstacle}")
             choice = AtlasChoice(space if header.oriented else None, obstacle=obstacle)
         elif file:
             choice = AtlasChoice(space, file.name, given=read_atlas(file))
         else:
-            choice = AtlasChoice(space, DEFAULT_ATLAS)
+            name = options.bundled_atlas or DEFAULT_ATLAS
+            choice = AtlasChoice(space, BUNDLED_ATLASES[name], bundled=name)
         return replace(self, choice=choice)
 
     @property
@@ -105,7 +108,7 @@ class VolumeLocator:
 
     @property
     def atlas(self) -> Atlas | None:
-        return self.choice.given or (default_atlas() if self.choice.atlas else None)
+        return bundled_atlas(self.choice.bundled) if self.choice.bundled else self.choice.given
 
     @property
     def in_mni(self) -> bool:
@@ -148,7 +151,7 @@ class VolumeLocator:
         return Place(position, side, f"{name} ({distance:.1f} mm away)" if distance else name, distance)
 
     def shares(self, finding: Finding) -> list[RegionShare]:
-        """Each region that holds a tested point, the most significant first."""
+        """Each region that holds a tested point, those with most of the finding first."""
         if self.atlas is None:
             return []
         atlas, voxel_mm3 = self.atlas, self.domain.mask.voxel_mm3
@@ -174,6 +177,11 @@ class SurfaceLocator:
 
     def with_atlas(self, options: AnalysisOptions, template: str | None = None) -> Self:
         """Read the atlas, if one is given: a mesh's coordinates are in no known volume's space."""
+        if name := options.bundled_atlas:
+            parcellation = bundled_parcellation(name, self.domain.surface)
+            return replace(
+                self, choice=AtlasChoice(options.space, BUNDLED_ATLASES[name], parcellation=parcellation)
+            )
         if not (file := options.files.get("atlas")):
             return replace(self, choice=AtlasChoice(options.space, obstacle=_NO_ATLAS))
         files = label_files([file], self.domain.surface)
@@ -189,15 +197,11 @@ class SurfaceLocator:
 
     @property
     def spellings(self) -> list[tuple[str, int]]:
-        """Each name by which a region can be asked for, with its label. A plain one means both sides."""
-        names = self.choice.parcellation.names if self.choice.parcellation else {}
-        return [(one, label) for label, name in names.items() for one in (name, self.title(label))]
+        return self.choice.parcellation.spellings if self.choice.parcellation else []
 
     def title(self, label: int) -> str:
-        """A region's name with its hemisphere, such as insula_L."""
-        atlas = self.choice.parcellation
-        assert atlas is not None
-        return "_".join(filter(None, (atlas.names[label], atlas.sides[label])))
+        assert self.choice.parcellation is not None
+        return self.choice.parcellation.title(label)
 
     def part(self, keep: Mask) -> Self:
         """The locator of some of the points."""
@@ -212,7 +216,7 @@ class SurfaceLocator:
         )
 
     def shares(self, finding: Finding) -> list[RegionShare]:
-        """Each region that holds a tested vertex, the most significant first."""
+        """Each region that holds a tested vertex, those with most of the finding first."""
         if (atlas := self.choice.parcellation) is None:
             return []
         sizes = np.bincount(atlas.labels)
@@ -264,7 +268,7 @@ def _region_shares(
     names: Mapping[int, str],
     whole_size: Callable[[int], float],
 ) -> list[RegionShare]:
-    """Each region's part in a finding, the most significant first.
+    """Each region's part in a finding, those with most of the finding first.
 
     ``regions`` is each point's index among the distinct ``labels``. ``whole_size`` is in points.
     """
@@ -295,7 +299,7 @@ def _region_shares(
         for at, label in enumerate(labels.tolist())
         if label and sizes[at]
     ]
-    return sorted(shares, key=lambda share: (-share.share_significant, -abs(share.mean_z)))
+    return sorted(shares, key=lambda share: (-share.n_significant, -share.n_tested))
 
 
 def _side(x: float) -> str:

@@ -14,6 +14,7 @@ from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import CONNECTIVITIES, DEFAULT_CLUSTER_P, METHODS, TAILS, Method
 from ptfce_bids.core.options import ESTIMATES, FWE_RULES, MISSING, RESAMPLINGS, AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES, Feature
+from ptfce_bids.core.region_names import BUNDLED_ATLASES
 from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.run.resource_limits import ResourceLimits
 
@@ -194,9 +195,9 @@ def add_region_options(parser: Parser, *, space: bool) -> None:
         )
     group.add_argument(
         "--atlas",
-        type=absolute_path,
-        metavar="FILE",
-        help="a label image, with its names in a BIDS .tsv or FSL .xml beside it (default: AAL3)",
+        type=_atlas,
+        metavar="NAME|FILE",
+        help="aal3 (the default), desikan, or a label image with its names in a .tsv or .xml beside it",
     )
 
 
@@ -258,6 +259,10 @@ def expand_patterns(arguments: argparse.Namespace) -> None:
     for name, given in vars(arguments).items():
         if isinstance(given, list) and all(isinstance(one, Path) for one in given):
             setattr(arguments, name, [path for one in given for path in expand_pattern(one)])
+
+
+def _atlas(text: str) -> Path | str:
+    return text.lower() if text.lower() in BUNDLED_ATLASES else absolute_path(text)
 
 
 def absolute_path(text: str) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ptfce_bids.core.errors import UsageError, require_between, require_choice
 from ptfce_bids.core.methods import EnhancementOptions
+from ptfce_bids.core.region_names import BUNDLED_ATLASES
 
 FWE_RULES = ("bonferroni", "grf")
 RESAMPLINGS = ("auto", "flip", "permute")
@@ -80,7 +81,7 @@ class AnalysisOptions:
     grp: Path | None = None
     mask_threshold: float | None = None
     space: str | None = None
-    atlas: Path | None = None
+    atlas: Path | str | None = None  # a file, or "aal3" or "desikan"
     mesh: tuple[Path, ...] = ()  # of data on vertices: one file, or the left and the right hemisphere's
     estimate: str = "auto"
     subset: str | None = None
@@ -106,6 +107,8 @@ class AnalysisOptions:
         if not isinstance(regions, Iterable) or not all(isinstance(name, str) for name in regions):
             raise UsageError(f"regions must be names, not {self.regions!r}.")
         object.__setattr__(self, "regions", tuple(sorted(set(regions))))
+        if self.bundled_atlas:
+            object.__setattr__(self, "atlas", self.bundled_atlas)
         meshes = [self.mesh] if isinstance(self.mesh, str | Path) else self.mesh or ()
         object.__setattr__(self, "mesh", tuple(Path(path).absolute() for path in meshes))
         require_between("FWHM in mm", self.fwhm, 0, MAX_FWHM_MM)
@@ -139,9 +142,18 @@ class AnalysisOptions:
         return method.for_test(f_test=f_test)
 
     @property
+    def bundled_atlas(self) -> str | None:
+        """The bundled atlas that ``atlas`` names, if it is not a file."""
+        name = str(self.atlas).lower()
+        return name if name in BUNDLED_ATLASES else None
+
+    @property
     def files(self) -> dict[str, Path]:
         """The options that name a file, as far as they are given."""
-        return {name: Path(path) for name in _FILE_OPTIONS if (path := getattr(self, name))}
+        files = {name: Path(path) for name in _FILE_OPTIONS if (path := getattr(self, name))}
+        if self.bundled_atlas:
+            del files["atlas"]
+        return files
 
     def with_absolute_paths(self) -> "AnalysisOptions":
         """A copy whose files can be found from any working folder."""

@@ -1,6 +1,7 @@
 """Displacement fields, and what they do to volume."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Field, Volume
@@ -17,6 +18,17 @@ def field_of(shifts: Floats32, frame: Affine, affine: Affine) -> Field:
         steps = np.outer(np.arange(size, dtype=np.float32), linear_part[:, axis])
         moved += np.expand_dims(steps, [other for other in range(3) if other != axis])
     return Field(moved + linear_part[:, 3], frame)
+
+
+def displace(points: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
+    """Where the field takes ``points``, (n, 3) in mm. Beyond its grid, it is as at the nearest face."""
+    from scipy.ndimage import map_coordinates  # slow to import
+
+    to_voxels = np.linalg.inv(field.affine)
+    voxels = to_voxels[:3, :3] @ points.T + to_voxels[:3, 3:]
+    components = np.moveaxis(field.displacement, -1, 0)
+    shifts = [map_coordinates(component, voxels, order=1, mode="nearest") for component in components]
+    return np.asarray(points + np.column_stack(shifts))
 
 
 def jacobian(field: Field, grid: Volume, *, threads: int = 1) -> Volume:

@@ -8,6 +8,7 @@ from typing import Any
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import CannotCreateError, DataError, Diagnostic, UsageError
 from ptfce_bids.core.names import natural_key
+from ptfce_bids.core.region_names import is_too_small, region_in_words
 from ptfce_bids.core.summary import RegionVolume, TissueVolumes
 from ptfce_bids.io.files import is_within, read_record, write_json, write_text
 from ptfce_bids.io.locks import locking
@@ -55,15 +56,24 @@ class _RegionTable(ScanTable):
             for name, volume in record.region_volumes.get(atlas, {}).items():
                 measured.setdefault(name, []).append(volume)
 
-        def describe(volumes: list[RegionVolume]) -> dict[str, str]:
-            ways = (_MEASURES[by_warp] for by_warp in sorted({volume.by_warp for volume in volumes}))
-            return {"Description": ". In some scans: ".join(ways), "Units": "mL", "Atlas": atlas}
+        def describe(name: str) -> dict[str, str]:
+            volumes = measured[name]
+            ways = [_MEASURES[by_warp] for by_warp in sorted({volume.by_warp for volume in volumes})]
+            if is_too_small(name) and all(volume.ml is None for volume in volumes):
+                ways = ["Too small to measure in a T1 scan, so always n/a"]
+            description = ". In some scans: ".join(ways)
+            return {
+                "LongName": region_in_words(name),
+                "Description": description,
+                "Units": "mL",
+                "Atlas": atlas,
+            }
 
         def cells(record: ScanRecord) -> list[str]:
             known = {name: ml for name, (ml, _) in record.region_volumes.get(atlas, {}).items()}
             return ["n/a" if known.get(name) is None else f"{known[name]:.4f}" for name in measured]
 
-        return ScanTable(self.name, {name: describe(volumes) for name, volumes in measured.items()}, cells)
+        return ScanTable(self.name, {name: describe(name) for name in measured}, cells)
 
 
 def _volume_cells(record: ScanRecord) -> list[str]:

@@ -81,8 +81,9 @@ class ScanRecord:
 class RegionAtlas:
     """The atlas in whose regions volumes are measured."""
 
-    name: str  # of the user's own, with a fingerprint of its content
+    name: str  # with its revision or, if it is the user's own, a fingerprint of its content
     file: Path | None = None
+    bundled: str | None = None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ptfce_bids._version import __version__
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.region_names import DEFAULT_ATLAS
 from ptfce_bids.io.checksums import fingerprint_of, quick_checksum
 from ptfce_bids.io.files import read_record, sidecar_of
 from ptfce_bids.io.nifti import InMemory
@@ -146,6 +147,8 @@ def analysis_parameters(options: AnalysisOptions, **others: object) -> dict[str,
     parameters = (
         asdict(options) | asdict(options.enhancement()) | files | {"formula": formula, "model": model}
     )
+    if options.bundled_atlas == DEFAULT_ATLAS:
+        parameters["atlas"] = None
     parameters["mesh"] = [path.name for path in options.mesh]
     del parameters["members"]  # they follow from the method
     return dict(json.loads(json.dumps(parameters | others, default=_plain)))

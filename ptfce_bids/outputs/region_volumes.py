@@ -3,7 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
+
+import numpy as np
 
 from ptfce_bids.anatomy.bias_field import correct_bias
 from ptfce_bids.anatomy.features import modulated_grey, native_tissues
@@ -11,9 +12,13 @@ from ptfce_bids.anatomy.region_volumes import Region, draw_regions, measure_regi
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.errors import PtfceError, collecting_warnings
+from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.region_names import BUNDLED_ATLASES, DEFAULT_ATLAS, is_too_small, whole_structure
+from ptfce_bids.core.summary import RegionVolume
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import reorient
-from ptfce_bids.io.atlases import DEFAULT_ATLAS, atlas_files, default_atlas, read_atlas, space_of_atlas
+from ptfce_bids.image.resampling import resample_affine
+from ptfce_bids.io.atlases import ATLAS_REVISION, atlas_files, bundled_atlas, read_atlas, space_of_atlas
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
 from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_head, read_mask, read_volume
@@ -27,15 +32,17 @@ from ptfce_bids.outputs.provenance import feature_revision, is_current
 _FIRST_WITH_NUCLEI = 2  # the revision of the grey matter
 
 
-def choose_atlas(file: Path | None, template: str) -> RegionAtlas | None:
+def choose_atlas(options: AnalysisOptions, template: str) -> RegionAtlas | None:
     """The atlas whose regions are measured; None unless it is known to fit the template."""
+    file = options.files.get("atlas")
     space = space_of_atlas(file) if file else None
     if not (
         (space or "").casefold() == template.casefold() or (is_mni(template) and is_mni(space or template))
     ):
         return None
     if file is None:
-        return RegionAtlas(DEFAULT_ATLAS)
+        name = options.bundled_atlas or DEFAULT_ATLAS
+        return RegionAtlas(f"{BUNDLED_ATLASES[name]} (revision {ATLAS_REVISION})", bundled=name)
     read_atlas(file)  # a bad one is refused before the work
     return RegionAtlas(f"{file.name} ({fingerprint_of(*map(file_checksum, atlas_files(file)))[:8]})", file)
 
@@ -49,6 +56,8 @@ def with_region_volumes(
     regions = _regions(files.atlas, load_template(files.options.template))
     lesion = read_volume(files.lesion) if record.inputs.lesion else None
     volumes = measure_regions(regions, read_field(files.forward), grey, has_nuclei=has_nuclei, lesion=lesion)
+    if files.atlas.bundled:
+        volumes |= {name: RegionVolume(None, True) for name in volumes if is_too_small(name)}
     return replace(record, region_volumes={**record.region_volumes, files.atlas.name: volumes})
 
 
@@ -90,8 +99,19 @@ def _find_grey(files: ScanFiles, record: ScanRecord) -> tuple[Volume | None, boo
 
 @lru_cache(maxsize=2)
 def _regions(choice: RegionAtlas, template: Template) -> dict[str, Region]:
-    atlas, labels = read_atlas(choice.file) if choice.file else default_atlas(), dict[str, list[int]]()
-    for label, name in atlas.names.items():
-        is_nucleus = not choice.file and name.startswith("Thal_")  # too small to be told apart
-        labels.setdefault(f"Thalamus{name[-2:]}" if is_nucleus else name, []).append(label)
-    return draw_regions(atlas.image, labels, template)
+    if choice.file:
+        atlas = read_atlas(choice.file)
+        image = atlas.image
+        names = atlas.names
+    else:
+        atlas = bundled_atlas(choice.bundled or DEFAULT_ATLAS)
+        # On the grid of the grey matter, each voxel of which then counts for one region, as in an analysis.
+        image = resample_affine(atlas.image, np.eye(4), load_template().at(WORKING_MM), order=0)
+        # The ventricles are measured by the template's own outline, as they are with any atlas.
+        names = {
+            label: whole_structure(name) for label, name in atlas.names.items() if "Ventricle" not in name
+        }
+    labels: dict[str, list[int]] = {}
+    for label, name in names.items():
+        labels.setdefault(name, []).append(label)
+    return draw_regions(image, labels, template)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ptfce_bids.analysis.regions import RegionShare
 from ptfce_bids.analysis.results import Analysis, Peak
 from ptfce_bids.core.methods import METHODS
+from ptfce_bids.core.region_names import BUNDLED_ATLASES
 from ptfce_bids.core.summary import ContrastSummary, Summary
 from ptfce_bids.inference.domains.clusters import Cluster
 from ptfce_bids.reports import charts
@@ -19,6 +20,7 @@ from ptfce_bids.reports.domains import domain_style
 from ptfce_bids.reports.map_figures import MapFigures, MapPlotter, gap_counts
 from ptfce_bids.reports.methods_paragraph import write_methods
 from ptfce_bids.reports.pages import render
+from ptfce_bids.reports.whereabouts import covered_structures
 
 if TYPE_CHECKING:
     from ptfce_bids.analysis.effects import InfluentialUnit
@@ -44,6 +46,7 @@ class ContrastContext:
     robustness: "RobustnessFigures | None" = None
     forest: "ForestPlot | None" = None
     least_images: Sequence[int] = ()  # that any point of each cluster had, if some images lack points
+    structures: Sequence[tuple[str, float]] = ()  # in words, with the significant share of each
 
 
 def analysis_page(analysis: Analysis, plotter: MapPlotter | None = None) -> str:
@@ -90,6 +93,7 @@ def group_page(
         point=domain.point,
         points=domain.points,
         unnamed=unnamed,
+        is_bundled_atlas=summary.settings.atlas in BUNDLED_ATLASES.values(),
         series_colours=SERIES_COLOURS,
         cohort=cohort,
         design=cohort and charts.design_chart(cohort),
@@ -117,13 +121,12 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
     if (coverage := analysis.coverage) and gap_counts(analysis) is not None:
         counts = coverage.counts[coverage.analysed]
         least_images = [int(counts[cluster.points].min()) for cluster in finding.clusters]
+    shares = analysis.locator.shares(finding) if finding.clusters else []
     return ContrastContext(
         finding.clusters,
         analysis.peaks(name),
         finding.null.maxima if finding.null else None,
-        [share for share in analysis.locator.shares(finding) if share.n_significant]
-        if finding.clusters
-        else [],
+        [share for share in shares if share.n_significant],
         plots,
         effects.influential_units if effects else (),
         [finding.dominant_statistic(cluster.points) for cluster in finding.clusters]
@@ -132,6 +135,7 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
         robustness,
         forest,
         least_images,
+        covered_structures(shares),
     )
 
 

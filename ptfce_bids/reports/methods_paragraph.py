@@ -37,6 +37,8 @@ _LESION_MASKING = (
     "registration or the tissue model, and counted as no tissue; the warp was continued smoothly across it."
 )
 
+_ATLAS_SOURCES = {"AAL3": references.AAL3, "Desikan-Killiany": references.DESIKAN}
+
 
 @dataclass(frozen=True)
 class MethodsParagraph:
@@ -171,7 +173,7 @@ class _Writer:
             return []
         first, robust = next(iter(tests.values())), [name for name, test in tests.items() if test.is_robust]
         atlas = self.settings.atlas
-        credit = f" {self.cite(references.AAL3)}" if atlas == "AAL3" else ""
+        credit = f" {self.cite(_ATLAS_SOURCES[atlas])}" if atlas in _ATLAS_SOURCES else ""
         errors = correction = ""
         if robust:
             which = f" for {listed(robust)}" if len(robust) < len(tests) else ""
@@ -273,13 +275,12 @@ class _Writer:
         if not any(contrast.n_clusters for contrast in self.summary.contrasts.values()):
             return []
         peaks = f"Local peaks{' at least 8 mm apart' if self.oriented else ''} were listed."
-        if atlas != "AAL3":
+        if atlas not in _ATLAS_SOURCES:
             return [peaks, *([f"Regions were named with the atlas {atlas}."] if atlas else [])]
-        return [
-            peaks,
-            "Regions were named with the Automated Anatomical Labelling atlas 3 "
-            f"{self.cite(references.AAL3)}, which was drawn on one brain, so the names are approximate.",
-        ]
+        title = "Automated Anatomical Labelling atlas 3" if atlas == "AAL3" else f"{atlas} atlas"
+        fitted = ", aligned to the ICBM 2009a template and made symmetric, so the names are approximate"
+        fitted = "" if self.settings.mesh else fitted
+        return [peaks, f"Regions were named with the {title} {self.cite(_ATLAS_SOURCES[atlas])}{fitted}."]
 
     def checks(self) -> list[str]:
         contrasts, sentences = self.summary.contrasts.values(), []

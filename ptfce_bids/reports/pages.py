@@ -10,6 +10,7 @@ from jinja2.bccache import Bucket, FileSystemBytecodeCache
 from ptfce_bids._version import __version__
 from ptfce_bids.core.caches import user_cache_folder
 from ptfce_bids.core.names import listing
+from ptfce_bids.core.region_names import is_too_small, region_in_words
 from ptfce_bids.reports import text
 
 
@@ -42,6 +43,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(text=text)
+    environment.tests.update(too_small=is_too_small)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
         coordinate=lambda value: f"{round(value, 2) + 0.0:g}".replace("-", "−"),
@@ -50,6 +52,7 @@ def _environment() -> Environment:
         number=text.number,
         p_value=text.p_value,
         percent=text.percent,
+        region=region_in_words,
         thousands="{:,}".format,
         fixed=lambda value, digits: f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", "−"),
     )

@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.effect_plots import EffectPlot, effect_plots
 from ptfce_bids.reports.group_page import plotter_for
@@ -79,7 +80,10 @@ def _draw_effect(axes: Axes, plot: EffectPlot) -> None:
         axes.legend(series, points.series_names, frameon=False)
     if points.groups:
         axes.set_xticks(range(len(points.groups)), points.groups)
-    lines = [f"Cluster {plot.cluster}" + (f": {plot.region}" if plot.region else ""), plot.size]
+    lines = [
+        f"Cluster {plot.cluster}" + (f": {region_in_words(plot.region)}" if plot.region else ""),
+        plot.size,
+    ]
     if plot.influential:
         rows = np.array(plot.influential.rows)
         axes.scatter(points.x[rows], points.y[rows], 90, facecolors="none", edgecolors="black")

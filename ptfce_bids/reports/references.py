@@ -87,6 +87,11 @@ CR2 = Reference(
     "Pustejovsky JE, Tipton E (2018). Small-sample methods for cluster-robust variance estimation and "
     "hypothesis testing in fixed effects models. Journal of Business & Economic Statistics 36:672–683.",
 )
+DESIKAN = Reference(
+    "Desikan et al., 2006",
+    "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling system for subdividing the human "
+    "cerebral cortex on MRI scans into gyral based regions of interest. NeuroImage 31:968–980.",
+)
 AAL3 = Reference(
     "Rolls et al., 2020",
     "Rolls ET, Huang CC, Lin CP, Feng J, Joliot M (2020). Automated anatomical labelling atlas 3. "

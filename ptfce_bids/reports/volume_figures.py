@@ -17,6 +17,7 @@ from scipy import ndimage
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.types import Map
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import reorient
@@ -342,7 +343,7 @@ def _viewer_map(
         "offsets": packed(np.ravel_multi_index(tuple(voxels[:, points] % step), (step,) * 3)),
         "clusters": packed(numbers[points]),
         "regions": packed(locator.labels[points]),
-        "names": atlas and atlas.names,
+        "names": atlas and {label: region_in_words(name) for label, name in atlas.names.items()},
         "sideless": sorted(atlas.sideless) if atlas and locator.in_mni else [],
     }
 

@@ -41,7 +41,7 @@ def run_enhance(
             others = [*options.mesh, *found.mask_files, *surface_atlas_files(options.atlas, domain.surface)]
     else:
         kind = kind_of_map(request.path, request.stat, request.dof, request.volume)
-        others += atlas_files(options.atlas) if options.atlas else ()
+        others += atlas_files(options.files["atlas"]) if "atlas" in options.files else ()
     if kind.stat == "z" and request.dof and not request.residuals:
         raise UsageError("A Z map has no degrees of freedom. If this is a t or F map, say so with --stat.")
     for path in request.residuals:

@@ -125,7 +125,7 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
         selection = _select(request)
     template = identify_template(preprocessing.template)
     choice = request.group or request.choice
-    atlas = choose_atlas(choice.options.files.get("atlas") if choice else None, template.name)
+    atlas = choose_atlas(choice.options if choice else AnalysisOptions(), template.name)
     subjects = [
         tuple(ScanFiles(out_dir, scan, template, preprocessing, atlas) for scan in scans)
         for scans in selection.scans.values()

@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.spatial.distance import pdist
 
 from ptfce_bids.core.errors import DataWarning
-from ptfce_bids.io.atlases import default_atlas
+from ptfce_bids.io.atlases import bundled_atlas, default_atlas
 from tests.api import studies
 from tests.api.studies import LEFT_HIPPOCAMPUS, RIGHT_PUTAMEN, atlas_with, bump, fitted, image, noise
 from tests.reports.content import Page
@@ -50,12 +50,38 @@ def test_each_regions_share_and_mean_effect_are_those_of_its_voxels():
     significant, effect = group.significant.get_fdata(), group.effect.get_fdata()
     regions = group.regions
     assert set(regions["index"]) == set(np.unique(labels)) - {0}
-    assert regions.share_significant.is_monotonic_decreasing
+    assert regions.n_significant.is_monotonic_decreasing
     for row in regions.to_dict("records"):
         inside = labels == row["index"]
         assert row["share_significant"] == pytest.approx(significant[inside].mean(), rel=1e-5)
         assert row["mean_effect"] == pytest.approx(effect[inside].mean(), rel=1e-4)
     assert regions.set_index("region").share_tested["Putamen_R"] == pytest.approx(1, abs=0.15)
+
+
+def test_desikans_regions_name_a_volume_and_aal3_is_the_default(tmp_path):
+    clusters = fitted(DATA, TABLE, atlas="Desikan", regions=["Hippocampus_L", "insula_R"]).contrasts["group"]
+    assert clusters.regions.region.tolist() == ["Hippocampus_L", "insula_R"]
+    _, out = enhanced(tmp_path, image(Z))
+    enhanced(tmp_path, image(Z), "--atlas", "aal3")[0].succeeded()  # the same analysis, so no --overwrite
+    enhanced(tmp_path, image(Z), "--atlas", "desikan")[0].refused(73, "atlas")
+    enhanced(tmp_path, image(Z), "--atlas", "desikan", "--overwrite")[0].succeeded()
+    assert summary_of(out)["settings"]["atlas"] == "Desikan-Killiany"
+    assert "Desikan et al., 2006" in (out / "report.html").read_text()
+
+
+def test_the_headline_begins_with_the_structure_that_holds_most_of_the_finding(tmp_path):
+    atlas = default_atlas()
+    sides = [name.endswith("_R") and name.startswith(("Thal_LGN", "VTA")) for name in atlas.names.values()]
+    tiny = np.isin(atlas.image.data[::2, ::2, ::2], np.compress(sides, list(atlas.names)))
+    hippocampus = atlas.image.data[::2, ::2, ::2] == 42
+    hippocampus[:, 60:] = False
+    z = 0.1 * np.random.default_rng(0).normal(size=tiny.shape) + 9 * tiny + 7 * hippocampus
+    z *= atlas.image.data[::2, ::2, ::2] > 0
+    _, out = enhanced(tmp_path, image(z, affine=atlas.image.affine @ np.diag([2, 2, 2, 1])))
+    text = Page((out / "report.html").read_text()).text
+    assert re.search(r"covers \d+% of the right hippocampus and \d\S*% of the right thalamus ?\.", text)
+    assert "(ventral tegmental area), too small to measure" in text.replace(" ,", ",")
+    assert read(out / "regions.tsv").region[0] == "Hippocampus_R"
 
 
 def test_local_peaks_are_maxima_8_mm_apart_and_none_is_missed(tmp_path):
@@ -100,7 +126,7 @@ def test_regions_are_named_only_in_a_known_mni_space(tmp_path, code, name, flags
     outcome.succeeded()
     regions, page = read(out / "clusters.tsv").region, (out / "report.html").read_text()
     assert regions.tolist() == ["Hippocampus_L", "Putamen_R"] if named else regions.isna().all()
-    assert ("Putamen" in page, "No region is named" not in page) == (named, named)
+    assert ("right putamen" in page, "No region is named" not in page) == (named, named)
     assert (out / "regions.tsv").exists() == ("on the MNI152 template" in page) == named
     assert summary_of(out)["settings"]["atlas"] == ("AAL3" if named else None)
 
@@ -145,7 +171,10 @@ def test_unoriented_images_get_no_side_and_no_millimetres(tmp_path):
     assert not re.search(r"\bmm\b|mm³|millimetre|\b[LR]\b|subject's left", text)
 
 
-@pytest.mark.parametrize(("flags", "code"), [(("--space", "MNI512"), 64), (("--atlas", "absent.nii"), 66)])
+@pytest.mark.parametrize(
+    ("flags", "code"),
+    [(("--space", "MNI512"), 64), (("--atlas", "absent.nii"), 66), (("--atlas", "desican"), 66)],
+)
 def test_a_bad_space_or_atlas_is_refused_before_the_work(tmp_path, flags, code):
     outcome, out = enhanced(tmp_path, image(Z), *flags)
     outcome.refused(code, flags[1])
@@ -170,8 +199,8 @@ def test_the_journal_figure_is_300_dpi_with_left_on_the_left(tmp_path):
 
 
 def test_fit_reads_no_atlas_unless_it_fits():
-    default_atlas.cache_clear()
+    bundled_atlas.cache_clear()
     assert len(fitted(DATA, TABLE, stored={"code": 1}).contrasts["group"].peaks) >= 2
-    assert not default_atlas.cache_info().currsize
+    assert not bundled_atlas.cache_info().currsize
     fitted(DATA, TABLE)
-    assert default_atlas.cache_info().currsize
+    assert bundled_atlas.cache_info().currsize

@@ -9,19 +9,23 @@ import pytest
 from tests.releases.survey import HERE, LESIONS
 from tests.support import load, only, ptfce_bids, snapshot, summary_of
 
-TABLES = ("tissue_volumes.tsv", "region_volumes.tsv", "scan_quality.tsv")
+TABLES = ("tissue_volumes.tsv", "scan_quality.tsv")
+IMAGES = "sub-*/**/*.gz"  # the records gain the volumes in today's atlas
 
 
 @pytest.mark.parametrize("name", ["again", "main"])
 def test_old_subjects_give_the_old_results_beside_their_analysis_or_over_it(tmp_path, name):
     shutil.unpack_archive(HERE / "version3.tar.xz", tmp_path)
     out = tmp_path / "derivatives"
-    released, before = shutil.copytree(out, tmp_path / "released"), snapshot(out, "sub-*/**/*")
+    released, before = shutil.copytree(out, tmp_path / "released"), snapshot(out, IMAGES)
     assert "0 to preprocess" in ptfce_bids(tmp_path / "bids", out, *LESIONS, "--name", name).succeeded().out
-    assert snapshot(out, "sub-*/**/*") == before
+    assert snapshot(out, IMAGES) == before
     for table in TABLES:
         was, now = (pd.read_csv(folder / table, sep="\t") for folder in (released, out))
         pd.testing.assert_frame_equal(now[was.columns], was)
+    was, now = (pd.read_csv(folder / "region_volumes.tsv", sep="\t") for folder in (released, out))
+    assert list(now) == list(was)
+    assert now.Pallidum_L.notna().all() and (now.Pallidum_L != was.Pallidum_L).all()
 
     old, new = released / "group/model-main", out / f"group/model-{name}"
     assert load(only(old, "*desc-lesion_statmap.nii.gz")).any()

@@ -7,7 +7,6 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import ndimage
 
 from ptfce_bids.anatomy.region_volumes import draw_regions, measure_regions
 from ptfce_bids.core.volume import Volume
@@ -60,14 +59,27 @@ def test_volumes_are_sums_of_the_grey_matter_whatever_the_feature_or_the_release
 
     atlas, grey = default_atlas().image, nib.load(only(out, "sub-01/anat/*GM*.nii.gz"))
     for name, labels in (("Hippocampus_L", [41]), ("Thalamus_R", range(122, 151, 2))):
-        voxels = np.argwhere(np.isin(atlas.data, labels))
-        places = nib.affines.apply_affine(np.linalg.solve(grey.affine, atlas.affine), voxels)
-        expected = ndimage.map_coordinates(grey.get_fdata(), places.T, order=1).sum() / 1000
+        expected = 0.008 * grey.get_fdata()[np.isin(atlas.data[::2, ::2, ::2], labels)].sum()
         assert fresh[name].item() == pytest.approx(expected, 1e-3)
     sidecar = json.loads((out / "region_volumes.json").read_text())
     assert "warp" in sidecar["Pallidum_L"]["Description"]
     assert "grey matter" in sidecar["Hippocampus_L"]["Description"]
+    assert fresh.Raphe_M.isna().all() and "Too small" in sidecar["Raphe_M"]["Description"]
     assert not any(name.startswith("Thal_") for name in fresh)
+
+
+def test_volumes_in_the_misaligned_atlas_are_measured_again_and_desikan_has_the_same_nuclei(demo, tmp_path):
+    raw, out = copy_study(demo, tmp_path, 1)
+    fresh, record = table_of(out).head(1), only(out, "sub-01/anat/*_quality.json")
+    content = {key: value for key, value in json.loads(record.read_text()).items() if key != "Checksum"}
+    put_json(record, content | {"region_volumes": {"AAL3": {"Hippocampus_L": [99.0, False]}}})
+    ptfce_bids(raw, out, *RUN).succeeded()
+    pd.testing.assert_frame_equal(table_of(out), fresh, rtol=1e-3, atol=2e-4)
+    ptfce_bids(raw, out, *RUN, "--atlas", "desikan").succeeded()
+    desikan, shared = table_of(out), ["Hippocampus_L", "Thalamus_R", "Pallidum_L", "Lateral_Ventricle_R"]
+    assert desikan.shape == (1, 86)
+    assert desikan.superiorfrontal_L.item() > 10
+    pd.testing.assert_frame_equal(desikan[shared], fresh[shared], rtol=1e-3)
 
 
 def test_a_task_of_an_array_keeps_the_other_rows_but_not_under_another_atlas(demo, tmp_path):

@@ -12,22 +12,30 @@ from nibabel.cifti2.cifti2_axes import LabelAxis
 from nibabel.freesurfer.io import read_annot, read_label
 from numpy.typing import NDArray
 
-from ptfce_bids.core.errors import DataError, warn
-from ptfce_bids.core.surface import Hemisphere, Surface
+from ptfce_bids.core.errors import DataError, UsageError, warn
+from ptfce_bids.core.region_names import BUNDLED_ATLASES
+from ptfce_bids.core.surface import Faces, Hemisphere, Surface
 from ptfce_bids.core.types import Floats64, Map, Mask
+from ptfce_bids.io.atlases import require_atlas_file
 from ptfce_bids.io.masks import inside_mask
 from ptfce_bids.io.nifti import ImageSource
 from ptfce_bids.io.surfaces.data import Files, VertexFile, one_map, require_side, with_twin
 from ptfce_bids.io.surfaces.files import reading, side_in_name
+from ptfce_bids.io.surfaces.fsaverage import desikan_vertices, fsaverage5
 
 _NO_REGION = ("unknown", "???", "medial_wall", "medialwall", "medial wall", "background", "unlabel")
 
 
-def surface_atlas_files(atlas: Path | None, surface: Surface) -> Files:
-    """Both hemispheres' files of an atlas. A bad one is refused here, before the work."""
-    files = label_files([Path(atlas)], surface) if atlas else ()
-    if files:
-        read_parcellation(files, surface)
+def surface_atlas_files(atlas: Path | str | None, surface: Surface) -> Files:
+    """Both hemispheres' files of an atlas; none if it is bundled. A bad one is refused, before the work."""
+    if atlas is None:
+        return ()
+    if atlas in BUNDLED_ATLASES:
+        bundled_parcellation(str(atlas), surface)
+        return ()
+    require_atlas_file(Path(atlas))
+    files = label_files([Path(atlas)], surface)
+    read_parcellation(files, surface)
     return files
 
 
@@ -38,6 +46,46 @@ class Parcellation:
     labels: NDArray[np.int64]  # each vertex's region, or 0
     names: dict[int, str]
     sides: dict[int, str]
+
+    def title(self, label: int) -> str:
+        """A region's name with its hemisphere, such as insula_L."""
+        side = self.sides[label]
+        return f"{self.names[label].removesuffix(f'_{side}')}_{side}" if side else self.names[label]
+
+    @property
+    def spellings(self) -> list[tuple[str, int]]:
+        """Each name by which a region can be asked for, with its label. A plain one means both sides."""
+        plain = [(name.removesuffix(f"_{self.sides[label]}"), label) for label, name in self.names.items()]
+        return plain + [(self.title(label), label) for label in self.names]
+
+
+def bundled_parcellation(name: str, surface: Surface) -> Parcellation:
+    """Desikan's regions on one or both hemispheres of fsaverage5, numbered and named as in the volume."""
+    if name != "desikan":
+        raise UsageError(f"The atlas {name} is of volumes. On fsaverage5, give --atlas desikan.")
+    regions, stems = desikan_vertices()
+    standard = fsaverage5()
+    halves = {half.side: half for half in standard.hemispheres}
+    labels = np.zeros(surface.size, np.int64)
+    for part in surface.hemispheres:
+        half = halves[part.side or "L"]
+        if not np.array_equal(_in_order(surface.faces_of(part)), _in_order(standard.faces_of(half))):
+            raise DataError(
+                f"--atlas desikan is of fsaverage5, but this mesh, with {part.size:,} vertices a side, is "
+                "another. Give its own atlas, such as lh.aparc.annot."
+            )
+        if not part.side:
+            raise DataError("--atlas desikan needs the mesh's side. Put lh or rh in its file's name.")
+        own = regions[half.vertices]
+        labels[part.vertices] = np.where(own > 0, 2 * own - (part.side == "L"), 0)
+    sides = {label: "RL"[label % 2] for label in np.unique(labels[labels > 0]).tolist()}
+    names = {label: f"{stems[(label - 1) // 2]}_{side}" for label, side in sides.items()}
+    return Parcellation(labels, names, sides)
+
+
+def _in_order(faces: Faces) -> Faces:
+    """The triangles, whichever way a program has listed them."""
+    return np.unique(np.sort(faces, axis=1), axis=0)
 
 
 def label_files(sources: Sequence[ImageSource], surface: Surface) -> Files:
