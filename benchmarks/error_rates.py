@@ -14,7 +14,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -23,13 +22,12 @@ from real_studies import draw_groups, load_brains, rate, repeat
 from scipy import stats
 
 from ptfce_bids import DataWarning
-from ptfce_bids.analysis.model import fit_model
-from ptfce_bids.analysis.resampling_schemes import choose_schemes, hypothesis_for
-from ptfce_bids.analysis.workspace import Workspace
+from ptfce_bids.analysis.plan import resolve
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.design.building import design_for_images
 from ptfce_bids.inference.enhancement.scores import Scorer
-from ptfce_bids.inference.resampling.permutation import permutation_null
+from ptfce_bids.inference.linear.glm import fit_hypotheses
+from ptfce_bids.inference.resampling.permutation import ResampledContrast, permutation_nulls
 from ptfce_bids.inference.resampling.ratios import ZMaps
 from ptfce_bids.inference.resampling.relabelling import FLIPS, SCALED, relabellings
 from ptfce_bids.io.nifti import InMemory
@@ -242,32 +240,33 @@ def score_flips(rows, hypothesis, scorer, options):
             scorer.highest(Z_MAPS[key](length / np.sqrt(totals - squares.sum(axis=0))))
 
 
-def quick_test(brains, rows, design, contrast, options):
+def quick_test(brains, rows, test, options):
     """Whether a finding can pass all of the contrast's nulls, the first alone, and the analytic test."""
-    domain, hypothesis = brains.domain, hypothesis_for(design, contrast)
-    if design.units is None:
-        basis = np.float32(hypothesis.basis)
-        smoothness = domain.smoothness(rows - basis @ (basis.T @ rows), hypothesis.dof, 1)
+    domain, hypothesis = brains.domain, test.hypothesis
+    if test.has_units:
+        scores = np.empty((hypothesis.n_scores, domain.size), np.float32)
+        fit_hypotheses(rows, [hypothesis], store_scores=lambda part, block: np.copyto(scores[:, part], block))
     else:
-        stack = SimpleNamespace(matrix=rows, domain=domain)
-        (residuals,) = fit_model(stack, design, Workspace(Path(), 1, 8)).residuals
-        smoothness = domain.smoothness(residuals.matrix, residuals.dof, 1)
-    method, resampling = options.enhancement(f_test=contrast.is_f), options.permutation()
-    schemes, passed = choose_schemes(design, contrast, options.resampling), 0
+        basis = np.float32(hypothesis.basis)
+        scores = rows - basis @ (basis.T @ rows)
+    smoothness = domain.smoothness(scores, hypothesis.score_dof, 1)
+    method, resampling = options.enhancement(f_test=test.is_f), options.permutation()
+    schemes, passed = test.schemes.names, 0
     allowed = int(options.alpha * resampling.count)
     with suppress(RuledOutError):
         for scheme in schemes:
             scorer = StoppingScorer(domain, smoothness, method, allowed + (scheme == SCALED))
-            if scheme == FLIPS and design.units is None:
+            if scheme == FLIPS and not test.has_units:
                 score_flips(rows, hypothesis, scorer, resampling)
             else:
-                how = {"scheme": scheme, "units": design.units, "within": contrast.within}
-                null = permutation_null(rows, design.matrix, contrast.weights, scorer, resampling, **how)
+                (null,) = permutation_nulls(
+                    rows, test.design, [ResampledContrast(hypothesis, scorer)], resampling, scheme
+                )
                 maxima = (null.at_mid_ranks() if scheme == SCALED else null).maxima
                 if np.min(np.sum(maxima >= maxima[0], axis=0)) > allowed:
                     break
             passed += 1
-    threshold = stats.norm.isf(options.alpha / domain.size / (2 - contrast.is_f))
+    threshold = stats.norm.isf(options.alpha / domain.size / (2 - test.is_f))
     return passed == len(schemes), passed > 0, scorer.maxima[0][0] >= threshold
 
 
@@ -279,7 +278,9 @@ def null_study(derivatives, cell, changed, thorough, rng):
     rows, table = cell.draw(brains, rng)
     options = AnalysisOptions(formula=cell.formula, **settings)
     design = design_for_images([InMemory(brains.mask, "a stand-in")], table, options, lambda _: len(rows))[1]
-    tests = [quick_test(brains, np.float32(rows), design, one, options) for one in design.contrasts]
+    tests = [
+        quick_test(brains, np.float32(rows), one, options) for one in resolve(design, options).tests.values()
+    ]
     found, *others = np.any(tests, axis=0)
     if thorough or (found and not cell.is_single):
         expected, result = found, brains.fit(rows, table, cell.formula, **settings)

@@ -20,6 +20,7 @@ from ptfce_bids.inference.correction import correct
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.glm import fit_glm
+from ptfce_bids.inference.linear.sandwich import hypothesis_of
 from ptfce_bids.inference.resampling.permutation import ResampledContrast, permutation_null, permutation_nulls
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.io.templates import load_template
@@ -123,7 +124,8 @@ def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
         weights = [np.eye(design.shape[1])[columns] for columns in tested]
         contrasts = [
             ResampledContrast(
-                one, Scorer(grid, smoothness, EnhancementOptions().for_test(f_test=one.ndim > 1))
+                hypothesis_of(design, one, None),
+                Scorer(grid, smoothness, EnhancementOptions().for_test(f_test=one.ndim > 1)),
             )
             for one in weights
         ]

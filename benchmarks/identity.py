@@ -19,12 +19,13 @@ import numpy as np
 from measure import data_folder, print_table
 from real_studies import ENDINGS, load_brains
 
-from ptfce_bids.analysis import inference, resampling_schemes
-from ptfce_bids.analysis.identity import warn_of_identity
 from ptfce_bids.cli import tools
-from ptfce_bids.core.errors import collecting_warnings
 from ptfce_bids.core.preprocessing import FEATURES
+from ptfce_bids.diagnostics import checks
+from ptfce_bids.diagnostics.evidence import Evidence, ImageEvidence
+from ptfce_bids.diagnostics.identity import check_identity
 from ptfce_bids.image.filters import smooth
+from ptfce_bids.inference.resampling import schemes
 from ptfce_bids.io.nifti import read_volume
 
 PAIRS = {("1003", "1023"), ("1004", "1024"), ("1005", "1025")}
@@ -34,10 +35,10 @@ def alarms(values, columns=(), labels=None):
     """The warnings about these rows as strangers, in a model of a mean and the columns."""
     labels = labels or [str(row) for row in range(len(values))]
     matrix = np.column_stack([np.ones(len(values)), *columns])
-    design = SimpleNamespace(matrix=matrix, subjects=labels, variables={}, blocks=None, units=None)
-    with collecting_warnings() as warnings:
-        warn_of_identity(values, design, labels)
-    return warnings
+    design = SimpleNamespace(
+        matrix=matrix, subjects=labels, rows=labels, role_values={}, blocks=None, units=None
+    )
+    return list(check_identity(Evidence(design, {}, None, images=ImageEvidence(values, None, labels))))
 
 
 def strangers(derivatives):
@@ -76,9 +77,10 @@ def cost(derivatives, work):
         spent.append(time.process_time() - start)
         return result
 
-    inference.warn_of_identity = partial(timed, warn_of_identity)
+    others = [check for check in checks.CHECKS if check is not check_identity]
+    checks.CHECKS = (lambda evidence: timed(list, check_identity(evidence)), *others)
     for name in ("smallest_group", "is_lopsided"):
-        setattr(resampling_schemes, name, partial(timed, getattr(resampling_schemes, name)))
+        setattr(schemes, name, partial(timed, getattr(schemes, name)))
     images = sorted(derivatives.glob(f"sub-*/anat/*_res-2_{ENDINGS['gm']}.nii.gz"))
     model = ["--table", data_folder() / "ixi/participants.tsv", "--formula", "age + sex", "--contrast", "age"]
     options = ["--fwhm", 8, "--mask-threshold", 0.1, "--nprocs", 1, "--overwrite", "-o", work]

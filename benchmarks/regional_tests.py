@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 from real_studies import load_brains
 
-from ptfce_bids.analysis.regional_tests import region_means, regional_test
+from ptfce_bids.analysis.plan import resolve
 from ptfce_bids.core.errors import collecting_warnings
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.design.building import design_for_images
+from ptfce_bids.inference.linear.gaps import set_means
+from ptfce_bids.inference.table_test import assess_columns
 from ptfce_bids.io.atlases import default_atlas
 
 PLANT_EVERY = 4
@@ -51,11 +53,12 @@ def run_cell(people, residuals, levels, cell, studies, resamples):
         )
         with collecting_warnings():
             _, design = design_for_images([Path("all.nii")], [table], options, lambda _: len(table))  # noqa: B023
-        null = regional_test(values, design, design.contrasts[0], options)
+        test = resolve(design, options).tests["group"]
+        null = assess_columns(test, values, options)
         errors.append((null.significant.any(), np.mean((null.interval[0] <= 0) & (null.interval[1] >= 0))))
         if seed % PLANT_EVERY == 1:
             values[:, stated[0]] += stated[1] * (table.group == "b")
-            planted = regional_test(values, design, design.contrasts[0], options)
+            planted = assess_columns(test, values, options)
             found.append(planted.significant[stated[0]])
         median = np.argsort(null.detectable / levels)[len(levels) // 2]
         stated = median, null.detectable[median]
@@ -70,7 +73,10 @@ def main():
     arguments = parser.parse_args()
     brains = load_brains(arguments.derivatives, "gm")
     labels = default_atlas().labels_at(brains.domain.coordinates(np.arange(brains.domain.size)))
-    residuals, levels = (region_means(values, labels)[1] for values in (brains.residuals, brains.values))
+    regions = [np.flatnonzero(labels == label) for label in np.unique(labels[labels > 0])]
+    residuals, levels = (
+        set_means(values, None, None, regions) for values in (brains.residuals, brains.values)
+    )
     print(
         f"| Study of {levels.shape[1]} regions | Any false region | Intervals cover | Stated effect found |"
     )

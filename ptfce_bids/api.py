@@ -4,7 +4,7 @@ import functools
 import inspect
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec
@@ -13,6 +13,7 @@ import nibabel as nib
 import numpy as np
 from nibabel.filebasedimages import FileBasedImage
 from numpy.typing import NDArray
+from scipy import special
 
 from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.results import Analysis
@@ -68,6 +69,7 @@ def fit(
     estimate: str = "auto",
     subset: str | None = None,
     exclude: str | Sequence[str] = (),
+    roles: Mapping[str, str | None] | None = None,
     id_column: str | None = None,
     image_column: str | None = None,
     sheet: str | None = None,
@@ -130,6 +132,9 @@ def fit(
         The rows to analyse, such as ``"group != 'HC' and age < 65"``. It is parsed, never run as code.
     exclude : str or list of str
         The IDs of subjects or scans to leave out.
+    roles : dict, optional
+        The column that is the ``"site"``, ``"age"``, ``"sex"``, ``"head_size"`` or ``"time"``, as in
+        ``{"site": "scanner"}``; None for no column. ``summary["roles"]`` has what was chosen.
     id_column : str, optional
         The table's column of IDs. By default, ``participant_id`` or the like.
     image_column : str, optional
@@ -287,14 +292,16 @@ class FitResult:
     @property
     def mask(self) -> Image:
         """The voxels that were tested."""
-        return _as_image(self._analysis, np.ones(self._analysis.domain.size, bool))
+        return _as_image(self._analysis, self._analysis.tested)
 
     @property
     def count(self) -> Image:
         """How many images each tested voxel had: all of them, unless ``missing`` is ``"fit"``."""
         analysis, coverage = self._analysis, self._analysis.coverage
         everyone = np.full(analysis.domain.size, analysis.summary.n_images, np.int32)
-        return _as_image(analysis, coverage.counts[coverage.analysed] if coverage else everyone)
+        return _as_image(
+            analysis, coverage.counts[coverage.analysed] * analysis.tested if coverage else everyone
+        )
 
     @property
     def design(self) -> "DataFrame":
@@ -359,7 +366,7 @@ class FitResult:
     def __repr__(self) -> str:
         summary = self._analysis.summary
         lines = [text.model_line(summary), *map(repr, self.contrasts.values())]
-        lines += summary.notes
+        lines += filter(None, [*summary.notes, text.roles_line(summary)])
         if summary.excluded:
             lines.append(f"Left out: {listing(summary.excluded)}.")
         if summary.warnings:
@@ -402,9 +409,19 @@ class ContrastResult:
 
     @property
     def standard_error(self) -> Image | None:
-        """The standard error of ``effect``."""
+        """The standard error of ``effect``. It allows for unequal spread wherever the test does."""
         error = self._finding.statistic.standard_error
         return None if error is None else self._image(error, intent_of("standardError"))
+
+    @property
+    def confidence_interval(self) -> tuple[Image, Image] | None:
+        """The lower and upper end of the 95% interval of ``effect``, at each voxel alone."""
+        statistic = self._finding.statistic
+        if statistic.effect is None or statistic.standard_error is None:
+            return None
+        dof = statistic.error_dof if statistic.point_error_dof is None else statistic.point_error_dof
+        margin = np.nan_to_num(special.stdtrit(dof, 0.975) * statistic.standard_error).astype(np.float32)
+        return self._image(statistic.effect - margin), self._image(statistic.effect + margin)
 
     @property
     def standardised_effect(self) -> Image | None:

@@ -16,6 +16,7 @@ from tests.support import ptfce, ptfce_bids
 ORDER = (
     "cli/test_demo.py",
     "analysis",
+    "diagnostics",
     "api",
     "inference",
     "reports",

@@ -11,14 +11,13 @@ from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import ContrastSummary, Heteroscedasticity, Settings, SmoothnessSummary
-from ptfce_bids.core.types import Floats64, Map
+from ptfce_bids.core.types import Floats64, Map, Mask
 from ptfce_bids.inference.correction import Corrected, correct
 from ptfce_bids.inference.domains.clusters import Cluster, find_clusters
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
 
 if TYPE_CHECKING:
-    from ptfce_bids.inference.linear.available_cases import LocalFit
     from ptfce_bids.inference.resampling.permutation import NullDistribution
 
 
@@ -36,10 +35,16 @@ class Statistic:
     estimate: str = "ordinary"  # as in the summary
     spread: tuple[Heteroscedasticity, ...] = ()
     standard_error: Map | None = None  # of the effect
+    error_dof: float | None = None  # of that error, for complete data
     standardised: Map | None = None
     standardised_as: str = ""
-    point_dof: Map | None = None  # the error's, if some points are incomplete; 0 where it is not tested
-    gap_fit: "LocalFit | None" = None  # at those points
+    point_dof: Map | None = None  # the statistic's, if some points are incomplete; 0 where it is not tested
+    point_error_dof: Map | None = None  # likewise, the standard error's
+
+    @property
+    def tested(self) -> Mask:
+        """The points at which enough images are left to test it."""
+        return np.ones(self.z.size, bool) if self.point_dof is None else self.point_dof > 0
 
     @property
     def shared_dof(self) -> tuple[float, ...]:
@@ -194,4 +199,5 @@ def _summarise(
         least_p=null.least_p if null else None,
         estimate=statistic.estimate,
         spread=statistic.spread,
+        error_dof=statistic.error_dof,
     )

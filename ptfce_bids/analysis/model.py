@@ -6,28 +6,24 @@ from functools import partial
 import numpy as np
 
 from ptfce_bids.analysis.findings import Statistic
-from ptfce_bids.analysis.heteroscedasticity import measure_spread
-from ptfce_bids.analysis.missing import refit_gaps
-from ptfce_bids.analysis.resampling_schemes import hypothesis_for
+from ptfce_bids.analysis.plan import AnalysisPlan
 from ptfce_bids.analysis.stack import Stack
-from ptfce_bids.analysis.workspace import DataMatrix, Workspace
+from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.methods import EnhancementOptions
-from ptfce_bids.core.types import Map
-from ptfce_bids.design.coding import LEAST_DOF
+from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.design.contrasts import Contrast
-from ptfce_bids.design.model import Design
-from ptfce_bids.inference.distributions import f_to_z
+from ptfce_bids.diagnostics.heteroscedasticity import measure_spread
+from ptfce_bids.inference.contrast_test import ContrastFit, fit_together, sharing_residuals
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
-from ptfce_bids.inference.linear.glm import ContrastMaps, GlmFit, fit_glm, fit_units
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis
+from ptfce_bids.io.disk_matrix import DataMatrix
 
 
 @dataclass(frozen=True)
 class _Residuals:
-    """The residuals that some contrasts' smoothness is estimated from."""
+    """The residuals, or the units' sums of them, that some contrasts' smoothness is estimated from."""
 
     matrix: VoxelMatrix
     dof: float
@@ -40,18 +36,27 @@ class FittedModel:
     residuals: tuple[_Residuals, ...]
 
 
-def fit_model(stack: Stack, design: Design, workspace: Workspace) -> FittedModel:
-    """Fit the design by least squares. If rows belong together, each contrast has a cluster-robust error."""
+def fit_model(stack: Stack, plan: AnalysisPlan, workspace: Workspace) -> FittedModel:
+    """Fit each contrast at every point."""
     workspace.progress("glm", 0)
-    model = (_fit_rows if design.units is None else _fit_units)(stack, design, workspace)
-    if stack.gaps:
-        for contrast in design.contrasts:
-            statistic, dof = model.statistics[contrast.name], stack.dof[contrast.name]
-            model.statistics[contrast.name] = refit_gaps(
-                statistic, stack.matrix, stack.gaps, dof, design, contrast, workspace.threads
-            )
+    statistics = {}
+    residuals = []
+    for indices in sharing_residuals(list(plan.tests.values())):
+        contrasts = [plan.design.contrasts[index] for index in indices]
+        tests = [plan.tests[contrast.name] for contrast in contrasts]
+        hypothesis = tests[0].hypothesis
+        scores = workspace.new_matrix(f"residuals-{indices[0]}", (hypothesis.n_scores, stack.domain.size))
+        fits, row_variances = fit_together(
+            tests, stack.observations, store_scores=partial(_store, scores), threads=workspace.threads
+        )
+        for contrast, test, fit in zip(contrasts, tests, fits, strict=True):
+            point_dof = test.point_dof(stack.gaps, workspace.threads) if stack.gaps else None
+            statistics[contrast.name] = _statistic(plan, contrast, fit, point_dof, row_variances)
+        residuals.append(_Residuals(scores, hypothesis.score_dof, tuple(one.name for one in contrasts)))
+    if not any(statistic.tested.any() for statistic in statistics.values()):
+        raise DataError("Nothing can be analysed: too few images have data at any point of the mask.")
     workspace.progress("glm", 1)
-    return model
+    return FittedModel(statistics, tuple(residuals))
 
 
 def measure_smoothness(
@@ -76,62 +81,36 @@ def measure_smoothness(
     return found
 
 
-def _fit_rows(stack: Stack, design: Design, workspace: Workspace) -> FittedModel:
-    residuals = workspace.new_matrix("residuals", (len(design.matrix), stack.domain.size))
-    weights = [contrast.weights for contrast in design.contrasts]
-    fit = fit_glm(
-        stack.matrix,
-        design.matrix,
-        weights,
-        store_residuals=partial(_store, residuals),
-        threads=workspace.threads,
-    )
-    statistics = {
-        contrast.name: _statistic(stack, design, contrast, fit, maps, "ordinary")
-        for contrast, maps in zip(design.contrasts, fit.maps, strict=True)
-    }
-    return FittedModel(statistics, (_Residuals(residuals, fit.dof, tuple(statistics)),))
-
-
-def _fit_units(stack: Stack, design: Design, workspace: Workspace) -> FittedModel:
-    """Fit each contrast with its sandwich. The units' summed residuals make its error, and its smoothness."""
-    statistics, residuals = {}, []
-    for contrast in design.contrasts:
-        hypothesis = hypothesis_for(design, contrast)
-        assert isinstance(hypothesis, ClusterRobustHypothesis)
-        n_scores = len(hypothesis.bearing) * hypothesis.rank
-        scores = workspace.new_matrix(f"scores-{contrast.label}", (n_scores, stack.domain.size))
-        fit = fit_units(
-            stack.matrix, hypothesis, store_scores=partial(_store, scores), threads=workspace.threads
-        )
-        strata = "subjects" if isinstance(contrast.within, tuple) else "units"
-        estimate = f"within {strata}" if hypothesis.within else "across units"
-        statistics[contrast.name] = _statistic(stack, design, contrast, fit, fit.maps[0], estimate)
-        dof = min(max(hypothesis.wishart_dof * hypothesis.rank, LEAST_DOF), n_scores)
-        residuals.append(_Residuals(scores, dof, (contrast.name,)))
-    return FittedModel(statistics, tuple(residuals))
-
-
 def _store(matrix: DataMatrix, points: slice, block: Map) -> None:
     matrix[:, points] = block
 
 
 def _statistic(
-    stack: Stack, design: Design, contrast: Contrast, fit: GlmFit, maps: ContrastMaps, estimate: str
+    plan: AnalysisPlan, contrast: Contrast, fit: ContrastFit, point_dof: Map | None, row_variances: Floats64
 ) -> Statistic:
-    rank = len(contrast.weights)
-    # A filled gap leaves no residual.
-    variances = fit.row_variances / (stack.gaps.shares.clip(min=1e-9) if stack.gaps else 1)
-    if contrast.is_f and rank == 1:
-        maps = ContrastMaps(None, maps.stat**2, np.where(maps.stat, f_to_z(maps.stat**2, 1, fit.dof), 0))
+    def as_map(values: Floats64 | None) -> Map | None:
+        return None if values is None else values.astype(np.float32)
+
+    test = plan.tests[contrast.name]
+    if point_dof is not None:
+        fit = fit.only(point_dof > 0)
+    estimate = "across units" if test.has_units else "ordinary"
+    if test.strata is not None:
+        estimate = "within subjects" if isinstance(contrast.within, tuple) else "within units"
     return Statistic(
         label=contrast.label,
-        kind="F" if contrast.is_f else "t",
-        dof=(rank, float(fit.dof)) if contrast.is_f else (float(fit.dof),),
+        kind="F" if test.is_f else "t",
+        dof=test.dof,
         positive_means=contrast.positive_means,
-        values=maps.stat.astype(np.float32),
-        z=maps.z.astype(np.float32),
-        effect=None if maps.effect is None else maps.effect.astype(np.float32),
+        values=fit.stat.astype(np.float32),
+        z=fit.z.astype(np.float32),
+        effect=as_map(fit.effect),
         estimate=estimate,
-        spread=measure_spread(design, contrast, variances),
+        spread=measure_spread(plan.design, contrast, row_variances),
+        standard_error=as_map(fit.error),
+        error_dof=None if test.is_f else float(test.errors.dof),
+        standardised=None if test.is_f else as_map(fit.standardised),
+        standardised_as=test.effect_measure,
+        point_dof=point_dof,
+        point_error_dof=None if point_dof is None else as_map(fit.error_dof),
     )

@@ -1,44 +1,47 @@
 """The group analysis, from a study to its findings. The Nipype graph has a node for each of these stages."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ptfce_bids._version import __version__
-from ptfce_bids.analysis.diagnostics import site_images
-from ptfce_bids.analysis.effects import measure_effects, with_size_maps
+from ptfce_bids.analysis.effects import measure_effects
 from ptfce_bids.analysis.findings import describe_settings
 from ptfce_bids.analysis.inference import enhance_contrasts, make_findings, resample_contrasts
 from ptfce_bids.analysis.model import FittedModel, fit_model, measure_smoothness
 from ptfce_bids.analysis.regional_tests import assess_regions
 from ptfce_bids.analysis.results import Analysis
-from ptfce_bids.analysis.robustness import check_robustness
 from ptfce_bids.analysis.search_volume import confine
 from ptfce_bids.analysis.stack import Preparation, Stack, stack_images
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.unlikeness import measure_unlikeness
 from ptfce_bids.analysis.workspace import Workspace
-from ptfce_bids.anatomy.quality import flag_outliers
-from ptfce_bids.anatomy.scan_quality import flag_poor_scans
-from ptfce_bids.core.errors import Diagnostic, collecting_warnings, serious_first
+from ptfce_bids.core.errors import Diagnostic, collecting_warnings
+from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import Settings, Summary
+from ptfce_bids.core.summary import ContrastSummary, Settings, Summary, with_diagnostics
 from ptfce_bids.core.threads import single_threaded_blas
 from ptfce_bids.core.types import Map
+from ptfce_bids.design.contrasts import Contrast
+from ptfce_bids.design.variables import level_names
+from ptfce_bids.diagnostics.checks import diagnose
+from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence, ImageEvidence
+from ptfce_bids.diagnostics.reanalyses import measure_robustness
+from ptfce_bids.diagnostics.unlikeness import measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
 
 
 def analyse(study: Study, options: AnalysisOptions, workspace: Workspace) -> Analysis:
     """Run every stage. Nothing is drawn or kept on disk, and warnings are returned in the summary."""
-    design, method = study.design, options.enhancement()
+    method = options.enhancement()
     with single_threaded_blas(), collecting_warnings() as warnings:
         stack = confine(stack_images(study, Preparation.of(study, options), workspace), study, options)
-        model = fit_model(stack, design, workspace)
+        model = fit_model(stack, study.plan, workspace)
         smoothness = measure_smoothness(stack.domain, model, method, workspace)
         scores = enhance_contrasts(stack.domain, model, smoothness, method, workspace)
-        nulls = resample_contrasts(stack, design, smoothness, method, options.permutation(), workspace)
+        nulls = resample_contrasts(stack, study.plan, model, smoothness, options, workspace)
         return conclude(study, stack, model, smoothness, scores, nulls, options, warnings)
 
 
@@ -53,69 +56,122 @@ def conclude(
     warnings: Sequence[Diagnostic],
 ) -> Analysis:
     """Test the contrasts, measure their effects and summarise, with the earlier stages' ``warnings``."""
-    design, cohort, domain = study.design, study.cohort, stack.domain
+    design = study.design
     with collecting_warnings() as later:
-        findings = make_findings(study, stack, model, smoothness, scores, nulls, options)
-        effects = measure_effects(stack, design, findings)
-        unlikeness = measure_unlikeness(stack.matrix, domain, design)
-        findings, robustness = check_robustness(study, findings, effects, unlikeness)
+        findings = make_findings(stack.domain, model, smoothness, scores, nulls, options)
         locator = stack.locator.with_atlas(options, study.space if study.preprocessing else None)
-        findings, regions = assess_regions(study, stack, locator, findings, options)
-    findings = {c.name: with_size_maps(findings[c.name], stack, design, c) for c in design.contrasts}
-    has_volume = locator.oriented and domain.area_mm2 is None
-    if nulls:  # the result does not rest on the theory, whose error rate has been measured
-        warnings = [message for message in warnings if message.code != "too-rough"]
-    messages = serious_first([*cohort.warnings, *design.warnings, *warnings, *later])
-    summary = Summary(
+        regions = assess_regions(study, stack, locator, model.statistics, options)
+    effects = measure_effects(stack, study.plan, findings)
+    means = {name: one.means for name, one in effects.items()}
+    unlikeness = measure_unlikeness(stack.matrix, stack.domain, design)
+    robustness = measure_robustness(
+        design, study.plan.tests, means, study.cohort, study.protocols, unlikeness
+    )
+    sites = design.role_values.get("site", ())
+    images = site_images(
+        stack.matrix, stack.domain, level_names(sites) if any(sites) else ["all"] * len(design.rows)
+    )
+    bare = Summary(
         command="group" if study.preprocessing else "glm",
         name="main",
         version=__version__,
+        settings=_settings(study, options),
+        n_voxels=stack.domain.size,
+        smoothness=next(iter(findings.values())).summary.smoothness,
+        contrasts={},
+    )
+    analysis = Analysis(
+        bare, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
+    )
+    if nulls:  # the result does not rest on the theory, whose error rate has been measured
+        warnings = [warning for warning in warnings if warning.code != "too-rough"]
+    found = diagnose(_evidence(analysis, study, stack, smoothness, options), [*warnings, *later])
+    summary = with_diagnostics(_summarise(analysis, study, stack), [*study.cohort.warnings, *found])
+    findings = {name: replace(one, summary=summary.contrasts[name]) for name, one in findings.items()}
+    return replace(analysis, summary=summary, findings=findings)
+
+
+def _evidence(
+    analysis: Analysis,
+    study: Study,
+    stack: Stack,
+    smoothness: Mapping[str, Smoothness],
+    options: AnalysisOptions,
+) -> Evidence:
+    resels = (stack.domain.total_size / math.prod(one.fwhm_voxels) for one in smoothness.values())
+    images = ImageEvidence(
+        stack.matrix,
+        stack.domain,
+        study.reader.row_labels,
+        min(resels, default=math.inf),
+        stack.flagged,
+        analysis.unlikeness,
+    )
+    findings = {
+        name: FindingEvidence(
+            finding.summary,
+            finding.statistic.z,
+            finding.corrected.significant,
+            finding.clusters,
+            analysis.effects[name].influential_units if finding.clusters else (),
+            analysis.robustness[name],
+        )
+        for name, finding in analysis.findings.items()
+    }
+    return Evidence(
+        study.design, study.plan.tests, options, study.cohort, study.preprocessing, images, findings
+    )
+
+
+def _summarise(analysis: Analysis, study: Study, stack: Stack) -> Summary:
+    design = study.design
+    locator = analysis.locator
+    size = locator.domain.extent(np.flatnonzero(analysis.tested))
+    is_surface = locator.domain.area_mm2 is not None
+    notes = [*study.cohort.notes, *stack.notes]
+    if stack.coverage:
+        untested = {
+            name: np.count_nonzero(~finding.statistic.tested) for name, finding in analysis.findings.items()
+        }
+        if lost := [f"'{name}' at {count:,}" for name, count in untested.items() if count]:
+            notes.append(f"Too few are left to test {listing(lost)}.")
+    return replace(
+        analysis.summary,
         settings=replace(
-            _settings(study, options),
+            analysis.summary.settings,
             space=locator.choice.space,
             atlas=locator.choice.atlas,
             missing="fit" if stack.coverage else "drop",
         ),
-        n_voxels=domain.size,
-        smoothness=next(iter(findings.values())).summary.smoothness,
-        contrasts={
-            c.name: replace(
-                findings[c.name].summary,
-                effective_subjects=c.effective_subjects,
-                variation_left=c.variation_left,
-            )
-            for c in design.contrasts
-        },
+        n_voxels=int(analysis.tested.sum()),
+        contrasts={contrast.name: _summarise_contrast(analysis, contrast) for contrast in design.contrasts},
         formula=design.formula,
         n_subjects=len(set(design.subjects)),
         n_images=len(design.rows),
         n_units=None if design.units is None else int(design.units.max()) + 1,
         excluded=dict(design.excluded),
-        failed=tuple(cohort.failures),
-        flagged=_flagged(study, stack.flagged, unlikeness.flagged if unlikeness else {}),
+        failed=tuple(study.cohort.failures),
         confounds=design.confounds,
-        warnings=messages,
-        n_serious_warnings=sum(message.serious for message in messages),
-        notes=(*cohort.notes, *stack.notes),
-        area_mm2=domain.area_mm2,
+        notes=tuple(notes),
+        area_mm2=size if is_surface else None,
         n_lesioned=stack.n_lesioned,
-        volume_mm3=domain.extent(np.arange(domain.size)) if has_volume else None,
-    )
-    sites = design.variables.get("site") or (None,) * len(design.subjects)
-    images = site_images(stack.matrix, domain, sites)
-    return Analysis(
-        summary, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
+        volume_mm3=size if locator.oriented and not is_surface else None,
+        roles=design.roles.as_dict(),
     )
 
 
-def _flagged(study: Study, *of_images: Mapping[str, str]) -> dict[str, str]:
-    """The rows that are worth a look, each with all its reasons."""
-    scans = {
-        label: study.cohort.subjects[label] for label in study.design.rows if label in study.cohort.subjects
-    }
-    outliers = flag_outliers({label: scan.quality for label, scan in scans.items() if scan.quality})
-    flags = (outliers, flag_poor_scans(scans), *of_images)
-    return {label: "; ".join(one[label] for one in flags if label in one) for some in flags for label in some}
+def _summarise_contrast(analysis: Analysis, contrast: Contrast) -> ContrastSummary:
+    summary = analysis.findings[contrast.name].summary
+    robustness = analysis.robustness[contrast.name]
+    regional = analysis.regions.get(contrast.name)
+    return replace(
+        summary,
+        effective_subjects=contrast.effective_subjects,
+        variation_left=contrast.variation_left,
+        scan_associations=robustness.associations,
+        reanalyses=tuple(dict.fromkeys(one.kind for one in robustness.reanalyses[1:])),
+        regional=regional.summary(summary.tail) if regional else None,
+    )
 
 
 def _settings(study: Study, options: AnalysisOptions) -> Settings:

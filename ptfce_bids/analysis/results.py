@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.regions import AnyLocator, AtlasChoice, Place
 from ptfce_bids.core.summary import Summary
+from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.inference.domains.clusters import local_peaks
 from ptfce_bids.inference.domains.grid import VoxelGrid
@@ -14,11 +17,11 @@ from ptfce_bids.inference.domains.mesh import Mesh
 
 if TYPE_CHECKING:  # a single statistic map has no use for the design's or the resampling's code
     from ptfce_bids.analysis.effects import Effects
-    from ptfce_bids.analysis.missing import Coverage
-    from ptfce_bids.analysis.regional_tests import Regions
-    from ptfce_bids.analysis.robustness import Robustness
+    from ptfce_bids.analysis.regional_tests import RegionalTest
+    from ptfce_bids.analysis.stack import Coverage
     from ptfce_bids.analysis.study import Study
-    from ptfce_bids.analysis.unlikeness import Unlikeness
+    from ptfce_bids.diagnostics.reanalyses import Robustness
+    from ptfce_bids.diagnostics.unlikeness import Unlikeness
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Analysis:
     effects: "dict[str, Effects]" = field(default_factory=dict)  # of a model's contrasts that have clusters
     robustness: "dict[str, Robustness]" = field(default_factory=dict)  # by contrast
     unlikeness: "Unlikeness | None" = None
-    regions: "Regions | None" = None  # of a model, if an atlas fits
+    regions: "dict[str, RegionalTest]" = field(default_factory=dict)  # by contrast, if an atlas fits
     coverage: "Coverage | None" = None  # under --missing fit
 
     @property
@@ -55,6 +58,11 @@ class Analysis:
     @property
     def atlas_choice(self) -> AtlasChoice:
         return self.locator.choice
+
+    @cached_property
+    def tested(self) -> Mask:
+        """The points at which some contrast was tested: all of them, unless some images lack some."""
+        return np.asarray(np.any([finding.statistic.tested for finding in self.findings.values()], axis=0))
 
     def peaks(self, name: str) -> list[list[Peak]]:
         """The local peaks of each of a contrast's clusters. The first is the cluster's own."""

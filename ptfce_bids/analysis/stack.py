@@ -6,24 +6,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.analysis.diagnostics import ImageSummary, require_distinct, warn_of_missing_data
-from ptfce_bids.analysis.missing import Coverage, point_dof
-from ptfce_bids.analysis.regions import AnyLocator
-from ptfce_bids.analysis.sampling import SampledImage, StudyImages
+from ptfce_bids.analysis.regions import AnyLocator, SurfaceLocator, VolumeLocator
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.workspace import DataMatrix, Workspace, keep_columns
+from ptfce_bids.analysis.workspace import Workspace, keep_columns
 from ptfce_bids.core.errors import DataError, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES
-from ptfce_bids.core.types import Map, Mask
+from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Space
+from ptfce_bids.diagnostics.images import ImageSummary, require_distinct, warn_of_missing_data
+from ptfce_bids.inference.contrast_test import Observations
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.inference.linear.gaps import Gaps
+from ptfce_bids.io.disk_matrix import DataMatrix
+from ptfce_bids.sampling.readers import SampledImage, StudyImages
 
 _LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
 _LEAST_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
+_LEAST_ROWS = 8  # or half of all; with fewer, no contrast can be tested at a point
 _MERE_EDGE = 0.02  # of the mask: so many points can be lost at its edge, where images never quite agree
 
 
@@ -58,6 +60,16 @@ class Preparation:
 
 
 @dataclass(frozen=True)
+class Coverage:
+    """How many images each point had. Its domain also holds the points that too few had to be tested."""
+
+    domain: VoxelGrid | Mesh
+    counts: NDArray[np.int32]
+    lesions: NDArray[np.int32] | None  # how many images have one at each point; None if none has any
+    analysed: NDArray[np.intp]  # each point of the analysis, among these
+
+
+@dataclass(frozen=True)
 class Stack:
     """The images as they enter the model."""
 
@@ -68,11 +80,14 @@ class Stack:
     coverage: Coverage | None = None  # under --missing fit
     n_lesioned: int = 0
     gaps: Gaps | None = None  # the matrix holds the model's predictions there
-    dof: Mapping[str, Map] = field(default_factory=dict)  # with gaps, each contrast's: 0 where it is untested
 
     @property
     def domain(self) -> VoxelGrid | Mesh:
         return self.locator.domain
+
+    @property
+    def observations(self) -> Observations:
+        return Observations(self.matrix, self.gaps)
 
     def part(self, keep: Mask) -> "Stack":
         """The stack of some of the points. A matrix on disk is changed in place."""
@@ -82,7 +97,6 @@ class Stack:
             locator=self.locator.part(keep),
             coverage=self.coverage and replace(self.coverage, analysed=self.coverage.analysed[keep]),
             gaps=self.gaps and self.gaps.part(keep),
-            dof={name: dof[keep] for name, dof in self.dof.items()},
         )
 
 
@@ -119,7 +133,8 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         summaries, labels, tally.covered, usable, dropped, reader.points, fits_gaps=fits_gaps
     )
     matrix = keep_columns(matrix, usable)
-    locator = sampling.finish(matrix, usable, spaces)
+    domain = sampling.finish(matrix, usable, spaces)
+    locator = SurfaceLocator(domain) if isinstance(domain, Mesh) else VolumeLocator(domain)
     notes = _how_masked(reader, preparation, locator.domain.size) + lost + reader.notes
     flagged = {study.design.rows[row]: effect for row, effect in lacking.items()}
     stack = Stack(matrix, locator, notes, flagged, n_lesioned=tally.n_lesioned)
@@ -128,24 +143,22 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
     lesions = tally.lesions[usable] if tally.n_lesioned else None
     everywhere = np.arange(locator.domain.size)
     coverage = Coverage(locator.domain, tally.present[usable], lesions, everywhere)
-    return _with_gaps(replace(stack, coverage=coverage), study, workspace.threads)
+    return _with_gaps(replace(stack, coverage=coverage), study)
 
 
-def _with_gaps(stack: Stack, study: Study, threads: int) -> Stack:
-    """Find the gaps and fill them, and leave out the points at which no contrast can be tested."""
+def _with_gaps(stack: Stack, study: Study) -> Stack:
+    """Find the gaps and fill them. Which points stay must not depend on the contrasts that are asked for."""
     if not (gaps := Gaps.of(stack.matrix)):
         return stack
-    reader, dof = study.reader, point_dof(gaps, study.design, threads)
-    useless = ~np.any(list(dof.values()), axis=0)
-    if useless.all():
+    reader = study.reader
+    has_enough = gaps.counts >= min(_LEAST_ROWS, gaps.shape[0] / 2)
+    if not has_enough.any():
         raise DataError(f"No {reader.point} can be analysed: too few images have data at any of them.")
     note = (
-        f"Some images lack {len(gaps.points):,} of {useless.size:,} {reader.points}; each is fitted on "
+        f"Some images lack {len(gaps.points):,} of {has_enough.size:,} {reader.points}; each is fitted on "
         "the images that have it."
     )
-    if lost := [f"'{name}' at {np.sum(own == 0):,}" for name, own in dof.items() if not own.all()]:
-        note += f" Too few are left to test {listing(lost)}."
-    stack = replace(stack, gaps=gaps, dof=dof, notes=(*stack.notes, note)).part(~useless)
+    stack = replace(stack, gaps=gaps, notes=(*stack.notes, note)).part(has_enough)
     if stack.gaps:
         stack.gaps.fill(stack.matrix, study.design.matrix)
     return stack

@@ -9,9 +9,9 @@ from ptfce_bids._version import __version__
 from ptfce_bids.analysis.findings import Statistic, describe_settings, describe_smoothness, make_finding
 from ptfce_bids.analysis.regions import AnyLocator, SurfaceLocator, VolumeLocator
 from ptfce_bids.analysis.results import Analysis
-from ptfce_bids.core.errors import UsageError, collecting_warnings, error_context, serious_first
+from ptfce_bids.core.errors import UsageError, collecting_warnings, error_context
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import Summary
+from ptfce_bids.core.summary import Summary, with_diagnostics
 from ptfce_bids.core.types import Map
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
@@ -89,10 +89,8 @@ def analyse_map(request: StatisticMapRequest, options: AnalysisOptions, *, threa
         contrasts={"map": finding.summary},
         notes=tuple(opened.notes),
         area_mm2=domain.area_mm2,
-        warnings=serious_first(messages),
-        n_serious_warnings=sum(message.serious for message in messages),
     )
-    return Analysis(summary, locator, {"map": finding})
+    return Analysis(with_diagnostics(summary, messages), locator, {"map": finding})
 
 
 def open_map(request: StatisticMapRequest, meshes: Sequence[Path]) -> OpenedMap:

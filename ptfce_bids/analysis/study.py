@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ptfce_bids.analysis.sampling import StudyImages, SurfaceInputs, VertexImages, VolumeImages
+from ptfce_bids.analysis.plan import AnalysisPlan, resolve
 from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
@@ -21,15 +21,18 @@ from ptfce_bids.io.surfaces.kinds import is_surface_file
 from ptfce_bids.io.surfaces.labels import label_files, read_vertex_mask, surface_atlas_files
 from ptfce_bids.io.surfaces.meshes import read_surface
 from ptfce_bids.io.tables.table import TableSource, table_files
+from ptfce_bids.sampling.readers import StudyImages
+from ptfce_bids.sampling.vertices import SurfaceInputs, VertexImages
+from ptfce_bids.sampling.volumes import VolumeImages
 
 
 @dataclass(frozen=True)
 class Study:
-    """The images of an analysis and its design."""
+    """The images of an analysis and its plan."""
 
     images: tuple[ImageSource, ...]  # the design's positions index these, or the volumes of the only one
     mask: ImageSource | None  # None: it is made from the images
-    design: Design
+    plan: AnalysisPlan
     cohort: Cohort = field(default_factory=Cohort)
     preprocessing: PreprocessingOptions | None = None  # when the images are our own derivatives
     space: str | None = None  # the name of their template
@@ -45,6 +48,10 @@ class Study:
         object.__setattr__(
             self, "stamps", stamp_files(_files_of(*self.reader.sources(used), self.search_mask))
         )
+
+    @property
+    def design(self) -> Design:
+        return self.plan.design
 
     @property
     def reader(self) -> StudyImages:
@@ -92,7 +99,7 @@ def open_study(
     return Study(
         tuple(images),
         masks[0] if masks else None,
-        replace(design, warnings=(*design.warnings, *about_mesh)),
+        resolve(replace(design, warnings=(*design.warnings, *about_mesh)), options),
         table_files=table_files(table),
         atlas=options.files.get("atlas"),
         on_surface=inputs,

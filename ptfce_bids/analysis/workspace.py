@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.io.disk_matrix import DiskMatrix, require_space
-
-DataMatrix = NDArray[np.float32] | DiskMatrix
+from ptfce_bids.io.disk_matrix import DataMatrix, DiskMatrix, require_space
 
 # Shares of the memory. The rest is for the maps and the process itself.
 _MATRIX_SHARE, _MOST_MATRIX_GB = 0.1, 0.5

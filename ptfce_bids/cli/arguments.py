@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import CONNECTIVITIES, DEFAULT_CLUSTER_P, METHODS, TAILS, Method
-from ptfce_bids.core.options import ESTIMATES, FWE_RULES, MISSING, RESAMPLINGS, AnalysisOptions
+from ptfce_bids.core.options import ESTIMATES, FWE_RULES, MISSING, RESAMPLINGS, ROLES, AnalysisOptions
 from ptfce_bids.core.preprocessing import FEATURES, Feature
 from ptfce_bids.core.region_names import BUNDLED_ATLASES
 from ptfce_bids.io.files import expand_pattern
@@ -96,6 +96,15 @@ def add_model_options(parser: Parser, *table_flags: str) -> None:
     )
     group.add_argument(
         "--exclude", nargs="+", action="extend", metavar="ID", help="leave out these subjects or scans"
+    )
+    group.add_argument(
+        "--role",
+        dest="roles",
+        nargs="+",
+        action="extend",
+        metavar="ROLE=COLUMN",
+        help=f"which column is the {', '.join(ROLES)}, as in site=scanner or time=none "
+        "(default: by the data, or else by name)",
     )
     group.add_argument(
         "--region",

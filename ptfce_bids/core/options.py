@@ -1,6 +1,6 @@
 """The choices that decide an analysis."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,6 +14,7 @@ FWE_RULES = ("bonferroni", "grf")
 RESAMPLINGS = ("auto", "flip", "permute")
 MISSING = ("drop", "fit")
 ESTIMATES = ("auto", "within", "pooled")
+ROLES = ("site", "age", "sex", "head_size", "time")
 MAX_FWHM_MM = 50
 MAX_PERMUTATIONS = 1_000_000
 _FILE_OPTIONS = ("model", "design", "con", "fts", "grp", "atlas")
@@ -88,6 +89,7 @@ class AnalysisOptions:
     exclude: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
     missing: str | None = None  # "fit" if an image has a lesion, else "drop"
+    roles: Mapping[str, str | None] | Iterable[str | tuple[str, str | None]] | None = None
 
     def __post_init__(self) -> None:
         self._require_types()
@@ -98,6 +100,7 @@ class AnalysisOptions:
         )
         ids = {name.strip() for names in given if names is not None for name in str(names).split(",")}
         object.__setattr__(self, "exclude", tuple(sorted(ids - {""})))
+        object.__setattr__(self, "roles", _role_pairs(self.roles) or None)
         require_choice("estimate", self.estimate, ESTIMATES)
         if self.missing is not None:
             require_choice("treatment of missing voxels", self.missing, MISSING)
@@ -128,6 +131,11 @@ class AnalysisOptions:
                 is_due = field.type is plain or (field.type == plain | None and value is not None)
                 if is_due and not isinstance(value, kind):
                     raise UsageError(f"{field.name} must be {words}, not {value!r}.")
+
+    @property
+    def given_roles(self) -> dict[str, str | None]:
+        """The column that was named for each role; None where no column is to play it."""
+        return dict(_role_pairs(self.roles))
 
     @property
     def coverage_is_given(self) -> bool:
@@ -170,3 +178,22 @@ class AnalysisOptions:
             raise UsageError(f"The method {self.method} has no analytic p-values, so it needs permutations.")
         if self.correct_contrasts and not self.permutations:
             raise UsageError("--correct-contrasts works by resampling, so it needs permutations.")
+
+
+def _role_pairs(given: Any) -> tuple[tuple[str, str | None], ...]:
+    """Roles in one order and form, from a mapping or from words such as "site=scanner"."""
+    if isinstance(given, Mapping):
+        given = given.items()
+    roles: dict[str, str | None] = {}
+    for item in (
+        given if isinstance(given, Iterable) and not isinstance(given, str) else filter(None, [given])
+    ):
+        pair = tuple(item.split("=", 1)) if isinstance(item, str) else item
+        if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], str | None)):
+            raise UsageError(f"Give a role with its column, as in site=scanner or time=none, not {item!r}.")
+        role = str(pair[0]).strip().replace("-", "_")
+        require_choice("role", role, ROLES)
+        column = None if pair[1] is None or pair[1].strip().casefold() == "none" else pair[1].strip()
+        if roles.setdefault(role, column) != column:
+            raise UsageError(f"The role {role} is given twice, to {roles[role]} and to {column}.")
+    return tuple(sorted(roles.items()))

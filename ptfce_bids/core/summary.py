@@ -1,15 +1,25 @@
 """What a run found, in plain values: stored as JSON beside the maps and shown by the reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from types import UnionType
 from typing import Any, NamedTuple, get_args
 
-from ptfce_bids.core.errors import Diagnostic, stored_warnings
+from ptfce_bids.core.errors import Diagnostic, serious_first, stored_warnings
 
 FORMAT_VERSION = 1
 # How the reasons in Summary.excluded begin, for rows that the user left out.
 EXCLUDED, OUTSIDE_SUBSET = "named in --exclude", "outside the subset"
+_SEVERITIES = ("serious", "warning", "note")
+_CAUTIONS = ("global-intensity", "head-size", "not-robust")  # a finding may not mean what it seems to
+
+
+@dataclass(frozen=True)
+class Role:
+    """The column that plays a role, such as the site."""
+
+    column: str | None
+    chosen_by: str  # "given", "name", "values", "correlation", "measured" or "not found"
 
 
 @dataclass(frozen=True)
@@ -114,6 +124,7 @@ class ContrastSummary:
     reanalyses: tuple[str, ...] = ()  # the other analyses in which its clusters were estimated
     robustness: str | None = None  # how it fared in them, unless that is among the cautions
     regional: RegionalSummary | None = None
+    error_dof: float | None = None  # of the standard error, for a confidence interval; with complete data
 
 
 @dataclass(frozen=True)
@@ -181,6 +192,9 @@ class Summary:
     format_version: int = FORMAT_VERSION
     volume_mm3: float | None = None  # that was tested, if the images are volumes with a known voxel size
     n_lesioned: int = 0  # the images that have a lesion within the mask
+    roles: dict[str, Role] = field(default_factory=dict)
+    # Each `Diagnostic` as JSON. The warnings, the flagged rows, the cautions and robustness follow from them.
+    diagnostics: tuple[dict[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -233,6 +247,32 @@ class SubjectSummary:
     version: str
     scan_quality: ScanQuality | None = None
     lesion_ml: float = 0.0  # of its lesion mask, as that was given
+
+
+def with_diagnostics(summary: Summary, diagnostics: Iterable[Diagnostic]) -> Summary:
+    """The summary with these records in place of its own, and with all that follows from them."""
+    distinct = {(one.contrast, one.rows, str(one)): one for one in diagnostics}
+    records = sorted(distinct.values(), key=lambda one: _SEVERITIES.index(one.severity))
+    warnings = serious_first(one for one in records if one.severity != "note")
+    flagged: dict[str, list[str]] = {}
+    for one in records:
+        if one.code == "worth-a-look":
+            flagged.setdefault(one.rows[0], []).append(one)
+
+    def judged(name: str, contrast: ContrastSummary) -> ContrastSummary:
+        own = [one for one in records if one.contrast == name]
+        cautions = tuple(str(one) for one in own if one.serious and one.code in _CAUTIONS)
+        verdicts = [str(one) for one in own if not one.serious and one.code in ("robust", "not-robust")]
+        return replace(contrast, cautions=cautions, robustness=" ".join(verdicts) or None)
+
+    return replace(
+        summary,
+        contrasts={name: judged(name, contrast) for name, contrast in summary.contrasts.items()},
+        flagged={row: "; ".join(reasons) for row, reasons in flagged.items()},
+        warnings=warnings,
+        n_serious_warnings=sum(one.serious for one in warnings),
+        diagnostics=tuple(one.as_json() for one in records),
+    )
 
 
 def summary_from_json(content: Mapping[str, Any]) -> Summary:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from ptfce_bids.design.coding import Coding, code_terms
 from ptfce_bids.design.confounds import assess_confounds
 from ptfce_bids.design.contrast_requests import choose_contrasts
 from ptfce_bids.design.contrasts import Contrast, term_contrasts
+from ptfce_bids.design.default_model import default_formula, head_size_to_add
 from ptfce_bids.design.empty_cells import Loss, find_losses, naming_losses, with_losses
 from ptfce_bids.design.estimates import Estimator, Precision
 from ptfce_bids.design.exchangeability import (
@@ -31,20 +31,18 @@ from ptfce_bids.design.exchangeability import (
     refuse_tests_between_means,
     warn_of_related_rows,
 )
-from ptfce_bids.design.formula import DEFAULT_TERMS, expand_sets, parse_formula
+from ptfce_bids.design.formula import expand_sets, parse_formula
 from ptfce_bids.design.fsl import read_fsl_design, read_groups
 from ptfce_bids.design.joining import join_images
-from ptfce_bids.design.longitudinal import find_clocks, with_time_variables
+from ptfce_bids.design.longitudinal import find_time_variables, with_time_variables
 from ptfce_bids.design.model import Design, FslFiles, ModelSpec
+from ptfce_bids.design.role_assignment import role_values, settle_roles, with_roles
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.stats_model import model_contrasts, read_stats_model
 from ptfce_bids.design.subsets import rows_left_out, warn_of_subset
-from ptfce_bids.design.variables import Reading, Value, Variable
+from ptfce_bids.design.variables import Reading, Variable, quoted
 from ptfce_bids.io.nifti import ImageSource, count_volumes
 from ptfce_bids.io.tables.table import TableSource, read_table
-
-_DEMOGRAPHICS = ("age", "sex", "site")  # reports show these, in the model or not
-_LEAST_TIMED_SHARE = 0.8  # of the rows; below it, sessions lose fewer
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,7 @@ class _CodedModel:
     variables: Mapping[str, Variable] = field(default_factory=dict)
     coding: Coding | None = None  # of a formula
     losses: Mapping[str, Loss] = field(default_factory=dict)  # to empty cells, by variable
+    unrequested: tuple[str, ...] = ()
 
 
 def build_design(
@@ -72,12 +71,13 @@ def build_design(
     ``unavailable`` rows are left out with their reason.
     The caller collects the warnings, with those of the table and the join, and puts them in the design.
     """
-    sample = with_time_variables(replace(sample, has_units=bool(spec.unit)))
+    sample = with_time_variables(with_roles(replace(sample, has_units=bool(spec.unit)), spec.roles))
     count = sample.table.n_rows if sample.table else len(sample.members)
     everyone = sample.without(unavailable or {})
     sample = everyone.without(rows_left_out(everyone, spec.subset, spec.exclude, list(unavailable or ())))
     model = _from_fsl(sample, spec, spec.fsl, count) if spec.fsl else _from_formula(sample, spec)
-    sample, coding = model.sample, model.coding
+    sample = model.sample
+    coding = model.coding
     modelled = [*(model.variables if coding else ()), *filter(None, (spec.unit, spec.blocks))]
     warn_of_subset(everyone, sample, spec.subset, modelled)
     with naming_losses(model.losses):
@@ -96,6 +96,7 @@ def build_design(
         terms = [] if units.codes is None else [term_contrasts(coding, term)[0] for term in coding.terms]
         confounds = assess_confounds(coding, model.variables, estimator.inflation_within(terms))
         _warn_of_coding(coding, model.variables, units)
+    roles = settle_roles(sample, model.variables if coding else {})
     excluded = {**sample.excluded, **(unavailable or {})}
     return Design(
         formula=model.formula,
@@ -107,8 +108,7 @@ def build_design(
         excluded={label: excluded[label] for label in sorted(excluded, key=natural_key)},
         warnings=(),
         blocks=blocks,
-        variables=_demographics(sample)
-        | {name: variable.values for name, variable in model.variables.items()},
+        variables={name: variable.values for name, variable in model.variables.items()},
         confounds=confounds,
         sessions=tuple(member.session for member in sample.members),
         rows=sample.labels,
@@ -117,7 +117,11 @@ def build_design(
         table_rows=_table_rows(sample),
         centred=coding.centred if coding else None,
         column_variables=coding.column_variables if coding else (),
+        roles=roles,
+        role_values=role_values(sample, roles),
+        source_columns={name: sample.column_of(name) for name in model.variables} if coding else {},
         measured=tuple(sorted(sample.measures_read)),
+        unrequested=model.unrequested,
     )
 
 
@@ -134,7 +138,7 @@ def _estimator(model: _CodedModel, units: Units, asked: str) -> Estimator:
         terms,
         subjects,
         units,
-        find_clocks(model.sample, model.variables),
+        find_time_variables(model.sample, model.variables),
         asked,
         by_subject=Precision(model.matrix, subjects, model.coding) if in_families else None,
     )
@@ -149,7 +153,10 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     formula = file.formula if file else spec.formula
     if formula is None:
         _require_subjects(sample)
-        formula = _longitudinal_formula(sample) if sample.is_repeated else _cross_sectional_formula(sample)
+        formula = default_formula(sample)
+    added = head_size_to_add(sample, formula) if spec.adjusts_for_head_size and not file else None
+    if added:
+        formula = f"{formula} + {quoted(added)}"
     terms = expand_sets(parse_formula(formula, sample.column_names), sample.parts_of)
     uses = {(name, part.reading): None for term in terms for part in term.factors for name in part.variables}
     meant = {use: (use[0], file.reading(sample, *use)) if file else use for use in uses}
@@ -163,7 +170,14 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
         else:
             contrasts = choose_contrasts(coding, spec.contrasts, sample.parts_of)
     variables = {name: variable for (name, _), variable in readings.items()}
-    return _CodedModel(sample, formula, coding.names, coding.matrix, contrasts, variables, coding, losses)
+    unrequested: tuple[str, ...] = ()
+    if added and not spec.contrasts:
+        unrequested = tuple(c.name for c in contrasts if [*map(sample.column_of, c.variables)] == [added])
+        if sample.is_repeated:  # head size has no part in a change, and so few people would carry its test
+            contrasts = tuple(contrast for contrast in contrasts if contrast.name not in unrequested)
+    return _CodedModel(
+        sample, formula, coding.names, coding.matrix, contrasts, variables, coding, losses, unrequested
+    )
 
 
 def _from_fsl(sample: Sample, spec: ModelSpec, files: FslFiles, count: int) -> _CodedModel:
@@ -209,15 +223,6 @@ def _blocks(model: _CodedModel, spec: ModelSpec, units: Units) -> Codes | None:
     return blocks
 
 
-def _demographics(sample: Sample) -> dict[str, tuple[Value, ...]]:
-    described = {}
-    for name in _DEMOGRAPHICS:
-        with suppress(DataError):  # a fault in a column that the model does not use must not stop it
-            if sample.has(name):
-                described[name] = sample.probe(name, "numbers" if name == "age" else "levels").values
-    return described
-
-
 def _table_rows(sample: Sample) -> tuple[int | None, ...]:
     table = sample.table
     column = table and (table.identifier or next(iter(table.columns), None))
@@ -242,61 +247,6 @@ def _warn_of_coding(coding: Coding, variables: Mapping[str, Variable], units: Un
             "for a lone square. If each group has a column of 0 and 1, test their difference, as in "
             "--contrast a-b.",
         )
-
-
-def _longitudinal_formula(sample: Sample) -> str:
-    """The default formula for repeated scans: time, or else session.
-
-    What is constant in a subject, such as sex, cannot confound a change, and so needs no term.
-    """
-    for name, must_be_continuous in (("time", True), ("session", False), ("time", False)):
-        try:
-            variable = sample.probe(name) if sample.has(name) else None
-        except DataError:
-            if (clock := sample.derived.get(name)) and clock.fault and clock.values:  # it has a bad date
-                raise
-            continue
-        if variable and not (must_be_continuous and variable.is_factor):
-            known = [
-                pair for pair in zip(sample.subjects, variable.values, strict=True) if pair[1] is not None
-            ]
-            changes = len(set(known)) > len({subject for subject, _ in known})
-            if changes and len(known) >= _LEAST_TIMED_SHARE * len(sample.members):
-                return name
-    raise UsageError(
-        "Subjects have several rows, but no time or session tells them apart, so there is no default "
-        f"model. Give --formula (columns: {listing(sample.column_names) or 'none'})."
-    )
-
-
-def _cross_sectional_formula(sample: Sample) -> str:
-    """The default formula for one scan a subject: those of age, sex, site and group that vary."""
-    names = [name for name in DEFAULT_TERMS if sample.has(name) and sample.probe(name).varies]
-    # Leaving out the subjects who lack one variable can leave another constant.
-    with collecting_warnings():
-        complete = sample.complete([(name, "auto") for name in names])
-    if complete.members:
-        for name, loss in find_losses(sample, complete, [(name, "auto") for name in names]).items():
-            if loss.account and not loss.kept:
-                warn("empty-cells", f"{loss.account} So the default model has no {name}.", serious=True)
-        names = [name for name in names if complete.probe(name).varies]
-    if not names:
-        where = f"{sample.table.path} has no" if sample.table else "There is no table of subjects with an"
-        raise UsageError(
-            f"{where} age, sex, site or group that varies, so there is no default model. Give --formula "
-            f'(columns: {listing(sample.column_names) or "none"}); "1" is the one-sample test.'
-        )
-    for name in DEFAULT_TERMS:
-        similar = [column for column in sample.column_names if name_key(column).startswith(name)]
-        if similar and not sample.has(name):
-            warn(
-                "default-model",
-                f"The default model has no {name}, as no column has just that name. To use "
-                f"'{similar[0]}', name it in --formula.",
-            )
-        elif sample.has(name) and set(sample.probe(name).values) == {None}:
-            warn("default-model", f"The default model has no {name}, as no subject has a value for it.")
-    return " + ".join(names)
 
 
 def design_for_images(

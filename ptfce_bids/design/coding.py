@@ -7,6 +7,7 @@ term is tested by the coefficients that it would have with every variable centre
 
 import itertools
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -107,6 +108,9 @@ def _code_factor(
     if factor.expression is not None:
         with np.errstate(all="ignore"):
             values = evaluate(factor.expression, numbers)
+        if not factor.power and (unknown := [name for name, one in used.items() if one.is_stand_in]):
+            # Stand-ins may all fall on one side of a comparison, where the true values will not.
+            values = np.sin(zlib.crc32(factor.name.encode()) * numbers[unknown[0]])
     if (faulty := np.flatnonzero(~(np.abs(values) < 1e100))).size:
         named = listing(subjects[row] for row in faulty.tolist())
         raise DataError(f"{factor.name} is undefined or too large for {named}. Change it, or their values.")

@@ -14,7 +14,8 @@ from ptfce_bids.design.joining_by_label import join_by_label
 from ptfce_bids.design.joining_by_path import label_of
 from ptfce_bids.design.longitudinal import with_time_variables
 from ptfce_bids.design.model import Design, ModelSpec
-from ptfce_bids.design.sample import DerivedVariable, Sample
+from ptfce_bids.design.role_assignment import with_roles
+from ptfce_bids.design.sample import DerivedVariable, Member, Sample
 from ptfce_bids.design.subsets import rows_left_out
 from ptfce_bids.io.tables.identifiers import row_label, split_label
 from ptfce_bids.io.tables.table import Table, TableSource, read_table
@@ -77,33 +78,41 @@ class Cohort:
 
 
 def design_for_cohort(
-    images: Sequence[Path], table_source: "TableSource | None", spec: ModelSpec, cohort: Cohort
+    images: Sequence[Path],
+    table_source: "TableSource | None",
+    spec: ModelSpec,
+    cohort: Cohort,
+    *,
+    before_preprocessing: bool = False,
 ) -> Design:
-    """Build the design of our own derivatives, ``images``, which are joined to rows by their labels."""
-    return _design(images, table_source, spec, cohort, {name: cohort.measured(name) for name in MEASURES})
+    """Build the design of our own derivatives.
 
-
-def rehearse_design(
-    images: Sequence[Path], table_source: "TableSource | None", spec: ModelSpec, cohort: Cohort
-) -> Design:
-    """Check a design before preprocessing, with random stand-ins for what is not measured yet.
-
-    If its ``measured`` is not empty, it must be built again before it is fitted.
+    Parameters
+    ----------
+    images : sequence of Path
+        They are joined to the table's rows by their labels, and need not exist yet.
+    table_source : TableSource or None
+    spec : ModelSpec
+    cohort : Cohort
+    before_preprocessing : bool, default False
+        What is not measured yet gets a stand-in. Such a design serves only to check the model.
     """
-    labels = [label for label in map(label_of, images) if label]
-    if not cohort.all_sessions:  # a subject's only scan goes by the subject's label, whatever its session
-        labels = [split_label(label)[0] for label in labels]
-
-    def design(seed: int) -> Design:
-        rng = np.random.default_rng(seed)
-        values = {name: _stand_ins(MEASURES[name], labels, rng) | cohort.measured(name) for name in MEASURES}
-        return _design(images, table_source, spec, cohort, values)
-
-    first = design(0)
-    if not first.measured:
-        return first
-    real = design(1).warnings  # a warning that other stand-ins change is about them
-    return replace(first, warnings=tuple(text for text in first.warnings if text in real))
+    with collecting_warnings() as warnings:
+        table = None if table_source is None else read_table(table_source, spec.sheet, spec.id_column)
+        sample = _join_scans(images, table, cohort)
+        unmeasured = sample.members if before_preprocessing else ()
+        derived = {name: _measured_variable(name, cohort, unmeasured) for name in MEASURES}
+        unavailable = {**cohort.without_scan, **cohort.failures}
+        design = build_design(replace(sample, derived=derived), spec, unavailable=unavailable)
+        _warn_of_mixed_icv(design, cohort)
+    has_stand_ins = any(derived[name].stand_ins.intersection(design.rows) for name in design.measured)
+    design = replace(design, warnings=tuple(warnings), has_stand_ins=has_stand_ins)
+    if cohort.chosen_by_label:
+        asked = {*cohort.subjects, *cohort.without_scan, *filter(None, map(label_of, images))}
+        asked = {split_label(label)[0] for label in asked}
+        excluded = {label: why for label, why in design.excluded.items() if split_label(label)[0] in asked}
+        design = replace(design, excluded=excluded)
+    return design
 
 
 def subjects_left_out(
@@ -119,7 +128,8 @@ def subjects_left_out(
         table = None if table_source is None else read_table(table_source, spec.sheet, spec.id_column)
         sample = _join_scans(images, table, cohort)
         unknown = DerivedVariable({}, stand_ins=frozenset(sample.labels))
-        sample = with_time_variables(replace(sample, derived=dict.fromkeys(MEASURES, unknown)))
+        sample = replace(sample, derived=dict.fromkeys(MEASURES, unknown))
+        sample = with_time_variables(with_roles(sample, spec.roles))
         reasons = rows_left_out(
             sample, spec.subset, spec.exclude, list(cohort.without_scan), may_be_all=may_be_all
         )
@@ -133,41 +143,18 @@ def subjects_left_out(
     }
 
 
-def _stand_ins(measure: Measure, labels: Sequence[str], rng: np.random.Generator) -> dict[str, float]:
-    """Irregular values, which cannot make a design singular."""
-    owners = {label: split_label(label)[0] if measure.per_subject else label for label in labels}
+def _measured_variable(name: str, cohort: Cohort, members: Sequence[Member]) -> DerivedVariable:
+    """A measure, with a stand-in for each of ``members`` who lacks it.
+
+    The stand-ins are irregular, so that they cannot make a design singular.
+    """
+    measure = MEASURES[name]
+    known = cohort.measured(name)
+    rng = np.random.default_rng(list(name.encode()))
+    owners = {m.label: m.subject if measure.per_subject else m.label for m in members if m.label not in known}
     drawn = {owner: measure.typical * float(rng.lognormal(0, 0.07)) for owner in owners.values()}
-    return {label: drawn[owner] for label, owner in owners.items()}
-
-
-def _design(
-    images: Sequence[Path],
-    table_source: "TableSource | None",
-    spec: ModelSpec,
-    cohort: Cohort,
-    measured: Mapping[str, Mapping[str, float]],
-) -> Design:
-    derived = {
-        name: DerivedVariable(
-            values,
-            is_measured=True,
-            stand_ins=frozenset(values.keys() - cohort.measured(name).keys()),
-            part_of=MEASURES[name].part_of,
-        )
-        for name, values in measured.items()
-    }
-    with collecting_warnings() as warnings:
-        table = None if table_source is None else read_table(table_source, spec.sheet, spec.id_column)
-        sample = replace(_join_scans(images, table, cohort), derived=derived)
-        design = build_design(sample, spec, unavailable={**cohort.without_scan, **cohort.failures})
-        _warn_of_mixed_icv(design, cohort)
-    design = replace(design, warnings=tuple(warnings))
-    if cohort.chosen_by_label:
-        asked = {*cohort.subjects, *cohort.without_scan, *filter(None, map(label_of, images))}
-        asked = {split_label(label)[0] for label in asked}
-        excluded = {label: why for label, why in design.excluded.items() if split_label(label)[0] in asked}
-        design = replace(design, excluded=excluded)
-    return design
+    values = {label: drawn[owner] for label, owner in owners.items()} | known
+    return DerivedVariable(values, is_measured=True, stand_ins=frozenset(owners), part_of=measure.part_of)
 
 
 def _warn_of_mixed_icv(design: Design, cohort: Cohort) -> None:

@@ -29,10 +29,10 @@ _Columns = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Clocks:
+class TimeVariables:
     """The variables that tell the time within a subject."""
 
-    named: Collection[str] = ()  # time and session
+    named: Collection[str] = ()  # the session, and what has the role of time
     in_step: Collection[str] = ()  # those that advance with them in most subjects, as age does
 
 
@@ -87,8 +87,8 @@ class Precision:
         """How many times the other terms multiply the estimate's variance."""
         return self.variance(contrast, within) / self.variance(contrast, within, self.own_columns(contrast))
 
-    def rivals(self, contrast: Contrast, within: bool, terms: Mapping[str, slice]) -> list[str]:
-        """The fewest terms, up to three, that take most of what the other terms take of its variation."""
+    def collinear_terms(self, contrast: Contrast, within: bool, terms: Mapping[str, slice]) -> list[str]:
+        """The terms, up to three, that add most to the variance inflation factor."""
         columns, found = self.own_columns(contrast), list[str]()
         enough = self.variance(contrast, within) / 2
         while len(found) < 3 and (not found or self.variance(contrast, within, columns) < enough):
@@ -106,16 +106,18 @@ class Precision:
         return np.asarray(contrast.weights @ self._to_centred / self._lengths)
 
 
-def _lies_within(contrast: Contrast, precision: Precision, units: Units, clocks: Clocks, asked: str) -> bool:
+def _lies_within(
+    contrast: Contrast, precision: Precision, units: Units, times: TimeVariables, asked: str
+) -> bool:
     """Whether the contrast's information lies within units. The other terms may yet leave it none there."""
     if units.codes is None or asked == "pooled":
         return False
     own = precision.own_columns(contrast)
     alone = precision.variance(contrast, False, own) / precision.variance(contrast, True, own)
     tested = set(contrast.variables) - set(contrast.held)
-    if not alone or asked == "within" or tested & set(clocks.named):
+    if not alone or asked == "within" or tested & set(times.named):
         return bool(alone)
-    if tested & set(clocks.in_step) and alone >= _ENOUGH_TIME:
+    if tested & set(times.in_step) and alone >= _ENOUGH_TIME:
         return True
     adjusted = precision.variance(contrast, False) / precision.variance(contrast, True)
     return are_compared_within(units.codes) and max(alone, adjusted) >= _ENOUGH_WITHIN
@@ -130,7 +132,7 @@ class Estimator:
     terms: Mapping[str, slice]  # each term's columns
     subjects: Codes  # each row's
     units: Units  # those within which ``precision`` judges
-    clocks: Clocks
+    times: TimeVariables
     asked: str  # the choice of --estimate
     by_subject: Precision | None = None  # if the units are families of subjects with several scans
 
@@ -158,7 +160,7 @@ class Estimator:
         return inner if inner._belongs_within(contrast) else self
 
     def _belongs_within(self, contrast: Contrast) -> bool:
-        return _lies_within(contrast, self.precision, self.units, self.clocks, self.asked)
+        return _lies_within(contrast, self.precision, self.units, self.times, self.asked)
 
     def _settle(self, contrast: Contrast, independent: Units) -> Contrast:
         precision, belongs_within = self.precision, self._belongs_within(contrast)
@@ -172,7 +174,7 @@ class Estimator:
         alone = precision.variance(contrast, False, precision.own_columns(contrast))
         left = min(1.0, alone / precision.variance(contrast, within))
         if belongs_within and precision.inflation(contrast, True) > 1 / _LITTLE_LEFT:
-            self._warn_of_rivals_within(contrast, left if within else 0)
+            self._warn_of_collinearity_within(contrast, left if within else 0)
         elif left < _LITTLE_LEFT:
             self._warn_of_loss(contrast, within, left)
         # For two groups this is 4 / (1/n1 + 1/n2), the usual effective size of a case-control study.
@@ -184,8 +186,8 @@ class Estimator:
             variation_left=left,
         )
 
-    def _warn_of_rivals_within(self, contrast: Contrast, left: float) -> None:
-        tied = {contrast.name, *self.precision.rivals(contrast, True, self.terms)}
+    def _warn_of_collinearity_within(self, contrast: Contrast, left: float) -> None:
+        tied = {contrast.name, *self.precision.collinear_terms(contrast, True, self.terms)}
         names = [*(tied - self.terms.keys()), *(name for name in self.terms if name in tied)]
         result = (
             f"only {_percent(left)} of the variation in '{contrast.name}' is left, and its estimate can be "
@@ -199,6 +201,7 @@ class Estimator:
             f"The terms {listing(names)} change together within each {self.units.name}, so "
             f"{result}. Keep one of them.{about_age * ('age' in (*names, *contrast.variables))}",
             serious=True,
+            contrast=contrast.name,
         )
 
     def _warn_of_loss(self, contrast: Contrast, within: bool, left: float) -> None:
@@ -208,9 +211,12 @@ class Estimator:
                 f"It is estimated within each {unit}, but varies mostly between them. To use both, add "
                 "--estimate pooled. For age, time + baseline_age tests the two apart."
             )
+            if set(contrast.variables) & set(self.times.named):
+                cause += " It has the role of time, which --role time=none takes from it."
         else:
+            others = self.precision.collinear_terms(contrast, within, self.terms)
             cause = (
-                f"It is largely explained by {listing(self.precision.rivals(contrast, within, self.terms))} "
+                f"It is largely explained by {listing(others)} "
                 f"(variance inflation {inflation:.1f}), so its test has little power, and the effects are "
                 "hard to tell apart. Keep any confounder in the model: without it, its effect passes for "
                 "this one."
@@ -219,6 +225,7 @@ class Estimator:
             "little-variation",
             f"Only {_percent(left)} of the variation in '{contrast.name}' is left to test. {cause}",
             serious=True,
+            contrast=contrast.name,
         )
 
 

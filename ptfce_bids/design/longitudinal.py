@@ -11,7 +11,7 @@ import numpy as np
 
 from ptfce_bids.core.errors import DataError, collecting_warnings, warn
 from ptfce_bids.core.names import listing, name_key, natural_key
-from ptfce_bids.design.estimates import Clocks
+from ptfce_bids.design.estimates import TimeVariables
 from ptfce_bids.design.exchangeability import codes_of
 from ptfce_bids.design.sample import DerivedVariable, Member, Sample
 from ptfce_bids.design.variables import Variable, read_variable
@@ -23,7 +23,6 @@ from ptfce_bids.io.tables.table import Column, Table
 
 _Years = dict[str, float]  # years from any start, by label
 _DATE_KEYS = ("acqtime", "acqdate", "scandate", "mridate", "examdate", "visitdate", "date")
-_AGE_KEYS = ("age", "ageatscan", "scanage", "ageatvisit", "ageatsession")
 _YEAR = timedelta(days=365.25)
 _A_YEAR_IN = {
     **dict.fromkeys(("", "y", "yr", "year", "a"), 1.0),
@@ -50,7 +49,7 @@ def with_time_variables(sample: Sample) -> Sample:
     dates = _dates(sample.table, sample.members, faults)
     has_bad_date = bool(faults)
     with collecting_warnings() as about_ages:
-        ages = _ages(sample.table, visits, faults)
+        ages = _ages(sample, visits, faults)
     days = {label: (day - date.min) / _YEAR for label, day in sample.scan_days.items()}
     years = {
         label: time for scans in visits for label, time in _since_first(scans, dates, ages, days).items()
@@ -61,7 +60,7 @@ def with_time_variables(sample: Sample) -> Sample:
         if _since_first(scans, dates, days) != _since_first(scans, dates, ages, days)
     ]
     with collecting_warnings() as about_clock:
-        _warn_of_coarse_ages(sample.table, by_age, ages)
+        _warn_of_coarse_ages(sample, by_age, ages)
     with collecting_warnings() as about_dates:
         _warn_of_long_intervals(years)
     about_time = (*about_ages, *about_clock) if by_age else ()
@@ -104,8 +103,14 @@ def _dates(table: Table | None, members: Sequence[Member], faults: list[str]) ->
     return {m.label: (dates[m.row] - datetime(2000, 1, 1)) / _YEAR for m in members if m.row in dates}
 
 
-def _ages(table: Table | None, visits: Sequence[list[Member]], faults: list[str]) -> _Years:
-    if (column := _column(table, _AGE_KEYS)) is None:
+def _age_column(sample: Sample) -> Column | None:
+    name = sample.roles["age"].column
+    return sample.table.find(name) if sample.table and name else None
+
+
+def _ages(sample: Sample, visits: Sequence[list[Member]], faults: list[str]) -> _Years:
+    table = sample.table
+    if (column := _age_column(sample)) is None:
         return {}
     rows: dict[str, int] = {}
     for scans in visits:
@@ -117,7 +122,7 @@ def _ages(table: Table | None, visits: Sequence[list[Member]], faults: list[str]
             if not (is_mixed and table and column.origins[row].path == table.path):
                 rows[label] = row
     try:
-        variable = read_variable(column, list(rows.values()), "numbers")
+        variable = read_variable(column, list(rows.values()), "numbers", sample.roles)
     except DataError as error:
         faults.append(str(error))
         return {}
@@ -153,9 +158,9 @@ def _warn_of_long_intervals(years: _Years) -> None:
         )
 
 
-def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ages: _Years) -> None:
+def _warn_of_coarse_ages(sample: Sample, visits: Sequence[list[Member]], ages: _Years) -> None:
     """Warn if the ages that time is taken from, in these subjects' visits, are capped or rounded too far."""
-    if not visits or (column := _column(table, _AGE_KEYS)) is None:
+    if not visits or (column := _age_column(sample)) is None:
         return
     own = {scans[0].subject: [ages[m.label] for m in scans if m.label in ages] for scans in visits}
     remedy = "Give each session's acq_time, or a column time; or use session in place of time."
@@ -182,11 +187,15 @@ def _warn_of_coarse_ages(table: Table | None, visits: Sequence[list[Member]], ag
         )
 
 
-def find_clocks(sample: Sample, variables: Mapping[str, Variable]) -> Clocks:
+def find_time_variables(sample: Sample, variables: Mapping[str, Variable]) -> TimeVariables:
     """The model's variables that tell the time within a subject."""
-    named = [name for name in variables if name_key(name) in ("time", *SESSION_KEYS)]
+    named = [
+        name
+        for name in variables
+        if sample.roles.read_as(sample.column_of(name)) == "time" or name_key(name) in SESSION_KEYS
+    ]
     if not sample.is_repeated:
-        return Clocks(named)
+        return TimeVariables(named)
     subjects, in_step = codes_of(sample.subjects), []
     for clock in (sample.derived[name] for name in ("time", "session") if name in sample.derived):
         ranks = {level: rank for rank, level in enumerate(clock.order)}
@@ -203,7 +212,7 @@ def find_clocks(sample: Sample, variables: Mapping[str, Variable]) -> Clocks:
                 and abs(np.asarray(np.corrcoef(changes.T))[0, 1]) > _IN_STEP
             ):
                 in_step.append(name)
-    return Clocks(named, in_step)
+    return TimeVariables(named, in_step)
 
 
 def _since_first(scans: Sequence[Member], *known: _Years) -> _Years:

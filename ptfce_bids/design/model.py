@@ -1,7 +1,7 @@
 """What is asked of a model, the design that answers it, and that design as TSV files."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Confounds
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.design.contrasts import Contrast
+from ptfce_bids.design.roles import Roles
 from ptfce_bids.design.variables import Value
 from ptfce_bids.io.nifti import ImageSource
 from ptfce_bids.io.tables.table import write_table
@@ -53,6 +54,8 @@ class ModelSpec:
     estimate: str = "auto"
     subset: str | None = None
     exclude: tuple[str, ...] = ()
+    roles: Mapping[str, str | None] = field(default_factory=dict)
+    adjusts_for_head_size: bool = False  # as the preset does, unless the formula has a measure of it
 
     def __post_init__(self) -> None:
         if self.formula is not None and self.model_file is not None:
@@ -77,6 +80,7 @@ class ModelSpec:
             options.estimate,
             options.subset,
             options.exclude,
+            options.given_roles,
         )
 
 
@@ -93,7 +97,7 @@ class Design:
     excluded: dict[str, str]  # label: reason
     warnings: tuple[Diagnostic, ...]  # about the table, the join and the model
     blocks: Codes | None
-    variables: dict[str, tuple[Value, ...]]
+    variables: dict[str, tuple[Value, ...]]  # those of the model
     confounds: Confounds
     sessions: tuple[str | None, ...]  # each row's, such as ses-1
     rows: tuple[str, ...]  # each row's unique label, such as sub-01 or sub-01_ses-1
@@ -102,18 +106,25 @@ class Design:
     table_rows: tuple[int | None, ...]  # each row's number in the table, as a spreadsheet shows it
     centred: Floats64 | None  # the same model with every variable centred
     column_variables: tuple[tuple[str, ...], ...]  # those that each column is made of
+    roles: Roles
+    role_values: dict[str, tuple[Value, ...]]  # by role, whether or not its column is in the model
+    source_columns: dict[str, str]  # the table's own name for each variable
     measured: tuple[str, ...] = ()  # the variables that it takes from preprocessing, such as icv
+    unrequested: tuple[str, ...] = ()  # the contrasts of a term that the user did not ask for
+    has_stand_ins: bool = False  # for measures that are yet to be made, so that it must not be fitted
 
-    def strata(self, contrast: Contrast) -> Codes | None:
-        """The sets of rows whose means a contrast's estimate removes, if it is one within them."""
-        if isinstance(contrast.within, tuple):
-            return np.array(contrast.within, np.int64)
-        return self.units if contrast.within else None
+    def variable_in_role(self, role: str) -> str | None:
+        """The model's variable that plays a role, if it has one."""
+        column = self.roles[role].column
+        return next((name for name, source in self.source_columns.items() if source == column), None)
 
     def is_within_subjects(self, contrast: Contrast) -> bool:
         """Whether each subject is their own control in a contrast. Relatives are not each other's."""
-        strata = self.strata(contrast)
-        return strata is not None and strata.max() + 1 == len(set(self.subjects))
+        if isinstance(contrast.within, tuple):
+            return True
+        return bool(
+            contrast.within and self.units is not None and self.units.max() + 1 == len(set(self.subjects))
+        )
 
 
 def write_design(path: Path, design: Design) -> None:

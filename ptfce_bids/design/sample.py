@@ -6,6 +6,7 @@ from datetime import date
 
 from ptfce_bids.core.errors import DataError, Diagnostic, UsageError, collecting_warnings, report
 from ptfce_bids.core.names import name_key, suggestion
+from ptfce_bids.design.roles import Roles
 from ptfce_bids.design.variables import Reading, Value, Variable, have_values, read_variable
 from ptfce_bids.io.tables.identifiers import SESSION_KEYS
 from ptfce_bids.io.tables.session_order import order_sessions
@@ -49,6 +50,7 @@ class Sample:
     scan_days: Mapping[str, date] = field(default_factory=dict)  # by label, from outside the table
     unselected: tuple[str, ...] = ()  # the dataset's subjects whom this run was not asked for
     measures_read: set[str] = field(default_factory=set)  # shared by all copies, so that no use is missed
+    roles: Roles = field(default_factory=Roles)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -73,6 +75,12 @@ class Sample:
 
     def has(self, name: str) -> bool:
         return bool(self._derived(name) or (self.table and self.table.find(name)))
+
+    def column_of(self, name: str) -> str:
+        """The table's own spelling of a variable's name, or else that of a derived variable."""
+        if self.table and (column := self.table.find(name)):
+            return column.name
+        return next((known for known, found in self.derived.items() if found is self._derived(name)), name)
 
     def parts_of(self, name: str) -> list[str]:
         """The variables that a name such as scan_quality stands for, unless it is a column."""
@@ -109,9 +117,9 @@ class Sample:
         """Read a variable that the model uses, from the table or else from the derived ones."""
         if self.table and (column := self.table.find(name)):
             if self.has_units and name_key(name) in SESSION_KEYS and reading != "numbers":
-                variable = read_variable(column, self.rows, "levels")
+                variable = read_variable(column, self.rows, "levels", self.roles)
                 return replace(variable, order=tuple(order_sessions(variable.levels).labels))
-            return read_variable(column, self.rows, reading)
+            return read_variable(column, self.rows, reading, self.roles)
         if derived := self._derived(name):
             self.measures_read.update(
                 n for n, known in self.derived.items() if known is derived and known.is_measured
@@ -138,7 +146,7 @@ class Sample:
 
     def _present(self, name: str, reading: Reading) -> list[bool]:
         if self.table and (column := self.table.find(name)):
-            return have_values(column, self.rows, reading)
+            return have_values(column, self.rows, reading, self.roles)
         return [value is not None for value in self.probe(name).values]
 
     def _derived(self, name: str) -> DerivedVariable | None:
@@ -156,7 +164,9 @@ class Sample:
             values = tuple(value if value is None else f"{value:.12g}" for value in values)
         for text in derived.warnings:
             report(text)
-        return Variable(values, bool(derived.order) or reading == "levels", derived.order)
+        return Variable(
+            values, bool(derived.order) or reading == "levels", derived.order, bool(derived.stand_ins)
+        )
 
 
 def _session_number(name: str, session: str) -> float:

@@ -183,7 +183,7 @@ class _Namespace:
             return None
         if column := self._column(self._source(factor)):
             with collecting_warnings():
-                levels = read_variable(column, range(len(column.cells)), "levels").values
+                levels = read_variable(column, range(len(column.cells)), "levels", self.sample.roles).values
             by_cell = dict(zip(column.cells, levels, strict=True))
             text = str(by_cell.get(find_level(text, by_cell) or "") or text)
         return self._source(factor), text

@@ -306,7 +306,7 @@ class _Reader:
         table = self.everyone.table
         with collecting_warnings():
             if table and (column := table.find(name)):
-                variable = read_variable(column, range(table.n_rows), "levels")
+                variable = read_variable(column, range(table.n_rows), "levels", self.sample.roles)
                 by_cell = {cell: str(x) for cell, x in zip(column.cells, variable.values, strict=True) if x}
             else:
                 variable, by_cell = self.everyone.read(name, "levels"), {}

@@ -9,17 +9,13 @@ from typing import Literal
 from ptfce_bids.core.errors import DataError, collecting_warnings, warn
 from ptfce_bids.core.names import listing, name_key, natural_key
 from ptfce_bids.design.outliers import outlying_values
+from ptfce_bids.design.roles import SEXES, Roles, suggests_groups
 from ptfce_bids.io.tables.identifiers import session_label
 from ptfce_bids.io.tables.table import Column
 from ptfce_bids.io.tables.text import decimal_marks, is_number, possible_numbers
 
 Reading = Literal["auto", "numbers", "levels"]
 Value = float | str | None
-_GROUPINGS = ("site", "group", "scanner", "centre", "center", "batch", "cohort", "diagnosis")
-_GROUPING = re.compile(
-    rf"(?:{'|'.join(_GROUPINGS)}|"
-    r"^(?:dx|arm|race|ethnicity|hospital|clinic|condition))(?:id|code|no|nr|num|number)?$"
-)
 _DATE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?(?:[T ]\d\d?:.*)?|"
     r"\d\d?([-/. ])(?:\d\d?|[^\W\d]{3,9})\2(?:\d\d){1,2}(?: \d\d?:.*)?"
@@ -27,12 +23,6 @@ _DATE = re.compile(
 _AGE_CAP = "89+"
 _OLDEST = 122
 _MOST_CODES = 6  # a few consecutive whole numbers are more often codes than amounts
-_SEX_COLUMNS = ("sex", "gender")
-_SEXES = {
-    **dict.fromkeys(("m", "male", "man"), "M"),
-    **dict.fromkeys(("f", "female", "woman"), "F"),
-    **dict.fromkeys(("o", "other"), "O"),
-}
 _NINES = ("-9", "99", "999", "9999")
 _MOST_CODED_LEVELS = 12  # among more, 99 is just another ID
 _UNKNOWN = ("unknown", "unk", "missing", "not available", "not known", "not recorded", "refused", "tbd")
@@ -45,6 +35,7 @@ class Variable:
     values: tuple[Value, ...]
     is_factor: bool
     order: tuple[str, ...] = ()  # of the levels, if it is not the alphabet's
+    is_stand_in: bool = False  # some values are made up, until preprocessing has measured them
 
     @property
     def levels(self) -> list[str]:
@@ -58,31 +49,34 @@ class Variable:
         return len(set(self.values) - {None}) > 1
 
 
-def read_variable(column: Column, rows: Sequence[int], reading: Reading = "auto") -> Variable:
+def read_variable(
+    column: Column, rows: Sequence[int], reading: Reading = "auto", roles: Roles | None = None
+) -> Variable:
     """Read those rows of a column as numbers or as a factor, and warn of what may be a mistake in them."""
     present = [row for row in rows if not column.is_missing(row)]
+    role = (roles or Roles()).read_as(column.name)
     values: Mapping[int, Value]
-    if is_factor := _is_factor(column, present, reading):
-        values = _read_levels(column, _without_missing_codes(column, present))
+    if is_factor := _is_factor(column, present, reading, role):
+        values = _read_levels(column, _without_missing_codes(column, present), is_sex=role == "sex")
     else:
-        values = numbers = _read_numbers(column, present)
-        if reading == "auto" and _look_like_codes(column, set(numbers.values())):
+        values = numbers = _read_numbers(column, present, is_age=role == "age")
+        if reading == "auto" and _look_like_codes(column, list(numbers.values()), role):
             text = (
                 f"The column '{column.name}' holds a few whole numbers and is modelled as an amount, with "
                 f"one slope. If they are codes, that is wrong: write C({quoted(column.name)}) in the "
                 "formula, or list them under Levels in the table's JSON file, such as participants.json."
             )
-            warn("codes-as-amount", text, serious=_is_grouping_name(column.name))
+            warn("codes-as-amount", text, serious=role == "site" or suggests_groups(column.name))
     level_of = {column.cells[row]: value for row, value in values.items() if isinstance(value, str)}
     order = tuple(dict.fromkeys(level_of[cell] for cell in column.categories if cell in level_of))
     return Variable(tuple(values.get(row) for row in rows), is_factor, order)
 
 
-def have_values(column: Column, rows: Sequence[int], reading: Reading) -> list[bool]:
+def have_values(column: Column, rows: Sequence[int], reading: Reading, roles: Roles) -> list[bool]:
     """Whether each row has a value. No cell is refused yet, as its row may be left out for another reason."""
     present = [row for row in rows if not column.is_missing(row)]
     with collecting_warnings():  # read_variable gives them, for the rows that remain
-        is_factor = _is_factor(column, present, reading)
+        is_factor = _is_factor(column, present, reading, roles.read_as(column.name))
     if is_factor:
         present = _without_missing_codes(column, present)
     kept = set(present)
@@ -99,9 +93,14 @@ def find_level(text: str, levels: Iterable[str]) -> str | None:
             return spelling
     key = _level_key(bare)
     alike = [
-        level for level in levels if _level_key(level.removeprefix("ses-")) == key or level == _SEXES.get(key)
+        level for level in levels if _level_key(level.removeprefix("ses-")) == key or level == SEXES.get(key)
     ]
     return alike[0] if len(alike) == 1 else None
+
+
+def level_names(values: Iterable[Value]) -> list[str]:
+    """Each value as the name of a level, with n/a where there is none."""
+    return [f"{value:g}" if isinstance(value, float) else value or "n/a" for value in values]
 
 
 def quoted(name: str) -> str:
@@ -109,27 +108,21 @@ def quoted(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 
-def _is_grouping_name(name: str) -> bool:
-    """Whether a column's name suggests groups, as site, scan_site and group_code do."""
-    return bool(_GROUPING.search(name_key(name)))
-
-
 def _is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text))
 
 
-def _is_factor(column: Column, rows: list[int], reading: Reading) -> bool:
+def _is_factor(column: Column, rows: list[int], reading: Reading, role: str | None) -> bool:
     if reading != "auto":
         return reading == "levels"
     if column.categories:
         return True
-    key = name_key(column.name)
-    if key == "age":
+    if role == "age":
         return False
-    if key in _SEX_COLUMNS or set(column.levels) - {"n/a"}:
+    if role == "sex" or set(column.levels) - {"n/a"}:
         return True
     n_numbers = sum(is_number(column.cells[row]) for row in rows)
-    if key in _GROUPINGS:
+    if role == "site" or suggests_groups(column.name):
         return n_numbers < len(rows)
     if column.units is not None or 2 * n_numbers >= len(rows):
         return False
@@ -157,20 +150,20 @@ def _is_factor(column: Column, rows: list[int], reading: Reading) -> bool:
     return True
 
 
-def _look_like_codes(column: Column, distinct: set[float]) -> bool:
-    key = name_key(column.name)
-    if len(distinct) < 3 or key == "age" or column.units or not all(x.is_integer() for x in distinct):
+def _look_like_codes(column: Column, numbers: list[float], role: str | None) -> bool:
+    distinct = set(numbers)
+    if len(distinct) < 3 or column.units or not all(x.is_integer() for x in distinct):
         return False  # two codes give the same test either way
-    if key in ("time", "dose", "months", "years", "weeks", "days"):
+    if role in ("age", "time") or name_key(column.name) in ("dose", "months", "years", "weeks", "days"):
         return False
-    is_named_so = _is_grouping_name(column.name) or re.search(
-        r"[\W_](?:id|code)$", column.name, re.IGNORECASE
-    )
-    return bool(is_named_so) or (min(distinct) >= 0 and max(distinct) <= _MOST_CODES)
+    if min(distinct) >= 0 and max(distinct) <= _MOST_CODES:
+        return True
+    is_named_so = suggests_groups(column.name) or re.search(r"[\W_](?:id|code)$", column.name, re.IGNORECASE)
+    is_score = len(distinct) > max(_MOST_CODES, len(numbers) / 2)  # most rows have a value of their own
+    return role == "site" or (bool(is_named_so) and not is_score)
 
 
-def _read_numbers(column: Column, rows: list[int]) -> dict[int, float]:
-    is_age = name_key(column.name) == "age"
+def _read_numbers(column: Column, rows: list[int], *, is_age: bool) -> dict[int, float]:
     capped = {row for row in rows if is_age and column.cells[row].replace(" ", "") == _AGE_CAP}
     if capped:
         warn(
@@ -179,7 +172,9 @@ def _read_numbers(column: Column, rows: list[int]) -> dict[int, float]:
             "though the true age may be higher.",
         )
     marks = decimal_marks(column.cells)
-    numbers = {row: 89.0 if row in capped else _read_number(column, row, marks) for row in rows}
+    numbers = {
+        row: 89.0 if row in capped else _read_number(column, row, marks, is_age=is_age) for row in rows
+    }
     below = {number for number in numbers.values() if number < 0}
     is_centred = len(below) > 2 or not all(x.is_integer() for x in below) or abs(sum(numbers.values())) < 1e-6
     if is_age and below and not is_centred:  # one or two whole values are codes, such as -1
@@ -189,15 +184,14 @@ def _read_numbers(column: Column, rows: list[int]) -> dict[int, float]:
         )
     if not marks and not is_age:
         _warn_of_thousands(column, numbers)
-    _warn_of_outliers(column, numbers)
+    _warn_of_outliers(column, numbers, is_age=is_age)
     return numbers
 
 
-def _read_number(column: Column, row: int, marks: frozenset[str]) -> float:
+def _read_number(column: Column, row: int, marks: frozenset[str], *, is_age: bool) -> float:
     """The cell's value. ``marks`` are the decimal marks that the column's other cells prove."""
     cell = column.cells[row]
     values = possible_numbers(cell)
-    is_age = name_key(column.name) == "age"
     if not values:
         # Advising C() where numbers abound would give each amount a mean of its own.
         are_few = len(set(column.cells)) <= 2 * _MOST_CODES and not is_age and not _is_date(cell)
@@ -231,9 +225,9 @@ def _warn_of_thousands(column: Column, numbers: dict[int, float]) -> None:
         )
 
 
-def _warn_of_outliers(column: Column, numbers: dict[int, float]) -> None:
+def _warn_of_outliers(column: Column, numbers: dict[int, float], *, is_age: bool) -> None:
     outliers = outlying_values(numbers.values())
-    if name_key(column.name) == "age":  # in years, if all the others could be and there is a gap
+    if is_age:  # in years, if all the others could be and there is a gap
         beyond = [age for age in numbers.values() if age > _OLDEST]
         if 0 < 4 * len(beyond) < len(numbers) and min(beyond) > 1.25 * max(
             set(numbers.values()) - set(beyond)
@@ -254,18 +248,17 @@ def _warn_of_outliers(column: Column, numbers: dict[int, float]) -> None:
     )
 
 
-def _read_levels(column: Column, rows: list[int]) -> dict[int, str]:
+def _read_levels(column: Column, rows: list[int], *, is_sex: bool) -> dict[int, str]:
     first_rows = {column.cells[row]: row for row in reversed(rows)}
     counts = Counter(column.cells[row] for row in rows)
     spellings: dict[str, list[str]] = {}
     for cell in sorted(counts, key=lambda cell: (cell not in column.levels, -counts[cell], cell)):
         spellings.setdefault(_level_key(cell), []).append(cell)
     descriptions = {_level_key(level): meaning for level, meaning in column.levels.items()}
-    is_sex = name_key(column.name) in _SEX_COLUMNS
     are_two_codes = len(spellings) <= 2 and all(map(is_number, spellings))
     level_of: dict[str, str] = {}
     for key, cells in spellings.items():
-        if is_sex and (sex := _SEXES.get(descriptions.get(key, "").casefold()) or _SEXES.get(key)):
+        if is_sex and (sex := SEXES.get(descriptions.get(key, "").casefold()) or SEXES.get(key)):
             level_of |= dict.fromkeys(cells, sex)
             continue
         level_of |= {cell: _with_point(cell if cell in column.levels else cells[0]) for cell in cells}

@@ -15,7 +15,8 @@ from ptfce_bids.inference.linear.hypotheses import Hypothesis
 
 # A unit is named if leaving it out changes the effect by the first share; or by the second, if it is also
 # further from the others than chance would put any unit in any of the columns.
-_GREAT_CHANGE, NOTABLE_CHANGE = 0.5, 0.2
+_GREAT_CHANGE = 0.5
+_NOTABLE_CHANGE = 0.2
 _CHANCE = 0.01
 _NOTHING = 1e-9
 
@@ -24,6 +25,25 @@ _NOTHING = 1e-9
 class Influence:
     unit: int
     remaining: float | None  # the effect without the unit, as a share of that with it; None if there is none
+
+
+@dataclass(frozen=True)
+class InfluentialUnit:
+    """A subject or unit without whom a cluster's effect would be very different."""
+
+    name: str
+    rows: tuple[int, ...]
+    remaining: float | None  # as in `Influence`
+
+    @property
+    def consequence(self) -> str:
+        if self.remaining is None:
+            return "the effect cannot be estimated"
+        if self.remaining < 0:
+            return "the effect changes direction"
+        if abs(1 - self.remaining) < _NOTABLE_CHANGE:  # an F test's effect has turned, more than shrunk
+            return "the effect has another pattern"
+        return f"the effect is {self.remaining:.0%} of what it is with them"
 
 
 def find_influences(
@@ -35,7 +55,7 @@ def find_influences(
     squares = np.square(effects).sum(axis=0).clip(min=np.finfo(float).tiny)
     members = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])
     found: list[Influence | None] = [None] * values.shape[1]
-    greatest = np.full(values.shape[1], NOTABLE_CHANGE)
+    greatest = np.full(values.shape[1], _NOTABLE_CHANGE)
     for unit, rows in enumerate(members):
         inverse, lost = _leave_out(basis[rows], tested[rows])
         without = effects - tested[rows].T @ inverse @ residuals[rows]

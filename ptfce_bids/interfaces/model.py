@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, traits
 
-from ptfce_bids.analysis.diagnostics import ImageSummary, require_distinct, warn_of_missing_data
 from ptfce_bids.core.errors import DataError, error_context
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.volume import Volume, unmask
 from ptfce_bids.design.model import read_design_matrix
+from ptfce_bids.diagnostics.images import ImageSummary, require_distinct, warn_of_missing_data
 from ptfce_bids.inference.linear.glm import GlmFit, fit_glm
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
 from ptfce_bids.io.disk_matrix import DiskMatrix

@@ -126,7 +126,7 @@ class StackImages(_Stage):
 
 class FitGLM(_Stage):
     def _make(self, options: AnalysisOptions, workspace: Workspace) -> object:
-        return fit_model(self._load("stack"), self._load("study").design, workspace)
+        return fit_model(self._load("stack"), self._load("study").plan, workspace)
 
 
 class MeasureSmoothness(_Stage):
@@ -144,9 +144,8 @@ class EnhanceContrasts(_Stage):
 
 class ResampleContrasts(_Stage):
     def _make(self, options: AnalysisOptions, workspace: Workspace) -> object:
-        study, stack, smoothness = map(self._load, ("study", "stack", "smoothness"))
-        method, resampling = options.enhancement(), options.permutation()
-        return resample_contrasts(stack, study.design, smoothness, method, resampling, workspace)
+        study, stack, model, smoothness = map(self._load, ("study", "stack", "model", "smoothness"))
+        return resample_contrasts(stack, study.plan, model, smoothness, options, workspace)
 
 
 class _WriteResultsInputs(_StageInputs):

@@ -129,3 +129,6 @@ class DiskMatrix:
         rows, columns = (range(size)[part] for size, part in zip(self.shape, where, strict=True))
         offsets = [self._start + (row * self.shape[1] + columns.start) * _ITEM_BYTES for row in rows]
         return offsets, len(columns)
+
+
+DataMatrix = NDArray[np.float32] | DiskMatrix

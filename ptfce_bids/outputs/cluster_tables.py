@@ -84,7 +84,11 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
         return _table(header, map(astuple, shares))
     tests, untested = _regional_cells(analysis, name), (None,) * len(_TEST_COLUMNS)
     has_gaps = analysis.findings[name].statistic.point_dof is not None
-    if has_gaps and (regions := analysis.regions) and (effect := regions.tests[name].effect) is not None:
+    if (
+        has_gaps
+        and (regions := analysis.regions.get(name))
+        and (effect := regions.columns.fit.effect) is not None
+    ):
         tested = dict(zip(regions.labels, effect.tolist(), strict=True))  # with gaps, not the points' mean
         shares = [replace(share, mean_effect=tested.get(share.index, share.mean_effect)) for share in shares]
     rows = ((*astuple(share), *tests.get(share.index, untested)) for share in shares)
@@ -93,13 +97,14 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
 
 def _regional_cells(analysis: Analysis, name: str) -> dict[int, tuple[object, ...]]:
     """Each region's cells of ``_TEST_COLUMNS``, by its label."""
-    if (regions := analysis.regions) is None:
+    if (regions := analysis.regions.get(name)) is None:
         return {}
-    test, neither = regions.tests[name], (None, None)
+    test = regions.columns
+    neither = (None, None)
     columns = (
         *(neither if test.interval is None else test.interval),
-        *(test.stat, test.p, test.p_corrected, regions.percent(name, test.effect)),
-        *(test.standardised, test.standardised_as),
+        *(test.fit.stat, test.p, test.p_corrected, regions.percent(test.fit.effect)),
+        *(test.fit.standardised, regions.test.effect_measure),
         *(neither if test.bounds is None else test.bounds),
         test.detectable,
     )

@@ -15,7 +15,7 @@ from ptfce_bids.io.nifti import write_volume
 from ptfce_bids.io.surfaces.files import as_giftis, write_gifti
 
 if TYPE_CHECKING:
-    from ptfce_bids.analysis.sampling import SurfaceInputs
+    from ptfce_bids.sampling.vertices import SurfaceInputs
 
 
 @dataclass(frozen=True)

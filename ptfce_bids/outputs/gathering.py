@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ptfce_bids.analysis.plan import AnalysisPlan, resolve
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.core.errors import DataError, Diagnostic
 from ptfce_bids.core.names import listing
+from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.design.cohort import Cohort, design_for_cohort
 from ptfce_bids.design.model import Design, ModelSpec
 from ptfce_bids.io.files import require_file
@@ -21,22 +23,40 @@ from ptfce_bids.outputs.revisions import mixture_warning, origin_notes
 
 @dataclass(frozen=True)
 class PlannedDesign:
-    """The design as it was checked before preprocessing, and what it was built from."""
+    """The analysis as it was checked before preprocessing, and what it was planned from."""
 
-    design: Design
+    plan: AnalysisPlan
     table: "TableSource | None"
     spec: ModelSpec
+    options: AnalysisOptions
     cohort: Cohort
-    atlas: Path | None = None
     search_mask: Path | None = None
 
-    def settle(self, images: Sequence[Path], cohort: Cohort) -> Design:
-        """The design, built again if a row has dropped out since, or if it may hold stand-ins."""
+    @classmethod
+    def of(
+        cls,
+        images: Sequence[Path],
+        table: "TableSource | None",
+        spec: ModelSpec,
+        options: AnalysisOptions,
+        cohort: Cohort,
+        search_mask: Path | None = None,
+    ) -> "PlannedDesign":
+        """Plan as the real run does, with stand-ins for whatever is not measured yet."""
+        design = design_for_cohort(images, table, spec, cohort, before_preprocessing=True)
+        return cls(resolve(design, options), table, spec, options, cohort, search_mask)
+
+    @property
+    def design(self) -> Design:
+        return self.plan.design
+
+    def settle(self, images: Sequence[Path], cohort: Cohort) -> AnalysisPlan:
+        """The plan, made again if any scan has been measured or has dropped out since."""
         before = self.cohort
-        same_rows = (cohort.failures, cohort.without_scan) == (before.failures, before.without_scan)
-        if same_rows and not self.design.measured:
-            return self.design
-        return design_for_cohort(images, self.table, self.spec, cohort)
+        is_same = (cohort.subjects, cohort.without_scan) == (before.subjects, before.without_scan)
+        if is_same and not self.design.has_stand_ins:
+            return self.plan
+        return resolve(design_for_cohort(images, self.table, self.spec, cohort), self.options)
 
 
 @dataclass(frozen=True)
@@ -54,19 +74,19 @@ def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDe
     images, cohort, options = gathered.images, gathered.cohort, first.options
     brain = load_template(options.template).mask_at(options.output_resolution)
     mask = InMemory(as_image(brain), "the template's brain mask")
-    design = planned.settle(images, cohort)
-    rows = set(design.rows)
+    plan = planned.settle(images, cohort)
+    rows = set(plan.design.rows)
     protocols = read_protocols(
         {one.label: (one.scan, one.mask) for one in gathered.records if one.label in rows}
     )
     return Study(
         tuple(images),
         mask,
-        design,
+        plan,
         cohort,
         options,
         first.template.name,
-        atlas=planned.atlas,
+        atlas=planned.options.files.get("atlas"),
         search_mask=planned.search_mask,
         protocols=protocols,
     )

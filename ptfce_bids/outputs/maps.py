@@ -96,6 +96,12 @@ MAPS = (
         values=lambda finding: finding.statistic.point_dof,
         scale=lambda *_: "the error's degrees of freedom; 0 where too few images are left to test",
     ),
+    OutputMap(
+        name="dof_desc-standardError",
+        exists=lambda plan: plan.has_gaps and plan.has_effect,
+        values=lambda finding: finding.statistic.point_error_dof,
+        scale=lambda *_: "the standard error's degrees of freedom, for a confidence interval",
+    ),
     OutputMap(name="z", values=lambda finding: finding.statistic.z, scale=lambda *_: "Z"),
     OutputMap(name="{score}_desc-enhanced", values=lambda finding: finding.score, scale=_score_scale),
     OutputMap(
@@ -161,10 +167,13 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
             "Tail": summary.tail,
             "Corrected": correction != _UNCORRECTED,
             "Correction": correction,
-            "Enhancement": settings.method if "desc-" in name else "none",
+            "Enhancement": settings.method if "desc-" in name and not name.startswith("dof") else "none",
             "PositiveMeans": statistic.positive_means,
             "DegreesOfFreedom": statistic.dof if statistic.point_dof is None else "see the map stat-dof",
         }
+        if name == "standardError":
+            varying = "see the map stat-dof_desc-standardError"
+            sidecar["DegreesOfFreedom"] = (statistic.error_dof,) if statistic.point_dof is None else varying
         if correction == _by_resampling(finding, settings):
             sidecar["Resampling"] = summary.permutation_scheme
         yield name, values, sidecar

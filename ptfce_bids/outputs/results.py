@@ -12,7 +12,7 @@ from ptfce_bids.analysis.findings import Statistic
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.names import listing
-from ptfce_bids.core.summary import Summary
+from ptfce_bids.core.summary import Summary, with_diagnostics
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.types import Map
 from ptfce_bids.io.checksums import changed_since
@@ -87,7 +87,7 @@ def _map_writers(analysis: Analysis, staged: AnalysisFolder) -> Iterator[Callabl
         staged.write_image(statistic.label, map_stem(name), domain, values, sidecar, intent)
 
     described = {"Type": "ROI", "Description": f"The {points(analysis.summary.settings)} that were tested."}
-    yield partial(staged.write_image, "", MASK, domain, np.ones(domain.size, bool), described)
+    yield partial(staged.write_image, "", MASK, domain, analysis.tested, described)
     if coverage := analysis.coverage:
         for stem, counts, what in ((COUNT, coverage.counts, "data"), (OVERLAP, coverage.lesions, "a lesion")):
             if counts is not None:
@@ -107,6 +107,4 @@ def _with_warning_of(changed: list[Path], summary: Summary) -> Summary:
         "Run the same command again.",
         serious=True,
     )
-    return replace(
-        summary, warnings=(message, *summary.warnings), n_serious_warnings=summary.n_serious_warnings + 1
-    )
+    return with_diagnostics(summary, [message, *map(Diagnostic.from_json, summary.diagnostics)])

@@ -16,7 +16,7 @@ from ptfce_bids.core.summary import Association, Confounds, ContrastSummary, Sub
 from ptfce_bids.reports.colours import BLUES, ColourScale, data_uri
 
 if TYPE_CHECKING:
-    from ptfce_bids.analysis.unlikeness import Unlikeness
+    from ptfce_bids.diagnostics.unlikeness import Unlikeness
     from ptfce_bids.reports.slices import SliceFigure
 
 _MISSING = "n/a"
@@ -31,7 +31,7 @@ class CohortContext:
     subjects: Sequence[str]  # the rows of the design
     columns: Sequence[str]
     matrix: NDArray[Any]
-    variables: Mapping[str, Sequence[float | str | None]]  # a value for each row
+    role_values: Mapping[str, Sequence[float | str | None]]  # each row's age, sex and site
     n_sites: int
     quality: Mapping[str, SubjectSummary] = field(default_factory=dict)
     subject_links: Mapping[str, str] = field(default_factory=dict)  # relative to the group's page
@@ -143,17 +143,17 @@ def design_chart(cohort: CohortContext) -> DesignChart:
 
 def cohort_chart(cohort: CohortContext) -> CohortChart | None:
     """Age and sex by site, as far as the table has them."""
-    if not {"age", "sex", "site"} & set(cohort.variables):
+    if not {"age", "sex", "site"} & set(cohort.role_values):
         return None
     nothing = [None] * len(cohort.subjects)
     ages = np.array(
-        [math.nan if isinstance(age, str) else age for age in cohort.variables.get("age", nothing)], float
+        [math.nan if isinstance(age, str) else age for age in cohort.role_values.get("age", nothing)], float
     )
-    sexes = np.array([_level(sex) for sex in cohort.variables.get("sex", nothing)], dtype=object)
-    sites = np.array([_level(site) for site in cohort.variables.get("site", nothing)], dtype=object)
+    sexes = np.array([_level(sex) for sex in cohort.role_values.get("sex", nothing)], dtype=object)
+    sites = np.array([_level(site) for site in cohort.role_values.get("site", nothing)], dtype=object)
     known = np.isfinite(ages)
     axis = Axis.spanning(ages[known].tolist()) if known.any() else None
-    levels = sorted(set(sexes)) if "sex" in cohort.variables else []
+    levels = sorted(set(sexes)) if "sex" in cohort.role_values else []
 
     def row(name: str, members: NDArray[np.bool_]) -> SiteRow:
         counts, its_ages = Counter(sexes[members]), ages[members & known]

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.analysis.effects import InfluentialUnit, regressor_of, tests_a_mean
-from ptfce_bids.analysis.resampling_schemes import hypothesis_for
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.names import natural_key
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
+from ptfce_bids.inference.contrast_test import ContrastTest
+from ptfce_bids.inference.influence import InfluentialUnit
 from ptfce_bids.inference.linear.gaps import filled
 from ptfce_bids.reports.charts import Axis
 from ptfce_bids.reports.text import feature_title, number
@@ -90,7 +90,7 @@ def effect_plots(analysis: Analysis, name: str) -> list[EffectPlot]:
     feature = feature_title(analysis.summary.settings, "image value")
     plots = []
     for index, peaks in enumerate(analysis.peaks(name)[:_LEADING_CLUSTERS]):
-        points = scatter(design, contrast, effects.means[:, index])
+        points = scatter(design, contrast, analysis.study.plan.tests[name], effects.means[:, index])
         if effects.estimates is None:
             raw = (
                 f"The fit spans {number(np.ptp(np.concatenate([y for _, _, y in points.fits])))} in {feature}"
@@ -117,14 +117,14 @@ def effect_plots(analysis: Analysis, name: str) -> list[EffectPlot]:
     return plots
 
 
-def scatter(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
+def scatter(design: Design, contrast: Contrast, test: ContrastTest, values: Floats64) -> Scatter:
     """Each row's value, unless it is NaN, against the tested term, with the other terms taken out."""
     factors = [name for name in contrast.variables if isinstance(design.variables[name][0], str)]
     numbers = [name for name in contrast.variables if name not in factors]
     if design.centred is None or not contrast.variables or len(numbers) > 1:
-        return _along_contrast(design, contrast, values)
+        return _along_contrast(design, contrast, test, values)
     own = [set(names) <= set(contrast.variables) for names in design.column_variables]
-    parts = design.centred * _coefficients(design.centred, values, design.strata(contrast))
+    parts = design.centred * _coefficients(design.centred, values, test.strata)
     others = parts[:, np.logical_not(own)].sum(axis=1)
     adjusted, fitted = values - others + others.mean(), parts[:, own].sum(axis=1) + others.mean()
     if numbers:
@@ -137,9 +137,10 @@ def scatter(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
     return _groups(design, _levels(design, [along]), adjusted, fitted, along, _levels(design, rest))
 
 
-def _along_contrast(design: Design, contrast: Contrast, values: Floats64) -> Scatter:
+def _along_contrast(design: Design, contrast: Contrast, test: ContrastTest, values: Floats64) -> Scatter:
     """The scatter for a contrast that no variable stands for, such as one of FSL's."""
-    hypothesis, plain = hypothesis_for(design, contrast), _levels(design, [])
+    hypothesis = test.hypothesis
+    plain = _levels(design, [])
     lacking, values = np.isnan(values), filled(values[:, np.newaxis], design.matrix)[:, 0]
     along = hypothesis.tested.T @ values
     residuals = hypothesis.null_residuals(values[:, np.newaxis].copy())[:, 0] - hypothesis.tested @ along
@@ -147,9 +148,11 @@ def _along_contrast(design: Design, contrast: Contrast, values: Floats64) -> Sca
     if contrast.is_f:
         fitted = hypothesis.tested @ along + values.mean()
         return _lines(design, fitted, fitted + residuals, fitted, "fitted by the tested terms", plain)
-    effect, x = hypothesis.effect_scale * along[0], regressor_of(design, contrast).round(9)
+    effect = hypothesis.effect_scale * along[0]
+    weights = contrast.weights[0]
+    x = (design.matrix @ weights / (weights @ weights)).round(9)  # the contrast is the slope along this
     distinct, codes = np.unique(x, return_inverse=True)
-    if tests_a_mean(hypothesis) and len(distinct) != 2:
+    if test.tests_a_mean and len(distinct) != 2:
         mean = np.full(len(x), effect)
         return _groups(design, (["all"], plain[1]), mean + residuals, mean, "", plain)
     fitted = effect * (x - x.mean()) + values.mean()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptfce_bids.analysis.regional_tests import Regions
+from ptfce_bids.analysis.regional_tests import RegionalTest
 from ptfce_bids.reports.charts import Axis
 
 _MOST_ROWS = 20
@@ -27,12 +27,12 @@ class ForestPlot:
     unit: str  # "%", or none for the images' own
 
 
-def forest_plot(regions: Regions | None, name: str) -> ForestPlot | None:
+def forest_plot(regions: RegionalTest | None) -> ForestPlot | None:
     """The plot of a t contrast; None for an F contrast, or without regions."""
-    if regions is None or (test := regions.tests[name]).effect is None or test.interval is None:
+    if regions is None or (test := regions.columns).fit.effect is None or test.interval is None:
         return None
-    sizes = np.vstack([test.effect, test.interval])
-    shares = regions.percent(name, sizes)
+    sizes = np.vstack([test.fit.effect, test.interval])
+    shares = regions.percent(sizes)
     rows = []
     for at in np.argsort(test.p, kind="stable")[:_MOST_ROWS]:
         effect, low, high = (sizes if shares is None else shares)[:, at].tolist()

@@ -23,7 +23,7 @@ from ptfce_bids.reports.pages import render
 from ptfce_bids.reports.whereabouts import covered_structures
 
 if TYPE_CHECKING:
-    from ptfce_bids.analysis.effects import InfluentialUnit
+    from ptfce_bids.inference.influence import InfluentialUnit
     from ptfce_bids.reports.effect_plots import EffectPlot
     from ptfce_bids.reports.forest_plot import ForestPlot
     from ptfce_bids.reports.robustness_figures import RobustnessFigures
@@ -116,7 +116,7 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
         from ptfce_bids.reports.robustness_figures import robustness_figures
 
         plots, robustness = effect_plots(analysis, name), robustness_figures(analysis, name)
-        forest = forest_plot(analysis.regions, name)
+        forest = forest_plot(analysis.regions.get(name))
     least_images = []
     if (coverage := analysis.coverage) and gap_counts(analysis) is not None:
         counts = coverage.counts[coverage.analysed]
@@ -149,7 +149,7 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
         design.rows,
         design.columns,
         design.matrix,
-        design.variables,
+        design.role_values,
         len(analysis.site_images),
         cohort.subjects,
         {label: f"../../{cohort.pages.get(label, f'{label}.html')}" for label in cohort.subjects},
@@ -176,7 +176,10 @@ class _ContrastSection:
 
 def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> _ContrastSection:
     contrast = summary.contrasts[name]
-    of_others = {text for other, one in summary.contrasts.items() if other != name for text in one.cautions}
+    is_warned_of = any(
+        record["severity"] == "serious" and record["contrast"] in (None, name)
+        for record in summary.diagnostics
+    )
     null = None if context.null_maxima is None else charts.null_chart(context.null_maxima, contrast)
     highest = sorted(chain(*context.peaks), key=lambda peak: -abs(peak.z))[:_MOST_PEAKS]
     influential: dict[str, tuple[InfluentialUnit, list[str]]] = {}
@@ -192,5 +195,5 @@ def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> 
         context.regions[:_MOST_REGIONS],
         list(influential.values())[:_MOST_INFLUENTIAL],
         null,
-        is_warned_of=not of_others.issuperset(summary.warnings[: summary.n_serious_warnings]),
+        is_warned_of,
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptfce_bids.analysis.results import Analysis
-from ptfce_bids.analysis.robustness import Reanalysis
+from ptfce_bids.diagnostics.reanalyses import Reanalysis
 from ptfce_bids.reports.charts import Axis
 from ptfce_bids.reports.colours import DIVERGING, ColourScale, image_scale
 from ptfce_bids.reports.effect_plots import EffectPlot, scatter
@@ -29,8 +29,9 @@ def robustness_figures(analysis: Analysis, name: str) -> RobustnessFigures:
     assert analysis.study is not None
     design, found = analysis.study.design, analysis.robustness[name]
     contrast = next(contrast for contrast in design.contrasts if contrast.name == name)
+    test = analysis.study.plan.tests[name]
     suspects = [
-        EffectPlot(0, None, "", f"{label}, adjusted", scatter(design, contrast, values), None)
+        EffectPlot(0, None, "", f"{label}, adjusted", scatter(design, contrast, test, values), None)
         for label, values in list(found.suspects.items())[:_MOST_SUSPECTS]
     ]
     rows: dict[str, list[tuple[int, float]]] = {}

@@ -22,6 +22,13 @@ _ESTIMATES = {
     "across units": "The effect is pooled across units: it uses the differences between them as well as any "
     "within them, with a cluster-robust error.",
 }
+_HOW_CHOSEN = {
+    "given": " (as given)",
+    "name": " (by its name)",
+    "values": " (by its values)",
+    "correlation": " (by its correlation with the measured head size)",
+    "measured": " (from the scans)",
+}
 FWE_NAMES = {"bonferroni": "Bonferroni", "grf": "random-field"}
 SELECTION_CAVEAT = (
     "These clusters were chosen by the same data, so their effects are too large: expect less in a new "
@@ -50,6 +57,23 @@ def counted_rows(labels: Collection[str]) -> str:
     n_scans = sum(bool(re.search("_ses-|_scan-", label)) for label in labels)
     counts = {"subject": len(labels) - n_scans, "scan": n_scans}
     return listed([counted(count, noun) for noun, count in counts.items() if count]) or "none"
+
+
+def roles_line(summary: Summary) -> str:
+    """Which column plays each role, why, and how to change that. Empty without a table or a model."""
+    has_visits = bool(summary.n_units) or summary.n_images != summary.n_subjects
+    roles = {name: role for name, role in summary.roles.items() if name != "time" or has_visits}
+    if (
+        not any(role.column or role.chosen_by == "given" for role in roles.values())
+        and summary.formula == "1"
+    ):
+        return ""
+    choices = [
+        f"{name}={role.column or 'none'}{_HOW_CHOSEN.get(role.chosen_by, '')}" for name, role in roles.items()
+    ]
+    return (
+        f"Roles: {', '.join(choices)}. To change one, give --role ROLE=COLUMN or ROLE=none." if roles else ""
+    )
 
 
 def point(settings: Settings) -> str:

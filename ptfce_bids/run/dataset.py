@@ -43,9 +43,7 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
         if masks := [files.scan.lesion for files in plan.scans if files.scan.lesion]:
             say(f"Using {counted(len(masks), 'lesion mask')}, such as {masks[0]}.")
         # Preprocessing is long, so even minor doubts are better heard before it.
-        known = serious_first(
-            [*plan.cohort.warnings, *(analysis.planned.design.warnings if analysis else ())]
-        )
+        known = serious_first([*plan.cohort.warnings, *(analysis.planned.plan.warnings if analysis else ())])
         early = [text for text in known if n_unfinished or not analysis or text.serious]
         print_warnings(early)
         _complete_records(plan, runner.resources.threads())

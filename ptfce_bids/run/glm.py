@@ -33,7 +33,7 @@ def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
     options = request.options
     study = open_study(request.images, request.tables, request.mask, options)
     results = claim_folder(study, options, request.out_dir, request.name, overwrite=request.overwrite)
-    said = warn_early(study.design.warnings)
+    said = warn_early(study.plan.warnings)
     if reason := results.why_redone():
         say(reason)
     if results.is_current(fingerprint := study_fingerprint(study)):

@@ -7,7 +7,7 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import SubjectSummary, summary_from_json
 from ptfce_bids.io.files import read_json
 from ptfce_bids.outputs.folder import AnalysisFolder
-from ptfce_bids.reports.text import basis, counted, finding, merged, model_line, unchecked
+from ptfce_bids.reports.text import basis, counted, finding, merged, model_line, roles_line, unchecked
 from ptfce_bids.run.console import print_warnings, say
 
 _MOST_SUBJECT_WARNINGS = 10
@@ -31,6 +31,8 @@ def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> 
             say(note)
     if summary.n_subjects is not None:
         say(model_line(summary))
+    if roles := roles_line(summary):
+        say(roles)
     name_subjects("Left out", summary.excluded)
     name_subjects("Worth a look", summary.flagged)
     for name, contrast in summary.contrasts.items():

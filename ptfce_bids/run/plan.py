@@ -1,10 +1,10 @@
 """What a run on a BIDS dataset has to do, settled and checked before any image is processed."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from ptfce_bids.analysis.diagnostics import HEAD_SIZE
 from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.search_volume import search_points
 from ptfce_bids.core.errors import Diagnostic, MissingInputError, NothingSelectedError, collecting_warnings
@@ -12,8 +12,9 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.volume import Space
-from ptfce_bids.design.cohort import MEASURES, Cohort, rehearse_design, subjects_left_out
+from ptfce_bids.design.cohort import MEASURES, Cohort, subjects_left_out
 from ptfce_bids.design.model import ModelSpec
+from ptfce_bids.design.roles import MEASURED_HEAD_SIZE, suggested_role
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.io import bids
 from ptfce_bids.io.atlases import check_region_options
@@ -266,19 +267,13 @@ def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> Gro
     first, cohort = plan.scans[0], plan.cohort
     table = _tables(request, group, (path for path, _ in cohort.session_tables.values()))
     images = [files.feature for files in plan.scans if files.label not in cohort.failures]
-    if group.add_icv and not options.model:
-        formula = options.formula
-        if formula is None:
-            formula = rehearse_design(
-                images, table, ModelSpec.of(replace(options, contrasts=())), cohort
-            ).formula
-        if formula.strip() not in ("", "1") and not HEAD_SIZE.search(formula):
-            options = replace(options, formula=f"{formula} + icv")
     if options.regions or group.mask:
         _require_search_volume(first, options, group.mask)
+    spec = replace(ModelSpec.of(options), adjusts_for_head_size=group.add_icv)
+    planned = PlannedDesign.of(images, table, spec, options, cohort, group.mask)
     lesions = request.lesions
     parameters = analysis_parameters(
-        options,
+        _as_recorded(options, planned.design.formula) if group.add_icv and not options.model else options,
         **asdict(first.options) | {"template": first.template.name},
         participants=table_names(table_files(table)),
         participant_label=sorted({label.removeprefix("sub-") for label in query.subjects}),
@@ -289,12 +284,21 @@ def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> Gro
     )
     folder = request.out_dir / "group" / f"model-{group.name}"
     results = AnalysisFolder(folder, "group", group.name, parameters, first.template.name, group.overwrite)
-
-    spec = ModelSpec.of(options)
-    design = rehearse_design(images, table, spec, cohort)
-    results = claim_for_model(results, design, options, table_files(table), request.inputs)
-    planned = PlannedDesign(design, table, spec, cohort, options.files.get("atlas"), group.mask)
+    results = claim_for_model(results, planned.design, options, table_files(table), request.inputs)
     return GroupPlan(options, results, planned)
+
+
+def _as_recorded(options: AnalysisOptions, fitted: str) -> AnalysisOptions:
+    """The options with the preset's term in the formula, as the record of the analysis has them.
+
+    The record must read the same before the scans are measured as after, so here a name decides.
+    """
+    added = f" + {MEASURED_HEAD_SIZE}"
+    formula = options.formula or fitted.removesuffix(added)
+    names = re.findall(r"[\w.]+", formula)
+    if formula.strip() == "1" or "head_size" in map(suggested_role, names):
+        return options
+    return replace(options, formula=formula + added)
 
 
 def _require_search_volume(files: ScanFiles, options: AnalysisOptions, mask: Path | None) -> None:

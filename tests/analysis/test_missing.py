@@ -66,7 +66,7 @@ def test_the_maps_are_those_of_the_present_rows_smoothed_over_present_voxels(fwh
         own = peer(data[at])
         t, effect = own.tvalues[TERM], own.params[TERM]
         z = np.sign(t) * stats.norm.isf(own.pvalues[TERM] / 2)
-        expected = [t, z, effect, own.bse[TERM], effect / own.scale**0.5]
+        expected = [t, z, effect, own.HC2_se[TERM], effect / own.scale**0.5]
         assert [one[at] for one in maps] == pytest.approx(expected, rel=1e-3, abs=1e-3)
     assert (group.significant.get_fdata()[BLOB] > 0).mean() > 0.9
 

@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from ptfce_bids import DataError, UsageError, fit
-from ptfce_bids.analysis.regional_tests import Regions
+from ptfce_bids.analysis.regional_tests import RegionalTest
 from ptfce_bids.io.atlases import default_atlas
 from tests import surfaces
 from tests.api import studies
@@ -82,11 +82,12 @@ def test_maps_of_error_and_standardised_effect_are_those_of_each_voxel(tied):
     result = fitted(data, TABLE, contrasts=["group", "age"]).contrasts
     reference = smf.ols("y ~ group + age", TABLE.assign(y=data[:, 5, 5, 5])).fit()
     t = reference.tvalues["age"]
+    errors = reference.HC2_se
     for name, term, size in (
         ("group", "group[T.b]", reference.params["group[T.b]"] / np.sqrt(reference.scale)),
         ("age", "age", t / np.sqrt(t**2 + reference.df_resid)),
     ):
-        assert result[name].standard_error.get_fdata()[5, 5, 5] == pytest.approx(reference.bse[term], 1e-4)
+        assert result[name].standard_error.get_fdata()[5, 5, 5] == pytest.approx(errors[term], 1e-4)
         assert result[name].standardised_effect.get_fdata()[5, 5, 5] == pytest.approx(size, 1e-4)
         assert np.isfinite(result[name].standard_error.get_fdata()).all()
 
@@ -111,8 +112,8 @@ def test_one_patient_is_not_given_a_sandwich_that_would_ignore_their_error():
 
 
 def test_a_difference_of_logarithms_is_a_ratio():
-    regions = Regions([1], ["one"], {}, {"age": np.ones(1)}, is_logarithm=True)
-    assert regions.percent("age", np.log([0.9])) == pytest.approx(-10)
+    regions = RegionalTest([1], ["one"], None, None, np.ones(1), is_logarithm=True)
+    assert regions.percent(np.log([0.9])) == pytest.approx(-10)
 
 
 def test_a_null_result_says_what_it_rules_out(tmp_path):

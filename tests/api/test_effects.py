@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from ptfce_bids.inference.domains import clusters
+from ptfce_bids.inference.linear import gaps
 from ptfce_bids.io.disk_matrix import DiskMatrix
 from ptfce_bids.reports.effect_plots import effect_plots, scatter
 from ptfce_bids.reports.group_page import analysis_page
@@ -57,9 +57,11 @@ def test_means_are_the_same_from_a_matrix_on_disk_read_in_parts(tmp_path, monkey
     found = fitted(DATA, TABLE)._analysis.findings["group"].clusters
     matrix = DiskMatrix(tmp_path / "data.npy", create=(len(DATA), DATA[0].size))
     matrix[:, :] = flat = DATA.reshape(len(DATA), -1)
-    monkeypatch.setattr(clusters, "_VALUES_AT_ONCE", 5 * DATA[0].size)
+    monkeypatch.setattr(gaps, "_VALUES_READ_AT_ONCE", 5 * DATA[0].size)
     expected = np.column_stack([flat[:, cluster.points].mean(axis=1) for cluster in found])
-    assert clusters.cluster_means(matrix, found) == pytest.approx(expected, rel=1e-7)
+    assert gaps.set_means(matrix, None, None, [one.points for one in found]) == pytest.approx(
+        expected, rel=1e-7
+    )
 
 
 def test_a_difference_has_cohens_d_and_points_by_group_without_the_covariate():
@@ -177,8 +179,10 @@ def test_plot_gives_a_figure_with_every_subject(tmp_path):
 def test_a_contrast_of_bare_weights_is_plotted_with_the_same_effect(name):
     result = fitted(with_effect(TABLE.age / 5 + 9 * (TABLE.group == "b")), TABLE, contrasts=[name])
     row, data, _ = first_cluster(result, TABLE)
-    design = result._analysis.study.design
-    points = scatter(design, replace(design.contrasts[0], variables=()), data.y.to_numpy())
+    plan = result._analysis.study.plan
+    points = scatter(
+        plan.design, replace(plan.design.contrasts[0], variables=()), plan.tests[name], data.y.to_numpy()
+    )
     x = points.x.round() if points.groups else points.x
     assert len(points.groups) == (2 if name == "group" else 0)
     assert np.polyfit(x, points.y, 1)[0] == pytest.approx(row.effect, rel=1e-4)

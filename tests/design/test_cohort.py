@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Quality, SubjectSummary
-from ptfce_bids.design.cohort import MEASURES, Cohort, Measure, design_for_cohort, rehearse_design
+from ptfce_bids.design.cohort import MEASURES, Cohort, Measure, design_for_cohort
 from ptfce_bids.design.model import ModelSpec
 from ptfce_bids.outputs.gathering import PlannedDesign
 from tests.io.tables.samples import LABELS, cohort, numbers, save
@@ -23,17 +24,20 @@ FINISHED = Cohort(
 @pytest.mark.parametrize("formula", ["icv", "I_C_V", "log(Icv)", "age * `i.c.v`"])
 def test_no_stand_in_reaches_the_design_that_is_fitted(tmp_path, formula):
     table, spec = save(tmp_path, cohort()), ModelSpec(formula)
-    planned = PlannedDesign(rehearse_design(IMAGES, table, spec, Cohort()), table, spec, Cohort())
+    planned = PlannedDesign.of(IMAGES, table, spec, AnalysisOptions(), Cohort())
     assert tuple(SIZES) not in planned.design.variables.values()
-    assert tuple(SIZES) in planned.settle(IMAGES, FINISHED).variables.values()
+    assert tuple(SIZES) in planned.settle(IMAGES, FINISHED).design.variables.values()
 
 
 @pytest.mark.parametrize("sessions", [["_ses-1"], ["_ses-pre", "", "_ses-02"]])
 def test_session_folders_change_no_design_before_or_after_preprocessing(tmp_path, sessions):
     table, spec = save(tmp_path, cohort()), ModelSpec("age + icv")
     moved = [Path(f"{label}{ses}_T1w.nii.gz") for label, ses in zip(LABELS, cycle(sessions))]
-    for build, known in ((rehearse_design, Cohort()), (design_for_cohort, FINISHED)):
-        design, plain = (build(images, table, spec, known) for images in (moved, IMAGES))
+    for known in (Cohort(), FINISHED):
+        design, plain = (
+            design_for_cohort(images, table, spec, known, before_preprocessing=True)
+            for images in (moved, IMAGES)
+        )
         assert design.rows == tuple(LABELS)
         assert design.matrix.tolist() == plain.matrix.tolist()
 

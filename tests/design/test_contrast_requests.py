@@ -13,7 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from patsy import DesignInfo
 
+from ptfce_bids.analysis.plan import resolve
 from ptfce_bids.core.errors import UsageError
+from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.design.coding import code_terms
 from ptfce_bids.design.contrast_requests import choose_contrasts
 from ptfce_bids.design.formula import parse_formula
@@ -249,7 +251,10 @@ def test_a_nested_term_is_no_interaction_and_tests_each_slope(formula):
 
 def test_the_report_plots_a_splines_curve():
     design, curve = design_for(PEOPLE, "sex + bs(age, df=4)", "bs(age, df=4)"), ((PEOPLE.age - 45) / 20) ** 3
-    ((_, x, y),) = scatter(design, design.contrasts[0], (curve + 5 * (PEOPLE.sex == "M")).to_numpy()).fits
+    (test,) = resolve(design, AnalysisOptions()).tests.values()
+    ((_, x, y),) = scatter(
+        design, design.contrasts[0], test, (curve + 5 * (PEOPLE.sex == "M")).to_numpy()
+    ).fits
     assert np.ptp(y - ((x - 45) / 20) ** 3) < 1e-9
     assert len(x) == PEOPLE.age.nunique()
 

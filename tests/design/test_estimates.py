@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+from ptfce_bids.analysis.plan import resolve
 from ptfce_bids.core.errors import DataError
+from ptfce_bids.core.options import AnalysisOptions
 from tests.design.frames import design_for, fitted, people, serious, visits, voxels
 from tests.design.test_fsl import fsl_design
 
@@ -96,7 +98,7 @@ def test_in_families_a_change_is_within_subjects_and_its_error_between_families(
 
 def test_in_families_what_is_constant_in_a_subject_can_still_be_compared_within_them():
     design = design_for(siblings(), "sex + time", unit="family", estimate="within")
-    sex, time = map(design.strata, design.contrasts)
+    sex, time = (test.strata for test in resolve(design, AnalysisOptions()).tests.values())
     assert (sex.max() + 1, time.max() + 1) == (12, 36)
     assert not design_for(siblings(), "time", unit="family", estimate="pooled").contrasts[0].within
 

@@ -14,7 +14,7 @@ from ptfce_bids import CannotCreateError
 from ptfce_bids.core.errors import DataError, PtfceError, UsageError
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
-from ptfce_bids.design.cohort import Cohort, design_for_cohort, rehearse_design
+from ptfce_bids.design.cohort import Cohort, design_for_cohort
 from ptfce_bids.design.joining import join_by_order
 from ptfce_bids.design.model import ModelSpec
 from ptfce_bids.design.subsets import rows_left_out
@@ -116,7 +116,7 @@ def test_a_subject_or_one_scan_can_be_excluded_and_a_session_chosen():
 
 def test_no_stand_in_decides_a_subset():
     spec = ModelSpec("1", subset="icv > 1400")
-    planned = rehearse_design(IMAGES, None, spec, Cohort())
+    planned = design_for_cohort(IMAGES, None, spec, Cohort(), before_preprocessing=True)
     assert (len(planned.rows), planned.measured) == (len(IMAGES), ("icv",))
     assert len(design_for_cohort(IMAGES, None, spec, FINISHED).rows) == sum(size > 1400 for size in SIZES)
 

@@ -100,7 +100,7 @@ def made_up_page(summary, cohort=None, **changes):
         views[name] = replace(contrast_context(contrast), **changes)
         drawn[name] = VolumeFigures(MapSlicer(*maps(contrast), underlay, 2).figures())
     noise = volume(MASK.data * np.random.default_rng(0).random(MASK.data.shape))
-    sites = dict.fromkeys(cohort.variables.get("site", ["all"]) if cohort else (), (BRAIN, noise))
+    sites = dict.fromkeys(cohort.role_values.get("site", ["all"]) if cohort else (), (BRAIN, noise))
     return group_page(summary, views, MapFigures(drawn, "the mask", draw_sites(sites)), cohort)
 
 

@@ -32,7 +32,7 @@ def test_the_design_has_a_pixel_for_each_entry():
 
 def test_age_and_sex_are_counted_by_site_with_missing_values_apart():
     variables = {"age": [20.0, None, 40.0, 60.0], "sex": ["F", "M", None, "M"], "site": [1.0, 1.0, 2.0, 2.0]}
-    chart = charts.cohort_chart(replace(cohort_context(4), variables=variables))
+    chart = charts.cohort_chart(replace(cohort_context(4), role_values=variables))
     assert chart.sex_levels == ["F", "M", "n/a"]
     assert [(row.name, row.count, row.ages.tolist(), row.sexes) for row in chart.rows] == [
         ("1", 2, [20], [1, 1, 0]),

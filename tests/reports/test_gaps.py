@@ -71,7 +71,9 @@ def test_a_surface_shows_how_many_images_lack_each_vertex():
 def test_a_plot_shows_and_fits_only_the_images_that_have_the_cluster(analysis, variables):
     design, means = analysis.study.design, analysis.effects["group"].means[:, 0]
     assert np.isnan(means[:3]).all()
-    points = scatter(design, replace(design.contrasts[0], variables=variables), means)
+    points = scatter(
+        design, replace(design.contrasts[0], variables=variables), analysis.study.plan.tests["group"], means
+    )
     assert points.rows == np.flatnonzero(np.isfinite(means)).tolist()
     (_, _, first), (_, _, second) = points.fits
     assert second[0] - first[0] == pytest.approx(peer(means).params[TERM], rel=1e-4)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ptfce_bids.analysis.effects import InfluentialUnit
 from ptfce_bids.analysis.statistic_map import StatisticMapRequest, analyse_map
 from ptfce_bids.core.errors import Diagnostic, stored_warnings
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import Association, Confounds
+from ptfce_bids.core.summary import Association, Confounds, with_diagnostics
+from ptfce_bids.inference.influence import InfluentialUnit
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
 from ptfce_bids.reports.publication_figure import as_png
 from ptfce_bids.reports.subject_page import subject_page
@@ -103,7 +103,7 @@ def test_with_nothing_significant_there_is_no_table_or_empty_brain():
 
 
 def test_a_model_of_other_images_has_no_quality_table():
-    cohort = replace(cohort_context(), variables={}, quality={}, n_sites=1)
+    cohort = replace(cohort_context(), role_values={}, quality={}, n_sites=1)
     summary = group_summary(command="glm", settings=replace(SETTINGS, feature=None, template=None))
     page = page_of(summary, cohort)
     assert page.sections[2:] == ["contrast-1", "design", "images", "smoothness", "excluded", "methods"]
@@ -144,7 +144,7 @@ def test_maps_of_any_size_are_drawn(shape, voxel_mm, height, tmp_path):
 def test_users_text_stays_text(name):
     def page_with(word):
         cohort = cohort_context(sites=("A", word))
-        cohort = replace(cohort, variables={**cohort.variables, "sex": ["F", word] * 6})
+        cohort = replace(cohort, role_values={**cohort.role_values, "sex": ["F", word] * 6})
         summary = group_summary(
             {word: replace(FOUND, positive_means=word)},
             name=word,
@@ -215,17 +215,17 @@ def test_a_clean_run_has_nothing_red_or_amber_however_the_analytic_p_values_fare
 
 
 def test_a_doubt_about_some_contrasts_is_red_once_and_marks_only_them():
-    doubts = {name: f"'{name}' goes with head size. Add icv." for name in ("age", "sex")}
-    contrasts = {name: replace(FOUND, cautions=(doubt,)) for name, doubt in doubts.items()}
-    contrasts["dose"] = replace(FOUND, robustness="It held.")
-    summary = group_summary(contrasts, warnings=stored_warnings(doubts.values(), 2), n_serious_warnings=2)
+    doubts = [
+        Diagnostic("head-size", f"'{name}' goes with head size. Add icv.", serious=True, contrast=name)
+        for name in ("age", "sex")
+    ]
+    records = [*doubts, Diagnostic("robust", "It held.", contrast="dose").as_note()]
+    summary = with_diagnostics(group_summary(dict.fromkeys(("age", "sex", "dose"), FOUND)), records)
     page = page_of(summary)
     assert tones(page) == ["bad"]
     assert page.text.count("goes with head size") == 1
     assert re.findall(r"Does it hold\? (\w+ \w+)", page.text) == ["In doubt", "In doubt", "It held"]
-    general = replace(
-        summary, warnings=stored_warnings([*doubts.values(), "A typo."], 3), n_serious_warnings=3
-    )
+    general = with_diagnostics(summary, [*records, Diagnostic("odd-level", "A typo.", serious=True)])
     assert "Settle the warning above first. It held." in page_of(general).text
 
 

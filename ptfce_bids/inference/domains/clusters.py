@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.core.threads import split
 from ptfce_bids.core.types import Map, Mask
 from ptfce_bids.inference.domains.domain import Domain, Points
-from ptfce_bids.inference.linear.matrices import VoxelMatrix
 
 _PEAKS_APART_MM = 8.0
-_VALUES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -80,21 +77,6 @@ def local_peaks(domain: Domain, clusters: Sequence[Cluster], z: Map) -> list[lis
             is_top |= members & (heights >= domain.highest_nearby(heights))
     is_top[[cluster.peak_point for cluster in clusters]] = True  # a higher cluster may touch at a corner
     return [_apart(*_highest_first(domain, c.points[is_top[c.points]], z)) for c in clusters]
-
-
-def cluster_means(matrix: VoxelMatrix, clusters: Sequence[Cluster]) -> NDArray[np.float64]:
-    """Each row's mean in each cluster, (rows, clusters), in one pass over a matrix that may be on disk."""
-    means = np.empty((matrix.shape[0], len(clusters)))
-    if not clusters:
-        return means
-    points = np.concatenate([cluster.points for cluster in clusters])
-    sizes = np.array([cluster.points.size for cluster in clusters])
-    span, starts = slice(int(points.min()), int(points.max()) + 1), sizes.cumsum() - sizes
-    points -= span.start
-    for rows in split(len(means), max(1, _VALUES_AT_ONCE // (span.stop - span.start))):
-        values = matrix[rows, span].take(points, axis=1)
-        means[rows] = np.add.reduceat(values, starts, axis=1, dtype=np.float64) / sizes
-    return means
 
 
 def _highest_first(domain: Domain, points: Points, z: Map) -> tuple[Points, NDArray[np.float64]]:

@@ -113,29 +113,6 @@ class Gaps:
             block[:, columns] = _filled(block[:, columns], model)
             matrix[:, span] = block
 
-    def allow_for(self, means: Floats64, matrix: VoxelMatrix, sets: Sequence[NDArray[np.intp]]) -> Floats64:
-        """Correct each row's ``means`` (rows, sets) over sets of points, which were taken across the gaps.
-
-        Points differ in level, so a plain mean of those that a row has would depend on which they are. A row
-        gets the set's level, plus its mean departure from the level of its own points. It gets NaN if it has
-        under half as many of them as most rows do.
-        """
-        labels, sizes = np.full(self.shape[1], -1), np.array([len(points) for points in sets])
-        for label, points in enumerate(sets):
-            labels[points] = label
-        excess, lacking = np.zeros((2, len(sets), self.shape[0]))
-        for part, span in self.blocks():
-            chosen = part.start + np.flatnonzero(labels[self.points[part]] >= 0)
-            if chosen.size:
-                points, present = self.points[chosen], self.present(chosen)
-                values = matrix[:, span].T[points - span.start].astype(float)
-                values -= values.mean(axis=1, where=present, keepdims=True)
-                np.add.at(excess, labels[points], np.where(present, 0, values))
-                np.add.at(lacking, labels[points], (~present).astype(float))
-        levelled, shares = means - excess.T / sizes, 1 - lacking.T / sizes
-        level, enough = levelled.mean(axis=0), (shares > 0) & (shares >= np.median(shares, axis=0) / 2)
-        return np.where(enough, level + (levelled - level) / np.where(enough, shares, 1), np.nan)
-
 
 def filled(values: NDArray[Any], design: Floats64) -> Floats64:
     """``values`` (rows, columns), with the design's prediction in place of each NaN."""

@@ -8,29 +8,30 @@ from numpy.typing import ArrayLike
 
 from ptfce_bids.core.threads import map_threads, single_threaded_blas, split
 from ptfce_bids.core.types import Floats64, Map
-from ptfce_bids.inference.linear.hypotheses import (
-    LEAST_RESIDUAL_SHARE,
-    ROUNDING_SHARE,
-    DesignBasis,
-    Hypothesis,
-)
+from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, block_width, column_squares, read_tiles
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, write_wald_ratios
+
+Store = Callable[[slice, Map], None]
 
 
 @dataclass(frozen=True)
 class ContrastMaps:
-    """One contrast at each voxel. Where there is nothing to test, as in a constant one, stat and z are 0."""
+    """One contrast at each voxel. Where there is nothing to test, as in a constant one, all are 0."""
 
     effect: Floats64 | None  # None for F
-    stat: Floats64  # t for a contrast of one row, F for several
+    error: Floats64 | None  # the effect's standard error, if it was asked for
+    stat: Floats64  # t or F
     z: Floats64
+    partial: Floats64  # r for t, eta squared for F
 
 
 @dataclass(frozen=True)
 class GlmFit:
+    """Some contrasts at each voxel, and what the model leaves."""
+
     dof: float
     maps: tuple[ContrastMaps, ...]
+    residual_squares: Floats64  # summed over the rows, at each voxel
     row_variances: Floats64  # of each row's residuals, as a share of each voxel's; NaN if the row leaves none
 
 
@@ -39,112 +40,96 @@ def fit_glm(
     design: ArrayLike,
     contrasts: Sequence[ArrayLike],
     *,
-    store_residuals: Callable[[slice, Map], None] | None = None,
+    store_residuals: Store | None = None,
     threads: int = 1,
 ) -> GlmFit:
-    """Fit a design (subjects, p) by least squares and test each contrast (k, p).
-
-    ``store_residuals`` is given each block's voxels and residuals, in any order and from any thread.
-    """
-    subjects, voxels = data.shape
-    model = DesignBasis.of(design, subjects)
+    """`fit_hypotheses` for independent rows, from a design (rows, p) and its contrasts (k, p)."""
+    model = DesignBasis.of(design, data.shape[0])
     hypotheses = [model.hypothesis(contrast) for contrast in contrasts]
-    maps = tuple(
-        ContrastMaps(np.empty(voxels) if hypothesis.rank == 1 else None, np.empty(voxels), np.empty(voxels))
-        for hypothesis in hypotheses
-    )
-    rotations = [hypothesis.tested.T @ model.basis for hypothesis in hypotheses]
-
-    def fit_tile(tile: Tile) -> tuple[Floats64, Floats64]:
-        coordinates = model.basis.T @ tile.values
-        # Residuals are formed outright: a difference of sums of squares would cancel under a large mean.
-        residuals = np.subtract(tile.values, model.basis @ coordinates, out=tile.values)
-        unexplained, rounding = column_squares(residuals), ROUNDING_SHARE * tile.squares
-        for hypothesis, rotation, result in zip(hypotheses, rotations, maps, strict=True):
-            _test(hypothesis, rotation @ coordinates, unexplained, rounding, result, tile.voxels)
-        residuals[:, unexplained <= rounding] = 0
-        return residuals, residuals
-
-    variances = _fit_blocks(data, fit_tile, subjects, store_residuals, threads)
-    return GlmFit(
-        subjects - model.basis.shape[1], maps, _per_dof(variances, 1 - (model.basis**2).sum(axis=1))
-    )
+    return fit_hypotheses(data, hypotheses, store_scores=store_residuals, threads=threads)
 
 
-def fit_units(
+def fit_hypotheses(
     data: VoxelMatrix,
-    hypothesis: ClusterRobustHypothesis,
+    hypotheses: Sequence[Hypothesis],
+    errors: Sequence[Hypothesis | None] | None = None,
     *,
-    store_scores: Callable[[slice, Map], None] | None = None,
+    store_scores: Store | None = None,
     threads: int = 1,
 ) -> GlmFit:
-    """Test one contrast by its sandwich. ``store_scores`` is given the units' summed residuals."""
-    voxels, basis, rank = data.shape[1], hypothesis.basis, hypothesis.rank
-    maps = ContrastMaps(np.empty(voxels) if rank == 1 else None, np.empty(voxels), np.empty(voxels))
-    unflipped = np.ones((1, len(hypothesis.bearing)))
+    """Fit a model by least squares, and test hypotheses in one pass through the data.
+
+    Parameters
+    ----------
+    data : VoxelMatrix of shape (rows, voxels)
+    hypotheses : sequence of Hypothesis
+        One, or several that share their residuals.
+    errors : sequence of Hypothesis or None, optional
+        For each, the estimator of its standard error, if one is wanted.
+    store_scores : callable, optional
+        It is given each block's voxels and `Hypothesis.scores`, in any order and from any thread.
+    threads : int, default 1
+    """
+    n_rows, n_voxels = data.shape
+    model = hypotheses[0]
+    basis = model.basis
+    estimators = errors or [None] * len(hypotheses)
+    rotations = [hypothesis.tested.T @ basis for hypothesis in hypotheses]
+    residual_squares = np.empty(n_voxels)
+    maps = tuple(
+        ContrastMaps(
+            effect=np.empty(n_voxels) if hypothesis.is_t else None,
+            error=np.empty(n_voxels) if estimator else None,
+            stat=np.empty(n_voxels),
+            z=np.empty(n_voxels),
+            partial=np.empty(n_voxels),
+        )
+        for hypothesis, estimator in zip(hypotheses, estimators, strict=True)
+    )
 
     def fit_tile(tile: Tile) -> tuple[Floats64, Floats64]:
-        residuals = hypothesis.null_residuals(tile.values)
-        residuals[:, column_squares(residuals) <= ROUNDING_SHARE * tile.squares] = 0
-        lengths = np.sqrt(column_squares(residuals))
-        scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
-        coordinates, ratios = basis.T @ residuals, np.empty((1, lengths.size), np.float32)
-        scores = hypothesis.scores(residuals) * scale
-        write_wald_ratios(
-            (coordinates * scale)[np.newaxis], unflipped, scores, hypothesis.loadings, ratios, 0
-        )
-        maps.stat[tile.voxels] = hypothesis.statistic(ratios[0].astype(np.float64))
-        maps.z[tile.voxels] = np.where(lengths > 0, hypothesis.z(maps.stat[tile.voxels]), 0)
-        if maps.effect is not None:
-            maps.effect[tile.voxels] = coordinates[0] * hypothesis.effect_scale
-        residuals -= basis @ coordinates
-        return residuals, hypothesis.scores(residuals).reshape(-1, lengths.size)
-
-    variances = _fit_blocks(data, fit_tile, len(hypothesis.bearing) * rank, store_scores, threads)
-    left = 1 - (basis**2).sum(axis=1) - hypothesis.within / np.bincount(hypothesis.strata)[hypothesis.strata]
-    return GlmFit(hypothesis.dof, (maps,), _per_dof(variances, left))
-
-
-def _fit_blocks(
-    data: VoxelMatrix,
-    fit_tile: Callable[[Tile], tuple[Floats64, Floats64]],
-    stored_rows: int,
-    store: Callable[[slice, Map], None] | None,
-    threads: int,
-) -> Floats64:
-    """Fit every tile, and return each row's share of the squared residuals.
-
-    ``fit_tile`` gives a tile's residuals, and what to store.
-    """
-    subjects, voxels = data.shape
+        values = model.centred(tile.values)
+        coordinates = basis.T @ values
+        # Residuals are formed outright: a difference of sums of squares would cancel under a large mean.
+        residuals = np.subtract(values, basis @ coordinates, out=values)
+        unexplained = column_squares(residuals)
+        rounding = ROUNDING_SHARE * tile.squares
+        residuals[:, unexplained <= rounding] = 0
+        residual_squares[tile.voxels] = unexplained
+        scores = model.scores(residuals)
+        for hypothesis, estimator, rotation, own in zip(hypotheses, estimators, rotations, maps, strict=True):
+            _test(hypothesis, rotation @ coordinates, scores, unexplained, rounding, own, tile.voxels)
+            if estimator and own.error is not None:
+                variance = estimator.variance(scores if estimator is model else estimator.scores(residuals))
+                own.error[tile.voxels] = estimator.effect_scale * np.sqrt(variance)
+        return residuals, scores
 
     def fit_block(part: slice) -> Floats64:
-        block, shares = np.empty((stored_rows, part.stop - part.start), np.float32), np.zeros(subjects)
+        stored = np.empty((model.n_scores, part.stop - part.start), np.float32)
+        shares = np.zeros(n_rows)
         for tile in read_tiles(data, part):
-            residuals, block[:, tile.voxels.start - part.start : tile.voxels.stop - part.start] = fit_tile(
-                tile
-            )
+            residuals, scores = fit_tile(tile)
+            columns = slice(tile.voxels.start - part.start, tile.voxels.stop - part.start)
+            stored[:, columns] = scores.reshape(len(stored), -1)
             squares = np.square(residuals, out=residuals)
             totals = squares.sum(axis=0)
             shares += squares @ np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
-        if store is not None:
-            store(part, block)
+        if store_scores is not None:
+            store_scores(part, stored)
         return shares
 
     with single_threaded_blas():
-        return np.asarray(
-            np.sum(map_threads(fit_block, split(voxels, block_width(subjects)), threads), axis=0) / voxels
-        )
-
-
-def _per_dof(variances: Floats64, left: Floats64) -> Floats64:
-    """Divide by each row's residual freedom, or high leverage would pass for a small variance."""
-    return np.divide(variances, left, out=np.full_like(variances, np.nan), where=left > 1e-6)
+        shares = np.sum(map_threads(fit_block, split(n_voxels, block_width(n_rows)), threads), axis=0)
+    # Each row's residual freedom is allowed for, or high leverage would pass for a small variance.
+    freedom = 1 - model.leverages
+    variances = np.divide(shares / n_voxels, freedom, out=np.full(n_rows, np.nan), where=freedom > 1e-6)
+    return GlmFit(model.dof, maps, residual_squares, variances)
 
 
 def _test(
     hypothesis: Hypothesis,
     tested: Floats64,
+    scores: Floats64,
     unexplained: Floats64,
     rounding: Floats64,
     maps: ContrastMaps,
@@ -152,11 +137,10 @@ def _test(
 ) -> None:
     explained = column_squares(tested)
     testable = explained + unexplained > rounding
-    residual = np.sqrt(np.maximum(unexplained, LEAST_RESIDUAL_SHARE * (explained + unexplained)))
-    length = tested[0] if hypothesis.rank == 1 else np.sqrt(explained)
-    maps.stat[part] = hypothesis.statistic(
-        np.divide(length, residual, out=np.zeros_like(length), where=testable)
-    )
+    total = np.where(testable, explained + unexplained, np.inf)
+    ratio = np.where(testable, hypothesis.ratio(tested, scores, unexplained), 0)
+    maps.stat[part] = hypothesis.statistic(ratio)
     maps.z[part] = np.where(testable, hypothesis.z(maps.stat[part]), 0)
+    maps.partial[part] = tested[0] / np.sqrt(total) if hypothesis.is_t else explained / total
     if maps.effect is not None:
-        maps.effect[part] = length * hypothesis.effect_scale
+        maps.effect[part] = tested[0] * testable * hypothesis.effect_scale

@@ -12,6 +12,7 @@ from scipy import special
 
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.inference.linear.gaps import by_pattern
+from ptfce_bids.inference.linear.sandwich import unshrunk
 
 _NOTHING = 1e-7  # of a column of unit length
 
@@ -23,18 +24,26 @@ class PartialModel:
     tested: Floats64  # (rows, k); its coefficients are the contrast's estimates
     others: Floats64  # in columns no longer than 1
     units: Codes  # of each row
-    within: bool  # each unit has a mean of its own
+    strata: Codes | None  # the sets of rows that have a mean each, for an estimate within them
+    equal_spread: bool  # the errors are the ordinary ones, and not the sandwich's
     rows: NDArray[np.bool_]  # those that are fitted
 
     @classmethod
-    def of(cls, design: Floats64, weights: Floats64, units: Codes | None, within: bool) -> "PartialModel":
+    def of(
+        cls,
+        design: Floats64,
+        weights: Floats64,
+        units: Codes,
+        strata: Codes | None = None,
+        *,
+        equal_spread: bool = False,
+    ) -> "PartialModel":
         lengths = np.linalg.norm(design, axis=0)
-        matrix, scaled = design / lengths, weights / lengths
+        matrix = design / lengths
+        scaled = weights / lengths
         untested = np.linalg.svd(scaled)[2][len(scaled) :].T
-        codes = np.arange(len(design)) if units is None else units
-        return cls(
-            matrix @ np.linalg.pinv(scaled), matrix @ untested, codes, within, np.ones(len(design), bool)
-        )
+        everyone = np.ones(len(design), bool)
+        return cls(matrix @ np.linalg.pinv(scaled), matrix @ untested, units, strata, equal_spread, everyone)
 
     def adjusted_for(self, covariates: Floats64) -> "PartialModel":
         return replace(self, others=np.hstack([self.others, _standardised(covariates)]))
@@ -52,30 +61,38 @@ class PartialModel:
 
         A column is fitted on its rows that are not NaN, and gives NaN if those cannot estimate it.
         """
-        rank, count = self.tested.shape[1], values.shape[1]
-        (effects, gauge), (shares, errors) = np.full((2, rank, count), np.nan), np.full((2, count), np.nan)
+        effects, gauge = np.full((2, self.tested.shape[1], values.shape[1]), np.nan)
+        shares, errors = np.full((2, values.shape[1]), np.nan)
         for present, columns in by_pattern(values):
             own = like.gauge[:, columns] if like else None
             if one := self.without(~present)._fit(values[:, columns], own):
-                effects[:, columns], gauge[:, columns] = one.effects, one.gauge
-                shares[columns], errors[columns] = one.shares, one.errors
+                effects[:, columns] = one.effects
+                gauge[:, columns] = one.gauge
+                shares[columns] = one.shares
+                errors[columns] = one.errors
         return None if np.isnan(shares).all() else Estimate(effects, shares, errors, gauge)
 
     def _fit(self, values: Floats64, gauge: Floats64 | None) -> "Estimate | None":
         if not self.rows.any():
             return None
-        (tested, left), dof = self._residuals(self.tested, values)
-        rank = tested.shape[1]
-        if _basis(tested / np.linalg.norm(self.tested, axis=0)).shape[1] < rank or dof <= rank:
+        (tested, left), nuisance = self._residuals(self.tested, values)
+        directions = _basis(tested / np.linalg.norm(self.tested, axis=0))
+        dof = self._dof(nuisance) - tested.shape[1]
+        if directions.shape[1] < tested.shape[1] or dof < 1:
             return None
         solver = np.linalg.pinv(tested)
         effects = solver @ left
         if gauge is None:  # an F contrast's several estimates are weighted as its statistic weights them
             gauge = tested.T @ tested @ effects
             gauge /= np.sum(gauge * effects, axis=0).clip(min=np.finfo(float).tiny)
-        pulls = self._sums((solver.T @ gauge) * (left - tested @ effects))
-        free = len(left) - self.within * self._n_units
-        errors = np.sqrt(np.square(pulls).sum(axis=0) * free / (dof - rank))
+        row_weights = solver.T @ gauge
+        residuals = left - tested @ effects
+        if self.equal_spread:
+            errors = np.linalg.norm(row_weights, axis=0) * np.linalg.norm(residuals, axis=0) / np.sqrt(dof)
+        else:
+            units = self.units[self.rows]
+            residuals = unshrunk(np.hstack([directions, nuisance]), units, residuals)
+            errors = np.linalg.norm(_sums(row_weights * residuals, units), axis=0)
         return Estimate(effects, np.sum(gauge * effects, axis=0), errors, gauge)
 
     def association(self, variables: Floats64) -> tuple[float, float] | None:
@@ -83,10 +100,12 @@ class PartialModel:
 
         For several of either: the first canonical correlation less what chance gives, and Pillai's test.
         """
-        (tested, left), dof = self._residuals(self.tested, _standardised(variables))
-        first, second = _basis(tested / np.linalg.norm(self.tested, axis=0)), _basis(left)
-        if not self.within:
-            dof -= len(left) - self._n_units  # a unit's rows count as one
+        (tested, left), nuisance = self._residuals(self.tested, _standardised(variables))
+        first = _basis(tested / np.linalg.norm(self.tested, axis=0))
+        second = _basis(left)
+        dof = self._dof(nuisance)
+        if self.strata is None:
+            dof -= len(left) - len(np.unique(self.units[self.rows]))  # a unit's rows count as one
         few, many = sorted([first.shape[1], second.shape[1]])
         if not few or dof <= many:
             return None
@@ -96,33 +115,34 @@ class PartialModel:
             return float(np.sign(tested[:, 0] @ left[:, 0]) * squares[0] ** 0.5), p
         return max(1 - (1 - float(squares[0])) * dof / (dof - many), 0) ** 0.5, p
 
-    @property
-    def _n_units(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.units[self.rows])))
+    def _dof(self, nuisance: Floats64) -> int:
+        """The degrees of freedom that the other terms leave."""
+        n_means = 0 if self.strata is None else len(np.unique(self.strata[self.rows]))
+        return int(len(nuisance) - nuisance.shape[1] - n_means)
 
-    def _sums(self, values: Floats64) -> Floats64:
-        sums = np.zeros((self.units.max() + 1, values.shape[1]))
-        np.add.at(sums, self.units[self.rows], values)
-        return sums
-
-    def _residuals(self, *matrices: Floats64) -> tuple[list[Floats64], int]:
-        """What the other terms leave of each matrix in the fitted rows, and its degrees of freedom."""
+    def _residuals(self, *matrices: Floats64) -> tuple[list[Floats64], Floats64]:
+        """What the other terms leave of each matrix in the fitted rows, and a basis of those terms."""
         others, *parts = (matrix[self.rows] for matrix in (self.others, *matrices))
-        if self.within:
-            units = self.units[self.rows]
-            counts = np.bincount(units)[units, np.newaxis]
-            others, *parts = (part - self._sums(part)[units] / counts for part in (others, *parts))
+        if self.strata is not None:
+            strata = self.strata[self.rows]
+            counts = np.bincount(strata)[strata, np.newaxis]
+            others, *parts = (part - _sums(part, strata)[strata] / counts for part in (others, *parts))
         basis = _basis(others)
-        dof = len(basis) - basis.shape[1] - self.within * self._n_units
-        return [part - basis @ (basis.T @ part) for part in parts], dof
+        return [part - basis @ (basis.T @ part) for part in parts], basis
 
 
 @dataclass(frozen=True)
 class Estimate:
     effects: Floats64  # (k, columns)
     shares: Floats64  # of the estimate that it is compared with
-    errors: Floats64  # the shares' standard errors, by the sandwich
+    errors: Floats64  # the shares' standard errors
     gauge: Floats64  # from effects to shares
+
+
+def _sums(values: Floats64, sets: Codes) -> Floats64:
+    sums = np.zeros((sets.max() + 1, values.shape[1]))
+    np.add.at(sums, sets, values)
+    return sums
 
 
 def _standardised(columns: Floats64) -> Floats64:

@@ -6,8 +6,9 @@ Satterthwaite's for t, and Hotelling's for F (Pustejovsky and Tipton 2018).
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +17,11 @@ from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Codes, Floats64, Map
 from ptfce_bids.inference.linear.hypotheses import LEAST_RESIDUAL_SHARE, DesignBasis, Hypothesis
+from ptfce_bids.inference.linear.matrices import column_squares
 
 _TOLERANCE = 1e-8  # on the components of unit vectors
 _STRIP = 256  # voxels whose sums stay in the fastest cache
+_LEAST_SCORE_DOF = 3  # smoothness cannot be estimated from fewer
 Within = bool | tuple[int, ...] | None  # `hypothesis_of` explains it
 
 
@@ -26,31 +29,64 @@ Within = bool | tuple[int, ...] | None  # `hypothesis_of` explains it
 class ClusterRobustHypothesis(Hypothesis):
     """A contrast tested by its sandwich. Its ratio is the root of Wald's statistic: for one row, t itself."""
 
-    units: Codes  # of each row
-    within: bool  # each stratum's mean is removed, so differences between units play no part
-    bearing: Codes  # the units that the model sees; one row alone says nothing of change
+    # field() keeps the base class's values of these three from becoming their defaults.
+    units: Codes = field()  # of each row
+    within: bool = field()  # each stratum's mean is removed, so differences between units play no part
+    informative_units: Codes = field()  # those that the model sees; one row alone says nothing of change
     averaging: Any  # sparse (units, rows)
-    summing: Any  # sparse (bearing × k, rows): from residuals to scores
-    loadings: Floats64  # (bearing, k, p): the scores of the basis's own columns
+    summing: Any  # sparse (informative units × k, rows): from residuals to scores
+    loadings: Floats64  # (informative units, k, p): the scores of the basis's own columns
     wishart_dof: float
     strata: Codes  # of each row: its unit, or its subject in a family
     strata_averaging: Any  # sparse (strata, rows)
+
+    shares_residuals: ClassVar[bool] = False
 
     @property
     def dof(self) -> float:
         return self.wishart_dof - self.rank + 1
 
+    @property
+    def n_scores(self) -> int:
+        return len(self.informative_units) * self.rank
+
+    @property
+    def score_dof(self) -> float:
+        return min(max(self.wishart_dof * self.rank, _LEAST_SCORE_DOF), self.n_scores)
+
+    @property
+    def leverages(self) -> Floats64:
+        return np.asarray(super().leverages + self.within / np.bincount(self.strata)[self.strata])
+
     def statistic(self, ratio: Floats64) -> Floats64:
         return ratio if self.is_t else ratio**2 * self.dof / (self.wishart_dof * self.rank)
 
-    def null_residuals(self, values: Floats64) -> Floats64:
+    def centred(self, values: Floats64) -> Floats64:
         if self.within:
             values -= (self.strata_averaging @ values)[self.strata]
-        return super().null_residuals(values)
+        return values
+
+    def between_units(self, values: Floats64) -> Floats64:
+        return np.asarray(self.averaging @ values * np.sqrt(np.bincount(self.units))[:, np.newaxis])
+
+    def unit_kinds(self, design: NDArray[Any]) -> NDArray[Any]:
+        return np.arange(self.units.max() + 1)
 
     def scores(self, residuals: Floats64) -> Floats64:
-        """Each unit's summed residuals, (bearing, k, voxels)."""
-        return np.asarray(self.summing @ residuals).reshape(len(self.bearing), self.rank, -1)
+        """Each unit's summed residuals, (informative units, k, voxels)."""
+        return np.asarray(self.summing @ residuals).reshape(len(self.informative_units), self.rank, -1)
+
+    def variance(self, scores: Floats64) -> Floats64:
+        return column_squares(scores[:, 0])
+
+    def ratio(self, tested: Floats64, scores: Floats64, unexplained: Floats64) -> Floats64:
+        lengths = np.sqrt(column_squares(tested) + unexplained)
+        scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+        ratios = np.empty((1, lengths.size), np.float32)
+        unflipped = np.ones((1, len(scores)))
+        fitted_already = np.zeros((len(scores), self.rank, self.rank))
+        write_wald_ratios((tested * scale)[np.newaxis], unflipped, scores * scale, fitted_already, ratios, 0)
+        return np.asarray(ratios[0], np.float64)
 
 
 def hypothesis_of(
@@ -58,53 +94,77 @@ def hypothesis_of(
 ) -> Hypothesis:
     """What a contrast tests: cluster-robust, if there are ``units``.
 
-    ``units`` has a code from 0 for each row, or is None if the rows are independent. ``within`` says
-    whether to estimate from the changes within units alone; by default, wherever they can answer it.
-    For the changes within parts of units, such as a family's subjects, it is each row's part, from 0.
+    Parameters
+    ----------
+    design : array_like of shape (rows, p)
+    contrast : array_like of shape (k, p)
+    units : array_like of shape (rows,), or None
+        A code from 0 for each row; None if the rows are independent. With a unit for each row, the sandwich
+        is HC2.
+    within : bool or tuple of int, optional
+        Whether to estimate from the changes within units alone; by default, wherever they can answer it.
+        For the changes within parts of units, such as a family's subjects, it is each row's part, from 0.
+
+    Raises
+    ------
+    DataError
+        If the contrast, or its error, cannot be estimated.
     """
     matrix = np.asarray(design, np.float64)
     pooled = DesignBasis.of(matrix, len(matrix)).hypothesis(contrast)
     if units is None:
         return pooled
-    from scipy import sparse  # slow to import
-
-    codes, rows = np.asarray(units, np.int64), np.arange(len(matrix))
+    codes = np.asarray(units, np.int64)
     strata = np.array(within, np.int64) if isinstance(within, tuple) else codes
-    averaging, strata_averaging = (
-        sparse.csr_array((1 / np.bincount(sets)[sets], (sets, rows))) for sets in (codes, strata)
-    )
     inside = None if within is False else within_units(matrix, contrast, strata)
     if within and inside is None:
         raise DataError("The changes within units cannot estimate it.")
-    plain = inside or pooled
-    bearing = _units_seen(plain.basis, codes)
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return with_sandwich(inside or pooled, codes, strata if inside else None)
+
+
+def with_sandwich(plain: Hypothesis, units: Codes, strata: Codes | None = None) -> ClusterRobustHypothesis:
+    """A hypothesis with the cluster-robust error. Its bases lack the means of any ``strata``."""
+    from scipy import sparse  # slow to import
+
     basis = plain.basis
-    weights = [corrected_weights(basis[members[unit]], plain.rank) for unit in bearing]
-    loadings = np.array([part @ basis[members[unit]] for part, unit in zip(weights, bearing, strict=True)])
-    order = np.argsort(np.concatenate([members[unit] for unit in bearing] + [rows[~np.isin(codes, bearing)]]))
-    summing = sparse.block_diag(weights, format="csc")
-    summing.resize((len(bearing) * plain.rank, len(rows)))
-    dof = float(wishart_dof(np.array([part @ part.T for part in weights]), loadings))
-    if not dof - plain.rank + 1 > _TOLERANCE:
+    rank = plain.rank
+    n_rows = len(basis)
+    n_units = int(units.max()) + 1
+    weights = unshrunk(basis, units, plain.tested)
+    squares = np.empty((n_units, rank, rank))
+    loadings = np.empty((n_units, rank, basis.shape[1]))
+    for some, rows in _units_by_size(units):
+        squares[some] = weights[rows].mT @ weights[rows]
+        loadings[some] = weights[rows].mT @ basis[rows]
+    informative = np.unique(units[np.abs(basis).max(axis=1) > _TOLERANCE])
+    loadings = loadings[informative]
+    dof = float(wishart_dof(squares[informative], loadings))
+    if not dof - rank + 1 > _TOLERANCE:
         raise DataError(
-            f"Its {len(bearing)} units are too few to estimate the error of {plain.rank} differences at once."
-            if plain.rank > 1
+            f"Its {len(informative)} units are too few to estimate the error of {rank} differences at once."
+            if rank > 1
             else "No two units can be compared for it, so its error cannot be estimated."
         )
+    score_of = units[:, np.newaxis] * rank + np.arange(rank)
+    summing = sparse.csr_array((weights.ravel(), (score_of.ravel(), np.arange(n_rows).repeat(rank))))
+
+    def averaging(sets: Codes) -> Any:
+        return sparse.csr_array((1 / np.bincount(sets)[sets], (sets, np.arange(n_rows))))
+
     return ClusterRobustHypothesis(
         plain.tested,
         plain.nuisance,
         plain.effect_scale,
-        codes,
-        inside is not None,
-        bearing,
-        averaging,
-        summing[:, order].tocsr(),
-        loadings,
-        dof,
-        strata,
-        strata_averaging,
+        as_f=plain.as_f,
+        units=units,
+        within=strata is not None,
+        informative_units=informative,
+        averaging=averaging(units),
+        summing=summing[(informative[:, np.newaxis] * rank + np.arange(rank)).ravel()],
+        loadings=loadings,
+        wishart_dof=dof,
+        strata=units if strata is None else strata,
+        strata_averaging=averaging(units if strata is None else strata),
     )
 
 
@@ -132,16 +192,41 @@ def _spans(directions: Floats64, contrast: Floats64) -> bool:
     return bool(np.all(np.linalg.norm(outside, axis=1) <= 1e-6 * np.linalg.norm(contrast, axis=1)))
 
 
-def _units_seen(columns: Floats64, units: Codes) -> Codes:
-    return np.unique(units[np.abs(columns).max(axis=1) > _TOLERANCE])
+def _units_by_size(units: Codes) -> Iterator[tuple[Codes, Codes]]:
+    """For each size of unit, those units and their rows, (units, size)."""
+    sizes = np.bincount(units)
+    order = np.argsort(units, kind="stable")
+    starts = sizes.cumsum() - sizes
+    for size in np.unique(sizes[sizes > 0]):
+        some = np.flatnonzero(sizes == size)
+        yield some, order[starts[some, np.newaxis] + np.arange(size)]
+
+
+def unshrunk(basis: Floats64, units: Codes, values: Floats64) -> Floats64:
+    """Multiply each unit's rows of ``values`` (rows, columns) by its (I - H)^(-1/2).
+
+    That undoes the shrinking of residuals by a fit to the orthonormal ``basis`` (rows, p).
+    """
+    result = np.empty_like(values)
+    for _, rows in _units_by_size(units):
+        result[rows] = _unshrunk_block(basis[rows], values[rows])
+    return result
 
 
 def corrected_weights(block: Floats64, rank: int) -> Floats64:
     """The tested directions times (I - H)^(-1/2), (..., k, rows), from a unit's ``block`` of the basis."""
+    return _unshrunk_block(block, block[..., :rank]).mT
+
+
+def _unshrunk_block(block: Floats64, values: Floats64) -> Floats64:
+    def gains(leverages: Floats64) -> Floats64:
+        left = 1 - leverages[..., np.newaxis]
+        return np.where(left > _TOLERANCE, np.maximum(left, _TOLERANCE) ** -0.5, 0)  # a pseudo-inverse
+
+    if block.shape[-2] == 1:  # decomposing each single row would take far longer
+        return values * gains(np.square(block).sum(axis=-1))
     vectors, lengths, _ = np.linalg.svd(block, full_matrices=False)
-    left = 1 - lengths[..., np.newaxis, :] ** 2
-    gains = np.where(left > _TOLERANCE, np.maximum(left, _TOLERANCE) ** -0.5, 0)  # a pseudo-inverse
-    return np.asarray((block[..., :rank].mT @ vectors * gains) @ vectors.mT)
+    return np.asarray(values + vectors @ ((gains(lengths**2) - 1) * (vectors.mT @ values)))
 
 
 def wishart_dof(squares: Floats64, loadings: Floats64) -> Floats64:

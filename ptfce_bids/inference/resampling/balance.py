@@ -12,7 +12,6 @@ from ptfce_bids.core.threads import map_threads, single_threaded_blas, split
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, read_tiles
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis
 
 # A contrast's weights are lopsided from the skewness of 3 against 5, or a kurtosis well above a normal
 # covariate's. Neither matters if so many units carry it that its estimate is nearly normal.
@@ -22,14 +21,6 @@ _CARRIED = 0.99  # of the leverage; the other units are bystanders
 _GROUP_SHARE = 0.2  # of one tested direction: each cell of a balanced 2 × 2 interaction has 0.25
 _STEPS, _PASSES = 5, 3
 _NOTHING = 1e-7
-
-
-def unit_weights(hypothesis: Hypothesis) -> Floats64:
-    """The tested directions (units, k), as far as they lie between units. Independent rows are units."""
-    if not isinstance(hypothesis, ClusterRobustHypothesis):
-        return hypothesis.tested
-    sizes = np.bincount(hypothesis.units)[:, np.newaxis]
-    return np.asarray(hypothesis.averaging @ hypothesis.tested * np.sqrt(sizes))
 
 
 def effective_rows(hypothesis: Hypothesis) -> float:
@@ -82,13 +73,11 @@ def unit_spreads(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 1) ->
     So each group has its own, and a covariate may bring a trend. An effect does not add to it. Scaling each
     voxel's residuals, and the fit's mixing of rows, draw spreads together, so each pass corrects the last.
     """
-    basis = columns = hypothesis.basis
-    summing, sizes = None, np.ones(len(basis))
-    if isinstance(hypothesis, ClusterRobustHypothesis):
-        sizes = np.bincount(hypothesis.units).astype(float)
-        summing = hypothesis.averaging * np.sqrt(sizes)[:, np.newaxis]
-        columns = summing @ basis
-    leverages, variances = (columns**2).sum(axis=1), np.ones(len(sizes))
+    basis = hypothesis.basis
+    columns = hypothesis.between_units(basis)
+    sizes = np.bincount(hypothesis.units).astype(float)
+    leverages = (columns**2).sum(axis=1)
+    variances = np.ones(len(sizes))
     predictors = np.column_stack(
         [columns / np.sqrt(sizes)[:, np.newaxis], np.ones(len(sizes)), np.log(sizes)]
     )
@@ -97,7 +86,7 @@ def unit_spreads(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 1) ->
         shares = np.zeros(len(columns))
         for tile in read_tiles(data, block):
             residuals = np.subtract(tile.values, basis @ (basis.T @ tile.values), out=tile.values)
-            squares = np.square(residuals if summing is None else summing @ residuals)
+            squares = np.square(hypothesis.between_units(residuals))
             totals = (1 / variances) @ squares
             shares += squares @ np.divide(
                 1, totals, out=0 * totals, where=totals > ROUNDING_SHARE * tile.squares

@@ -54,7 +54,9 @@ class IncompleteFlips:
         """Overwrite those points' columns of ``ratios`` (batches, flips, points)."""
         hypothesis, signs = self._hypothesis, [np.ascontiguousarray(batch.factors.T) for batch in batches]
         if isinstance(hypothesis, ClusterRobustHypothesis):  # any sign will do for a unit that does not bear
-            of_units = np.searchsorted(hypothesis.bearing[:-1], np.arange(hypothesis.averaging.shape[0]))
+            of_units = np.searchsorted(
+                hypothesis.informative_units[:-1], np.arange(hypothesis.averaging.shape[0])
+            )
             signs = [some[of_units] for some in signs]
 
         def write_tile(part: slice, values: Floats64) -> None:

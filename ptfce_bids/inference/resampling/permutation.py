@@ -4,10 +4,10 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, singledispatch
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ptfce_bids.core.errors import DataError, UsageError, warn
 from ptfce_bids.core.options import PermutationOptions
@@ -66,12 +66,10 @@ class NullDistribution:
 
 @dataclass(frozen=True)
 class ResampledContrast:
-    """A contrast (k, p), and how its maps are scored. `hypothesis_of` explains ``within``."""
+    """What a contrast tests, and how its maps are scored."""
 
-    weights: ArrayLike
+    hypothesis: Hypothesis
     scorer: Scorer
-    as_f: bool = False
-    within: Within = None
     gaps: IncompleteFlips | None = None
 
 
@@ -100,23 +98,21 @@ def permutation_null(
     progress: Callable[[int, int], None] | None = None,
 ) -> NullDistribution:
     """`permutation_nulls` of one contrast. Without a ``scheme``, it is permuted if that can test it."""
+    hypothesis = replace(hypothesis_of(design, contrast, units, within), as_f=as_f)
     if scheme is None:
-        scheme = (
-            permutation_or_flips(hypothesis_of(design, contrast, None), blocks) if units is None else FLIPS
-        )
-    contrasts = [ResampledContrast(contrast, scorer, as_f, within, gaps)]
-    return permutation_nulls(
+        scheme = permutation_or_flips(hypothesis, blocks) if units is None else FLIPS
+    (null,) = permutation_nulls(
         data,
         design,
-        contrasts,
+        [ResampledContrast(hypothesis, scorer, gaps)],
         options,
         scheme,
         blocks,
-        units,
         threads=threads,
         memory_gb=memory_gb,
         progress=progress,
-    )[0]
+    )
+    return null
 
 
 def permutation_nulls(
@@ -126,7 +122,7 @@ def permutation_nulls(
     options: PermutationOptions,
     scheme: str,
     blocks: ArrayLike | None = None,
-    units: ArrayLike | None = None,
+    order: NDArray[np.intp] | None = None,
     *,
     threads: int = 1,
     memory_gb: float = 2.0,
@@ -134,14 +130,19 @@ def permutation_nulls(
 ) -> list[NullDistribution]:
     """Each contrast's highest score under each relabelling of ``data`` (subjects, mask voxels).
 
-    Subjects are permuted within ``blocks``, and the rows of one of the ``units`` are flipped together.
-    ``progress`` is called with the steps done and their total. No result depends on ``threads``,
-    ``memory_gb`` or the other contrasts.
+    Subjects are permuted within ``blocks``, and the rows of one unit are flipped together. `relabellings`
+    explains ``order``. ``progress`` is called with the steps done and their total. No result depends on
+    ``threads``, ``memory_gb`` or the other contrasts.
     """
-    matrix, threads = np.asarray(design, np.float64), checked_threads(threads)
-    hypotheses = [_checked_hypothesis(data, matrix, contrast, units) for contrast in contrasts]
+    matrix = np.asarray(design, np.float64)
+    threads = checked_threads(threads)
+    for contrast in contrasts:
+        _check(data, contrast)
+    hypotheses = [contrast.hypothesis for contrast in contrasts]
     model = DesignBasis.of(matrix, len(matrix)).basis
-    spreads, nulls = None, list[NullDistribution]()
+    are_shared = all(hypothesis.shares_residuals for hypothesis in hypotheses)
+    spreads = None
+    nulls: list[NullDistribution] = []
 
     def report(together: int, count: int, done: int) -> None:
         if progress is not None:
@@ -149,43 +150,46 @@ def permutation_nulls(
 
     with single_threaded_blas():
         while (first := len(nulls)) < len(contrasts):
-            # Independent rows are relabelled alike for every contrast.
-            relabelled = Hypothesis(model, model[:, :0], 1.0) if units is None else hypotheses[first]
-            if scheme == SCALED and (spreads is None or units is not None):
+            relabelled = Hypothesis(model, model[:, :0], 1.0) if are_shared else hypotheses[first]
+            if scheme == SCALED and (spreads is None or not are_shared):
                 spreads = unit_spreads(data, relabelled, threads)
-            labellings = relabellings(relabelled, matrix, blocks, options, scheme, spreads)
-            sharing = len(contrasts) - first if units is None and scheme != SCALED else 1
+            labellings = relabellings(relabelled, matrix, blocks, options, scheme, spreads, order)
+            sharing = len(contrasts) - first if are_shared and scheme != SCALED else 1
             cells = math.prod(contrasts[first].scorer.domain.layout.shape)
             plan = _plan(data.shape, cells, labellings, sharing, threads, memory_gb)
             group = slice(first, first + plan.contrasts_per_pass)
-            prepare = _preparation(hypotheses[group], matrix, model, labellings)
+            prepare = _preparation(hypotheses[first], hypotheses[group], matrix, model, labellings)
             each = partial(report, plan.contrasts_per_pass, labellings.count)
             nulls += _resample(data, contrasts[group], hypotheses[group], labellings, prepare, plan, each)
     return nulls
 
 
-def _checked_hypothesis(
-    data: VoxelMatrix, design: Floats64, contrast: ResampledContrast, units: ArrayLike | None
-) -> Hypothesis:
+def _check(data: VoxelMatrix, contrast: ResampledContrast) -> None:
     require_voxels(data, contrast.scorer.domain.size)
-    hypothesis = replace(hypothesis_of(design, contrast.weights, units, contrast.within), as_f=contrast.as_f)
-    if len(hypothesis.tested) != data.shape[0]:
+    if len(contrast.hypothesis.tested) != data.shape[0]:
         raise DataError(f"The design needs a row for each of {data.shape[0]} subjects.")
-    if not hypothesis.is_t and contrast.scorer.options.tail != "positive":
+    if not contrast.hypothesis.is_t and contrast.scorer.options.tail != "positive":
         raise UsageError("An F contrast has one tail: ask for the positive one.")
-    return hypothesis
 
 
+@singledispatch
 def _preparation(
-    hypotheses: Sequence[Hypothesis], design: Floats64, model: Floats64, labellings: Relabellings
+    first: Hypothesis,
+    hypotheses: Sequence[Hypothesis],
+    design: Floats64,
+    model: Floats64,
+    labellings: Relabellings,
 ) -> Callable[[Sequence[Batch]], RatioWriter]:
-    """What makes a pass's batches ready for the data."""
-    if isinstance(hypotheses[0], ClusterRobustHypothesis):
-        return partial(unit_ratios, hypotheses[0])
+    """What makes a pass's batches ready for the data. Each estimator has its own kernels."""
     basis = SplitBasis.of(design, model, labellings.basis)
     if labellings.scheme == SCALED:
-        return partial(scaled_row_ratios, hypotheses[0], basis)
+        return partial(scaled_row_ratios, first, basis)
     return partial(row_ratios, hypotheses, SplitBasis.of(design, model, model).whole, basis)
+
+
+@_preparation.register
+def _(first: ClusterRobustHypothesis, *_: object) -> Callable[[Sequence[Batch]], RatioWriter]:
+    return partial(unit_ratios, first)
 
 
 def _resample(

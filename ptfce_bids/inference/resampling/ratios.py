@@ -110,7 +110,7 @@ def unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -
     """Prepare flips or scaled permutations of units. Most of their cost is each contrast's own sandwich."""
     dtype, flipped = batches[0].factors.dtype, batches[0].places is None
     # The basis is 0 in the rows of a unit that does not bear on it, so any sign will do for them.
-    of_rows = np.searchsorted(hypothesis.bearing[:-1], hypothesis.units)
+    of_rows = np.searchsorted(hypothesis.informative_units[:-1], hypothesis.units)
     basis, loadings = np.ascontiguousarray(hypothesis.basis.T, dtype), hypothesis.loadings.astype(dtype)
     relabelled = [batch.factors.take(of_rows, axis=1)[:, np.newaxis] * basis for batch in batches if flipped]
 
@@ -139,7 +139,8 @@ def _permute_unit_means(
     members, dtype = (hypothesis.averaging > 0).T, batches[0].factors.dtype
     means = hypothesis.averaging @ residuals
     inside = residuals - means[hypothesis.units]
-    basis, bearing = hypothesis.basis, hypothesis.bearing
+    basis = hypothesis.basis
+    informative = hypothesis.informative_units
     means, coordinates, scores, sums, weights, loadings, unflipped = (
         np.ascontiguousarray(values, dtype)
         for values in (
@@ -149,7 +150,7 @@ def _permute_unit_means(
             basis.T @ members,
             hypothesis.scores(np.ones((len(basis), 1))),
             hypothesis.loadings,
-            np.ones((1, len(bearing))),
+            np.ones((1, len(informative))),
         )
     )
     moved = np.empty_like(means)
@@ -158,7 +159,7 @@ def _permute_unit_means(
         for row, (gains, places) in enumerate(zip(batch.factors, batch.places, strict=True)):
             moved[places] = means * gains[:, np.newaxis]
             relabelled = (coordinates + sums @ moved)[np.newaxis]
-            own = scores + weights * moved[bearing, np.newaxis]
+            own = scores + weights * moved[informative, np.newaxis]
             write_wald_ratios(relabelled, unflipped, own, loadings, rows[row:], first)
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,6 @@ from ptfce_bids.core.errors import DataError, UsageError
 from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.linear.hypotheses import Hypothesis
-from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis
 
 _Rows = NDArray[np.intp]
 
@@ -46,11 +45,8 @@ class Relabellings:
 
 def permutation_or_flips(hypothesis: Hypothesis, blocks: ArrayLike | None) -> str:
     """Choose permutation, or sign flips if permuting cannot change what is tested."""
-    return (
-        FLIPS
-        if _needs_sign_flips(hypothesis, _rows_of_blocks(blocks, len(hypothesis.tested)))
-        else PERMUTATIONS
-    )
+    block_rows = _rows_of_blocks(blocks, np.arange(len(hypothesis.tested)))
+    return FLIPS if _needs_sign_flips(hypothesis, block_rows) else PERMUTATIONS
 
 
 def relabellings(
@@ -60,30 +56,36 @@ def relabellings(
     options: PermutationOptions,
     scheme: str,
     spreads: Floats64 | None = None,
+    order: _Rows | None = None,
 ) -> Relabellings:
     """All distinct relabellings if they are no more than were asked for, or else random ones.
 
-    With the units' ``spreads``, they are scaled permutations.
+    With the units' ``spreads``, they are scaled permutations. Random numbers are dealt to the rows in
+    ``order``, so that each gets the same ones however the rows are stored.
     """
     if options.count < 1:
         raise UsageError("A permutation test needs at least 1 permutation.")
+    rows = np.arange(len(hypothesis.tested)) if order is None else order
+    units = np.unique(hypothesis.units) if order is None else _distinct(hypothesis.units[order])
     if spreads is not None:
-        return _scaled_permutations(hypothesis, np.asarray(design), spreads, options)
-    rows = len(hypothesis.tested)
-    if isinstance(hypothesis, ClusterRobustHypothesis):
-        return _sign_flips(hypothesis.basis, hypothesis.units.max() + 1, hypothesis.bearing, options)
+        return _scaled_permutations(hypothesis, np.asarray(design), spreads, units, options)
     if scheme == FLIPS:
-        return _sign_flips(hypothesis.basis, rows, np.arange(rows), options)
+        return _sign_flips(hypothesis, units, options)
     block_rows = _rows_of_blocks(blocks, rows)
     # The residuals have no part along a nuisance direction that permuting leaves alone, such as the mean.
     return _permutations(_movable_part(hypothesis.basis, block_rows), np.asarray(design), block_rows, options)
 
 
-def _rows_of_blocks(blocks: ArrayLike | None, subjects: int) -> list[_Rows]:
-    labels = np.zeros(subjects) if blocks is None else np.asarray(blocks)
-    if labels.shape != (subjects,) or np.any(labels != labels):
-        raise DataError(f"The blocks need one label for each of the {subjects} subjects.")
-    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+def _distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """In the order of their first appearance, which no name of theirs can change."""
+    return values[np.sort(np.unique(values, return_index=True)[1])]
+
+
+def _rows_of_blocks(blocks: ArrayLike | None, rows: _Rows) -> list[_Rows]:
+    labels = np.zeros(len(rows)) if blocks is None else np.asarray(blocks)
+    if labels.shape != rows.shape or np.any(labels != labels):
+        raise DataError(f"The blocks need one label for each of the {len(rows)} subjects.")
+    return [rows[labels[rows] == label] for label in _distinct(labels[rows])]
 
 
 def _movable_part(basis: Floats64, block_rows: list[_Rows]) -> Floats64:
@@ -114,21 +116,22 @@ def _needs_sign_flips(hypothesis: Hypothesis, block_rows: list[_Rows]) -> bool:
     )
 
 
-def _sign_flips(basis: Floats64, n_units: int, bearing: _Rows, options: PermutationOptions) -> Relabellings:
+def _sign_flips(hypothesis: Hypothesis, units: _Rows, options: PermutationOptions) -> Relabellings:
     """All rows of a unit share its sign. Random signs depend on the seed alone, so contrasts share them."""
-    exhaustive = 2 ** len(bearing) <= options.count
-    count = min(2 ** len(bearing), options.count)
+    informative = hypothesis.informative_units
+    exhaustive = 2 ** len(informative) <= options.count
+    count = min(2 ** len(informative), options.count)
     rng = np.random.default_rng(options.seed)
 
     def draw(number: int) -> Draw:
-        flipped = np.zeros(n_units)
+        flipped = np.zeros(len(units))
         if exhaustive:
-            flipped[bearing] = number >> np.arange(len(bearing)) & 1
+            flipped[informative] = number >> np.arange(len(informative)) & 1
         elif number:
-            flipped[:] = rng.integers(2, size=flipped.size)
-        return Draw(1 - 2 * flipped[bearing])
+            flipped[units] = rng.integers(2, size=flipped.size)
+        return Draw(1 - 2 * flipped[informative])
 
-    return Relabellings(FLIPS, count, exhaustive, True, basis, map(draw, range(count)))
+    return Relabellings(FLIPS, count, exhaustive, True, hypothesis.basis, map(draw, range(count)))
 
 
 def _permutations(
@@ -142,12 +145,14 @@ def _permutations(
 
 
 def _scaled_permutations(
-    hypothesis: Hypothesis, design: NDArray[np.generic], spreads: Floats64, options: PermutationOptions
+    hypothesis: Hypothesis,
+    design: NDArray[np.generic],
+    spreads: Floats64,
+    units: _Rows,
+    options: PermutationOptions,
 ) -> Relabellings:
     """Each residual is divided by its own spread, and multiplied by that of the place where it lands."""
-    everyone = np.arange(len(spreads))
-    of_units = isinstance(hypothesis, ClusterRobustHypothesis)
-    count, exhaustive, orders = _orders(everyone if of_units else design, [everyone], options)
+    count, exhaustive, orders = _orders(hypothesis.unit_kinds(design), [units], options)
     draws = (Draw(spreads[order] / spreads, order) for order in orders)
     return Relabellings(SCALED, count, exhaustive, False, hypothesis.basis, draws)
 

@@ -60,7 +60,7 @@ def _names_in(options: AnalysisOptions) -> set[str]:
         model = read_text(Path(options.model))
         text += " ".join(re.findall(r'\[[^][{}]*\]|"Formula"\s*:\s*"[^"]*"', model))
         text += text.replace(".", " ")
-    names = [options.unit, options.blocks, *map("".join, _NAME.findall(text))]
+    names = [options.unit, options.blocks, *options.given_roles.values(), *map("".join, _NAME.findall(text))]
     return {_key(name) for name in names if name} - {"and", "or", "not", "in"}
 
 

@@ -10,7 +10,7 @@ from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.inference.enhancement.scores import Scorer
-from ptfce_bids.inference.linear.glm import fit_units
+from ptfce_bids.inference.linear.glm import fit_hypotheses
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
 from ptfce_bids.inference.resampling.balance import unit_spreads
 from ptfce_bids.inference.resampling.permutation import permutation_null
@@ -63,7 +63,7 @@ def test_it_equals_the_textbook_on_unbalanced_data(seed, columns):
     contrast = np.eye(5)[columns]
     hypothesis = hypothesis_of(design, contrast, units)
     assert hypothesis.within == (min(columns) >= 3)
-    fit = fit_units(data, hypothesis)
+    fit = fit_hypotheses(data, [hypothesis])
     if hypothesis.within:
         design, contrast = with_means(design, contrast, units)
     statistic, dof, z = np.transpose([textbook(y, design, contrast, units) for y in data.T])
@@ -78,7 +78,7 @@ def test_complete_pairs_give_the_paired_t_test():
     data = np.random.default_rng(0).standard_normal((18, 600))
     data[:, 0] = 7
     design = np.column_stack([np.ones(18), np.arange(18) % 2])
-    fit = fit_units(data, hypothesis_of(design, [0, 1], np.arange(18) // 2))
+    fit = fit_hypotheses(data, [hypothesis_of(design, [0, 1], np.arange(18) // 2)])
     np.testing.assert_allclose(
         fit.maps[0].stat[1:], stats.ttest_rel(data[1::2, 1:], data[::2, 1:]).statistic, atol=1e-6, rtol=1e-6
     )

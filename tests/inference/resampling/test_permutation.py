@@ -171,7 +171,9 @@ def test_contrasts_that_share_a_product_over_many_sites_equal_refitting_each(sch
     data = images(design[:, 1] / 30 + site) * (1 + site[:, None] / 100)
     asked = [(np.eye(10)[1], HYBRID), (np.eye(10)[3:], ONE_TAIL), (np.eye(10)[3] - np.eye(10)[4], HYBRID)]
     contrasts = [
-        ResampledContrast(weights, Scorer(grid_of(MASK), SMOOTH, options), gaps=Recorded())
+        ResampledContrast(
+            hypothesis_of(design, weights, None), Scorer(grid_of(MASK), SMOOTH, options), gaps=Recorded()
+        )
         for weights, options in asked
     ]
     nulls = permutation_nulls(data, design, contrasts, PermutationOptions(34), scheme)

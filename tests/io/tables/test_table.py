@@ -182,7 +182,7 @@ def test_sessions_serve_alone_and_a_fault_names_their_file(tmp_path):
     sessions["sub-01"] = (sessions["sub-01"][0], "ses-9")
     with collecting_warnings() as warnings:
         joined = join_by_label(None, LABELS, session_files=sessions)
-    design = build_design(joined, ModelSpec(), unavailable={"sub-24": "no scan"})
+        design = build_design(joined, ModelSpec(), unavailable={"sub-24": "no scan"})
     assert design.excluded == {"sub-01": "no value for age", "sub-24": "no scan"}
     assert any("sub-01_sessions.tsv has no row for ses-9" in warning for warning in warnings)
     with pytest.raises(DataError, match=r"sub-24_sessions\.tsv, row 3, column 'Age'"):

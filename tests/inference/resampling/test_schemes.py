@@ -1,14 +1,11 @@
 """Which null a contrast gets, its least p and its effect size follow from the hypothesis alone."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from ptfce_bids.analysis.resampling_schemes import choose_schemes, least_attainable_p
-from ptfce_bids.design.contrasts import Contrast
+from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
 from ptfce_bids.inference.resampling.balance import smallest_group, unit_spreads
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
@@ -26,11 +23,10 @@ def cell_means(sizes, weights, rng, covariates=1, slopes=False):
 
 
 def decisions(matrix, weights, units=None):
-    design = SimpleNamespace(matrix=matrix, units=units, blocks=None)
-    contrast = Contrast("c", "c", weights, "")
+    schemes = ContrastTest.of(matrix, weights, units=units).schemes
     group = smallest_group(hypothesis_of(matrix, weights, None), 8)
     size = None if group is None else len(group)
-    return choose_schemes(design, contrast, "auto"), size, least_attainable_p(design, contrast)
+    return schemes.names, size, schemes.least_p
 
 
 @pytest.mark.parametrize(
@@ -66,6 +62,16 @@ def test_a_small_group_is_found_among_covariates(covariates, slopes):
     for size in [3, 4, 5, 6, 7] * 8:
         matrix, weights = cell_means((size, 24, 9), [1, -1, 0], rng, covariates, slopes)
         assert sorted(smallest_group(hypothesis_of(matrix, weights, None), 8)) == list(range(size))
+
+
+@pytest.mark.parametrize("deviations", [0, 2, 4, 8])
+@pytest.mark.parametrize(("patients", "least_p"), [(1, 1 / 61), (2, 1 / 1891)])
+def test_one_or_two_patients_are_permuted_however_unusual_their_covariates(deviations, patients, least_p):
+    covariates = np.random.default_rng(0).normal(size=(60 + patients, 3))
+    covariates[60:] += deviations
+    matrix = np.column_stack([np.ones(60 + patients), np.arange(60 + patients) >= 60, covariates])
+    schemes = ContrastTest.of(matrix, np.eye(5)[1:2]).schemes
+    assert (schemes.names, schemes.smallest_group, schemes.least_p) == ((PERMUTATIONS,), patients, least_p)
 
 
 def test_slopes_and_units_are_lopsided_if_their_groups_are():

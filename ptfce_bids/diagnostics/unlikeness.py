@@ -3,8 +3,10 @@
 Each residual is studentised by the other images' SD at that point. The score is how far an image's
 lowest or highest half percent reach, against the usual for that tail: lost tissue can reach only to 0, and
 would hide behind the long upper tails of healthy brains.
+Each site's mean and SD are drawn for comparison.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +60,31 @@ def measure_unlikeness(matrix: VoxelMatrix, domain: Domain, design: Design) -> U
         for row in (*order[: min(_SHOWN, n_rows // 2)], order[n_rows // 2]):
             shown[row] = unmask(matrix[row : row + 1, :][0].take(drawn[1]), drawn[0]), unmask(z[row], mask)
     return Unlikeness(scores, flagged, shown)
+
+
+def site_images(
+    matrix: VoxelMatrix, domain: Domain, sites: Sequence[str]
+) -> dict[str, tuple[Volume, Volume]]:
+    """The mean and SD of each site's rows, thinned to about 2 mm."""
+    if (drawn := domain.thinned(_DRAWN_MM)) is None:
+        return {}
+    thinned, columns = drawn
+    rows: dict[str, list[int]] = {}
+    for index, site in enumerate(sites):
+        rows.setdefault(site, []).append(index)
+    images = {}
+    for name, (first, *others) in sorted(rows.items()):
+        # Sums about the first image, which a large mean cannot swamp.
+        origin = matrix[first : first + 1, :][0].take(columns)
+        total, squares = np.zeros((2, columns.size), np.float32)
+        for index in others:
+            change = matrix[index : index + 1, :][0].take(columns) - origin
+            total += change
+            squares += change * change
+        shift = total / (len(others) + 1)
+        deviation = np.sqrt((squares - total * shift).clip(min=0) / max(len(others), 1))
+        images[name] = unmask(origin + shift, thinned), unmask(deviation, thinned)
+    return images
 
 
 def _some_points(domain: Domain, most: int) -> tuple[Volume | None, NDArray[np.intp]]:

@@ -64,7 +64,7 @@ def test_a_true_effect_holds_and_its_table_agrees_with_new_fits(run):
     table = TABLE.assign(site=np.repeat(["x", "y"], N // 2))
     analysis = run(4 * PATIENT, table=table)
     assert not serious(analysis)
-    assert analysis.summary.contrasts["group"].robustness.startswith("It held in 7 other analyses")
+    assert analysis.summary.contrasts["group"].robustness.startswith("It held in 6 other analyses")
 
     header, rows = robustness_table(analysis, "group")
     found = pd.DataFrame(rows, columns=header).query("cluster == 1").set_index("analysis")

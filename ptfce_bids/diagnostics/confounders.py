@@ -1,0 +1,96 @@
+"""What goes with a tested term: the scans' quality, an aspect of their protocol, or the site."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ptfce_bids.core.names import listing, natural_key
+from ptfce_bids.core.summary import ScanAssociation
+from ptfce_bids.core.types import Floats64
+from ptfce_bids.design.cohort import MEASURES, Cohort
+from ptfce_bids.design.model import Design
+from ptfce_bids.design.variables import level_names
+from ptfce_bids.inference.contrast_test import ContrastTest
+from ptfce_bids.inference.linear.refitting import PartialModel
+
+QUALITY = "scan quality"
+SCORES = tuple(name for name, measure in MEASURES.items() if measure.part_of == "scan_quality")
+_CHANCE = 0.01  # below this p, something goes with the tested term
+_LEAST_SCORED = 0.9  # of the rows; the rest count as typical
+
+
+@dataclass(frozen=True)
+class Confounder:
+    """A property of the scans, with how it goes with a tested term."""
+
+    name: str
+    columns: Floats64  # (rows, any): the covariates that would adjust for it
+    association: ScanAssociation
+    evidence: str
+    in_model: bool
+    parts: Sequence[ScanAssociation] = ()  # of each score of quality
+    suspects: Mapping[str, Floats64] = field(default_factory=dict)  # each row's value of what goes with it
+
+
+def quality_scores(design: Design, cohort: Cohort) -> Floats64 | None:
+    """Each row's scores of scan quality, (rows, scores); None if too few scans have them."""
+    measured = [cohort.measured(name) for name in SCORES]
+    scores = np.array([[values.get(row, np.nan) for values in measured] for row in design.rows])
+    if np.isfinite(scores).mean() < _LEAST_SCORED:
+        return None
+    return np.where(np.isnan(scores), np.nanmedian(scores, axis=0), scores)
+
+
+def find_confounders(
+    design: Design, test: ContrastTest, scores: Floats64 | None, protocols: Mapping[str, Mapping[str, str]]
+) -> list[Confounder]:
+    """Hold each property of the scans against a contrast, once the model's other terms are allowed for.
+
+    ``protocols`` has each row's value, by its label, of each aspect in which the scans differ.
+    """
+    factors = {aspect: [values[row] for row in design.rows] for aspect, values in protocols.items()}
+    if "site" in design.role_values:
+        factors["site"] = level_names(design.role_values["site"])
+    model = test.refit()
+    found = [None if scores is None else _of_quality(design, test, scores)]
+    found += [_of_factor(model, name, values) for name, values in factors.items()]
+    return [confounder for confounder in found if confounder]
+
+
+def _of_quality(design: Design, test: ContrastTest, scores: Floats64) -> Confounder | None:
+    # Ranks keep a few very poor scans from hiding how the rest differ.
+    ranks = np.column_stack([np.sort(score).searchsorted(score) for score in scores.T]).astype(float)
+    is_tested = np.asarray(test.weights.any(axis=0))
+    made_of = enumerate(design.column_variables)
+    model = test.refit(drop=[at for at, names in made_of if set(names) & set(SCORES) and not is_tested[at]])
+    parts = []
+    suspects = {}
+    for name, score, rank in zip(SCORES, scores.T, ranks.T, strict=True):
+        if found := model.association(rank[:, np.newaxis]):
+            parts.append(ScanAssociation(name, *found, found[1] < _CHANCE))
+            if parts[-1].goes_with:
+                suspects[name] = score
+    if not parts or not (found := model.association(ranks)):
+        return None
+    together = ScanAssociation(QUALITY, *found, found[1] < _CHANCE)
+    strongest = max(parts, key=lambda part: abs(part.correlation))
+    evidence = f"r = {together.correlation:.2f}, chiefly {strongest.variable}"
+    return Confounder(QUALITY, scores, together, evidence, test.refit().allows_for(scores), parts, suspects)
+
+
+def _of_factor(model: PartialModel, name: str, values: list[str]) -> Confounder | None:
+    levels = sorted(set(values), key=natural_key)
+    if len(set(levels) - {"n/a"}) < 2:
+        return None
+    columns = (np.array(values)[:, np.newaxis] == levels).astype(float)
+    if not (found := model.association(columns)):
+        return None
+    association = ScanAssociation(name, abs(found[0]), found[1], found[1] < _CHANCE)
+    suspects = {}
+    if association.goes_with:
+        each = [model.association(column[:, np.newaxis]) or (0, 1) for column in columns.T]
+        most = int(np.argmin([p for _, p in each]))
+        suspects[f"{name} is {levels[most]}"] = columns[:, most]
+    evidence = f"r = {association.correlation:.2f}; {listing(levels)}"
+    return Confounder(name, columns, association, evidence, in_model=False, suspects=suspects)
