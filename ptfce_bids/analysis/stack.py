@@ -20,6 +20,7 @@ from ptfce_bids.inference.contrast_test import Observations
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.inference.linear.gaps import Gaps
+from ptfce_bids.inference.resampling.relabelling import FLIPS
 from ptfce_bids.io.disk_matrix import DataMatrix
 from ptfce_bids.sampling.readers import SampledImage, StudyImages
 
@@ -126,7 +127,10 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
     self_made = study.mask is None and threshold is None
     if self_made and not preparation.coverage_is_given:
         preparation = replace(preparation, min_coverage=1)
-    preparation = replace(preparation, missing=preparation.missing or ("fit" if tally.n_lesioned else "drop"))
+    # Gaps need sign flips, and a scan that was cut must not have an analysis refused.
+    can_flip = all(FLIPS in test.schemes.names for test in study.plan.tests.values())
+    should_fit = tally.n_lesioned or (tally.n_cut and can_flip)
+    preparation = replace(preparation, missing=preparation.missing or ("fit" if should_fit else "drop"))
     fits_gaps = preparation.missing == "fit"
     usable, dropped, lost = tally.usable(preparation, with_nan, quiet=self_made)
     lacking = warn_of_missing_data(
@@ -184,6 +188,7 @@ class _Tally:
 
     def __init__(self, n_points: int, reader: StudyImages) -> None:
         self.count, self.n_lesioned, self._reader = 0, 0, reader
+        self.n_cut = 0
         self.covered, self.present, self.lesions = np.zeros((3, n_points), dtype=np.int32)
         self._total = np.zeros(n_points)
         self._low = np.full(n_points, np.inf, dtype=np.float32)
@@ -192,6 +197,7 @@ class _Tally:
     def add(self, row: SampledImage, values: NDArray[np.float32]) -> None:
         """Count an image, whose ``values`` are NaN where they are missing."""
         self.count += 1
+        self.n_cut += row.is_cut
         self.present += row.finite
         self.covered += row.has_data
         self._total += row.values
@@ -207,6 +213,7 @@ class _Tally:
         """The points that can be analysed, those that are lost for lack of data, and any note of that."""
         fits_gaps, present = preparation.missing == "fit", self.present.clip(min=1)
         absent = "are NaN or in a lesion" if self.n_lesioned else "are NaN or infinite"
+        absent = "are missing" if self.n_cut else absent
         finite = self.present >= (1 if fits_gaps else self.count)
         rules = {f"{absent} in {'every' if fits_gaps else 'some'} image": finite}
         if preparation.zero_is_missing:
@@ -227,9 +234,8 @@ class _Tally:
         account = f"Of the mask's {usable.size:,} {self._reader.points}, {lost_to}"
         whose = ""
         if could_be_fitted and len(with_nan) < self.count:
-            whose = (
-                f" {'NaN or a lesion' if self.n_lesioned else 'NaN or infinity'} is in {listing(with_nan)}."
-            )
+            cause = "NaN or a lesion" if self.n_lesioned else "NaN or infinity"
+            whose = f" {'The gap' if self.n_cut else cause} is in {listing(with_nan)}."
         whose += " --missing fit tests them on the other images." * bool(could_be_fitted)
         if not usable.any():
             raise DataError(f"No {self._reader.point} can be analysed. {account}.{whose}")

@@ -21,8 +21,10 @@ from ptfce_bids.anatomy.bias_field import (
     has_bright_air,
     silence_air,
 )
-from ptfce_bids.anatomy.lesions import check_lesion, fill_lesion, spared
+from ptfce_bids.anatomy.coverage import as_lesion, extend, find_unscanned
+from ptfce_bids.anatomy.lesions import check_lesion, cut_out, fill_lesion, spared
 from ptfce_bids.anatomy.registration.affine import register_affine
+from ptfce_bids.anatomy.scan_quality import warn_of_clipping
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import Vertices, move, sample_rays, sphere
 from ptfce_bids.core.errors import DataError, require_choice, warn
@@ -31,6 +33,7 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.image.grids import regrid
 from ptfce_bids.image.orientation import reorient
+from ptfce_bids.image.resampling import resample_affine
 
 _EMPTY_LEVEL = 0.005  # of the bright tissue: what interpolation leaves around a stripped brain
 _LARGEST_STRIPPED_ML = 3000
@@ -79,6 +82,7 @@ class Outline:
     rough: NDArray[np.bool_]  # the brain, on the same grid
     support: Volume | None = None  # of a scan that came stripped: what is left, on the scan's own grid
     lesion: Volume | None = None  # on the grid of ``flat``, in which it is filled in
+    unscanned: Volume | None = None  # the part of the brain that the scan lacks, which ``lesion`` includes
 
 
 def extract_brain(
@@ -93,6 +97,7 @@ def extract_brain(
     surface = inner_skull(outline, template, threads) if outline else None
     inside = _support(clean) if surface is None else sphere(SUBDIVISIONS).fill(surface, clean)
     mask = Volume(inside, head.affine)
+    warn_of_clipping(clean, cut_out(mask, lesion))
     del clean  # the largest scans should be in memory no more often than need be
     if lesion:
         check_lesion(lesion, mask)
@@ -102,9 +107,17 @@ def extract_brain(
 
 
 def outline_scan(
-    head: Volume, *, mode: str = "auto", lesion: Volume | None = None, threads: int = 1
+    head: Volume,
+    *,
+    mode: str = "auto",
+    template: Template | None = None,
+    lesion: Volume | None = None,
+    threads: int = 1,
 ) -> Outline:
-    """The first half of ``extract_brain``, which is enough to align a scan with another of the same head."""
+    """The first half of ``extract_brain``, which is enough to align a scan with another of the same head.
+
+    With a ``template``, it also finds what the scan lacks.
+    """
     clean = _checked(head, mode, lesion)
     if not (outline := _outline_head(clean, mode, lesion, threads)):
         support = Volume(_support(clean), clean.affine)
@@ -113,7 +126,19 @@ def outline_scan(
         outline = replace(_outline(coarse, rough, lesion), support=support)
     if outline.lesion:
         check_lesion(outline.lesion, Volume(outline.rough, outline.flat.affine))
-    return outline
+    brain = Volume(outline.rough, outline.flat.affine)
+    mask = outline.support or resample_affine(brain, np.eye(4), clean, order=0)
+    warn_of_clipping(clean, cut_out(mask, lesion))
+    unscanned = template and find_unscanned(clean, mask, template, lesion=lesion, threads=threads)
+    if not unscanned:
+        return outline
+    return replace(
+        outline,
+        flat=extend(outline.flat, unscanned),
+        rough=extend(brain, unscanned).data,
+        lesion=as_lesion(outline.flat, unscanned, outline.lesion),
+        unscanned=unscanned,
+    )
 
 
 def inner_skull(outline: Outline, template: Template, threads: int) -> Vertices:

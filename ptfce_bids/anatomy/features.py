@@ -31,7 +31,8 @@ class NativeScan:
     mask: Volume
     corrected: Volume  # for bias, on the same grid
     tissues: Tissues | None
-    lesion: Volume | None = None
+    lesion: Volume | None = None  # all that is missing, with what is unscanned
+    unscanned: Volume | None = None  # on a grid of its own
 
 
 def make_feature(

@@ -6,12 +6,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.anatomy.coverage import unscanned_on
 from ptfce_bids.anatomy.features import averaged_for, spoilt_voxels
+from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
+from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.fields import jacobian
+from ptfce_bids.image.filters import smooth
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import resample
 
@@ -20,6 +24,16 @@ _LEAST_MATCH = 0.72  # a warp can make even noise in the shape of a brain correl
 _LEAST_COVERAGE = 0.95
 _MOST_STRETCH = 1.45
 _FLAT_FACE = 0.3  # of the widest section: a whole brain's last slice is smaller than this
+
+# Residual bias. Intensities are shares of white matter's.
+_LEVEL_MM = 16.0  # the FWHM over which the tissues' brightness is averaged
+_TISSUE_IN_TEMPLATE = 0.55
+_TISSUE_IN_SCAN = 0.25  # low, or a shadow would pass for fluid
+_BRIGHTEST = 1.6
+_LEAST_SUPPORT = 0.4  # of tissue within that width
+_TAIL = 0.5  # percent of the tissue: about 6 ml
+# Just beyond what real scans reach in benchmarks/scan_checks.py.
+_USUAL_BIAS = (-0.19, 0.28)
 
 _LEAST_COHORT = 5
 _OUTLIER_DEVIATIONS = 3.5
@@ -41,9 +55,10 @@ def score_quality(
     template: Template,
     *,
     lesion: Volume | None = None,
+    unscanned: Volume | None = None,
     threads: int = 1,
 ) -> Quality:
-    """Score a scan's mask, and its registration outside any ``lesion``.
+    """Score a scan's mask, and its registration outside any ``lesion`` and what is ``unscanned``.
 
     ``affine`` takes the template's world to the subject's, and is part of ``forward``.
     """
@@ -52,16 +67,78 @@ def score_quality(
     scanned = np.all((voxels >= -0.5) & (voxels <= np.array(mask.data.shape) - 0.5), axis=1)
     # At the template's resolution, the noise of fine voxels does not count against a scan.
     coarse = averaged_for(crop(corrected, bounding_box(mask.data, margin=4)), WORKING_MM, threads)
-    normalised = resample(coarse, forward, fixed, order=1, threads=threads).data[brain]
-    ratios = jacobian(forward, fixed, threads=threads).data[brain] / abs(np.linalg.det(affine[:3, :3]))
-    sound = ~spoilt_voxels(lesion, forward, fixed).data[brain] if lesion else np.ones_like(scanned)
+    aligned = resample(coarse, forward, fixed, order=1, threads=threads)
+    normalised = aligned.data[brain]
+    volumes = jacobian(forward, fixed, threads=threads).data[brain]
+    ratios = volumes / abs(np.linalg.det(affine[:3, :3]))
+    sound = np.ones_like(scanned)
+    for part in filter(None, (lesion, unscanned)):
+        sound &= ~spoilt_voxels(part, forward, fixed).data[brain]
+    aligned.data[brain] *= scanned & sound
+    coverage = float(scanned.mean())
+    held = mask
+    unscanned_ml = 0.0
+    if unscanned:
+        lacking = resample(unscanned, forward, fixed, order=1).data[brain]
+        coverage = 1 - float(lacking.mean())
+        held = cut_out(mask, unscanned_on(mask, unscanned))
+        unscanned_ml = float(lacking @ volumes.clip(min=0)) * fixed.voxel_mm3 / 1000
     scores = Quality(
-        brain_volume_ml=int(np.count_nonzero(mask.data)) * mask.voxel_mm3 / 1000,
+        brain_volume_ml=int(np.count_nonzero(held.data)) * mask.voxel_mm3 / 1000 + unscanned_ml,
         template_match=_correlation(normalised[scanned & sound], fixed.data[brain][scanned & sound]),
-        least_jacobian=float(np.nan_to_num(ratios[sound]).min()),
-        coverage=min(float(scanned.mean()), 1 - _share_sliced_off(corrected.data > 0)),
+        least_jacobian=float(np.nan_to_num(ratios[sound]).min()) if sound.any() else 0.0,
+        coverage=min(coverage, 1 - _share_sliced_off(corrected.data > 0)),
+        unscanned_ml=unscanned_ml,
+        residual_bias=_residual_bias(aligned, fixed),
     )
     return replace(scores, failures=tuple(_failures(scores, affine)))
+
+
+def quality_warnings(scores: Quality) -> Iterator[Diagnostic]:
+    """What the user must know of a scan that passed."""
+    if scores.failures:
+        return
+    if scores.unscanned_ml:
+        yield Diagnostic(
+            "brain-cut",
+            f"A part of the brain is not in the scan ({scores.unscanned_ml:.0f} ml). It was cut off by the "
+            "field of view or by defacing, or is hidden by wrap-around. Its voxels and regions count as "
+            "missing.",
+        )
+    if not _USUAL_BIAS[0] <= scores.residual_bias <= _USUAL_BIAS[1]:
+        excess = f"{abs(scores.residual_bias):.0%} too {'dark' if scores.residual_bias < 0 else 'bright'}"
+        yield Diagnostic(
+            "residual-bias",
+            f"The brightness is still uneven after bias correction (a region is {excess}). Grey matter is "
+            "misjudged there. If that is a lesion, give a mask of it. If it is a bias field, as at 7 T, "
+            "correct the scan first, for instance with a B1 map.",
+            serious=True,
+        )
+
+
+def _residual_bias(aligned: Volume, template: Volume) -> float:
+    """How much darker (negative) or brighter than the template the most deviant region's tissue is.
+
+    Both are in the template's space, and 0 where nothing is known. The brighter voxels weigh more, so that
+    wide sulci do not count as a shadow.
+    """
+    scan, model = (Volume(one.data[::2, ::2, ::2], one.affine * [2, 2, 2, 1]) for one in (aligned, template))
+    known = (scan.data > 0) & (model.data > 0)
+    if not known.any():
+        return 0.0
+    ours, theirs = (one.data / np.percentile(one.data[known], 85) for one in (scan, model))
+    tissue = (theirs > _TISSUE_IN_TEMPLATE) & (ours > _TISSUE_IN_SCAN)
+
+    def nearby(values: NDArray[np.float32]) -> NDArray[np.float32]:
+        return smooth(Volume(values * tissue, scan.affine), _LEVEL_MM).data
+
+    judged = tissue & (nearby(np.ones_like(ours)) > _LEAST_SUPPORT)
+    if not judged.any():
+        return 0.0
+    levels = [nearby(one**3)[judged] / nearby(one**2)[judged] for one in (ours.clip(max=_BRIGHTEST), theirs)]
+    darkest, usual, brightest = np.percentile(levels[0] / levels[1], [_TAIL, 50, 100 - _TAIL])
+    extremes = np.array([darkest, brightest]) / usual - 1
+    return float(extremes[np.argmax(extremes / _USUAL_BIAS)])
 
 
 def _correlation(first: NDArray[np.float32], second: NDArray[np.float32]) -> float:
@@ -72,7 +149,7 @@ def _correlation(first: NDArray[np.float32], second: NDArray[np.float32]) -> flo
 def _share_sliced_off(brain: NDArray[np.bool_]) -> float:
     """What a brain that ends in a flat face has lost, were it an ellipsoid.
 
-    Zeros that pad a partial scan hide its true field of view, and registration stretches the rest to fit.
+    Where so much is gone, registration may stretch the rest to fit, and the template then tells too little.
     """
     lost = 0.0
     for across in ((1, 2), (0, 2), (0, 1)):
@@ -90,12 +167,15 @@ def _failures(scores: Quality, affine: Affine) -> Iterator[str]:
     if not scores.template_match >= _LEAST_MATCH:
         yield (
             f"the aligned brain does not resemble the template (correlation {scores.template_match:.2f}, "
-            f"limit {_LEAST_MATCH})"
+            f"limit {_LEAST_MATCH}); it may not be T1-weighted"
         )
     if not scores.least_jacobian > 0:
         yield f"the warp folds within the brain (least Jacobian {scores.least_jacobian:.2f})"
     if not scores.coverage >= _LEAST_COVERAGE:
-        yield f"the field of view holds only {scores.coverage:.1%} of the brain (limit {_LEAST_COVERAGE:.0%})"
+        yield (
+            f"its field of view, defacing or wrap-around leaves only {scores.coverage:.1%} of the brain "
+            f"(limit {_LEAST_COVERAGE:.0%})"
+        )
     if (stretch := np.linalg.cond(affine[:3, :3])) > _MOST_STRETCH:
         yield (
             f"the brain fits the template only when stretched {stretch:.2f} times more one way than another "

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.bias_field import clean_intensities
-from ptfce_bids.core.errors import DataError
+from ptfce_bids.core.errors import DataError, warn
 from ptfce_bids.core.summary import ScanQuality, SubjectSummary
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Volume
@@ -44,6 +44,24 @@ _TINY = 1e-8
 # Where fair and poor begin, for noise, blur in voxels of 1 mm or more, and movement. The mild faults of
 # benchmarks/artefacts.py make a clean scan fair, and twice their strength makes it poor.
 _GRADES = {"poor": (7.5, 3.5, 1.4), "fair": (4.5, 2.5, 1.15)}
+# Of the brain's voxels at its highest value. Real scans have under 0.2% in benchmarks/scan_checks.py.
+_MOST_CLIPPED = 0.015
+
+
+def warn_of_clipping(head: Volume, mask: Volume) -> None:
+    """Warn if the brightest tissue has reached a ceiling, which makes all that is darker look too bright."""
+    values = head.data[::2, ::2, ::2][mask.data[::2, ::2, ::2]]
+    if not values.size:
+        return
+    # Not the maximum itself, which resampling or a later scaling blurs a little.
+    ceiling = 0.998 * np.percentile(values, 99.9)
+    if (share := np.mean(values >= ceiling)) > _MOST_CLIPPED:
+        warn(
+            "clipped-intensities",
+            f"The intensities are clipped ({share:.0%} of the brain is at the maximum). Grey matter then "
+            "passes for white. Export the scan again with its whole range, or leave it out.",
+            serious=True,
+        )
 
 
 def score_scan(head: Volume, mask: Volume) -> ScanQuality | None:

@@ -202,6 +202,7 @@ def _ramp(values: Floats32, start: float | Floats32, end: float | Floats32) -> F
 def _require_t1_order(samples: Sequence[Floats32]) -> None:
     if min(map(len, samples)) < _LEAST_VOXELS or not np.all(np.diff([np.median(s) for s in samples]) > 0):
         raise DataError(
-            "Tissues cannot be told apart: fluid, grey and white matter are not ever brighter, as they are "
-            "in a T1-weighted scan. Check the scan's contrast and its alignment."
+            "Tissues cannot be told apart. In a T1-weighted scan, white matter is brighter than grey matter, "
+            "and CSF is the darkest, but not in this one. It may be a FLAIR or a T2-weighted scan under the "
+            "name T1w, or badly aligned."
         )

@@ -204,8 +204,10 @@ class Quality:
     brain_volume_ml: float  # of the brain mask, which follows the inner skull: a formula's ``icv``
     template_match: float  # correlation of the normalised brain with the template
     least_jacobian: float  # of the nonlinear part, within the brain
-    coverage: float  # share of the template's brain that the scan's field of view holds
+    coverage: float  # share of the template's brain that the scan holds
     failures: tuple[str, ...] = ()
+    unscanned_ml: float | None = None  # the brain that it lacks, also in its volume; None if not looked for
+    residual_bias: float = 0.0  # how much too dark (negative) or too bright a region is after correction
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from nipype.interfaces.base import File, traits
 
 from ptfce_bids.anatomy.bias_field import correct_bias
 from ptfce_bids.anatomy.brain_extraction import extract_brain
+from ptfce_bids.anatomy.coverage import as_lesion, complete_scan, extend, find_unscanned, unscanned_on
 from ptfce_bids.anatomy.features import (
     NativeScan,
     make_feature,
@@ -17,11 +18,12 @@ from ptfce_bids.anatomy.features import (
     normalise,
     spoilt_voxels,
 )
-from ptfce_bids.anatomy.quality import score_quality
+from ptfce_bids.anatomy.lesions import cut_out
+from ptfce_bids.anatomy.quality import quality_warnings, score_quality
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
 from ptfce_bids.anatomy.template import WORKING_MM
-from ptfce_bids.core.errors import DataError, error_context
+from ptfce_bids.core.errors import DataError, error_context, report
 from ptfce_bids.core.preprocessing import SKULL_STRIP_MODES, PreprocessingOptions
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.volume import Field, Space, Volume
@@ -45,6 +47,14 @@ class _LesionInputs(Inputs):
 class _LesionStep(Step):
     def _lesion(self, scan: Volume) -> Volume | None:
         return read_lesion(self._optional_file("lesion_file"), scan, self._file("in_file"))
+
+    def _unscanned(self) -> Volume | None:
+        path = self._optional_file("unscanned_file")
+        return read_mask(path) if path else None
+
+
+class _UnscannedInputs(Inputs):
+    unscanned_file = traits.Any(desc="the part of the brain that the scan lacks, or None")
 
 
 class _ImageOutputs(Outputs):
@@ -149,6 +159,42 @@ class ExtractBrain(_LesionStep):
         write_volume(self._output("out_file", "brain.nii"), found.corrected)
         write_volume(self._output("mask_file", "brain_mask.nii.gz"), found.mask)
         self._results["was_stripped"] = bool(found.was_stripped)
+
+
+class _CoverageInputs(_HeadInputs, _LesionInputs):
+    brain_file = File(exists=True, mandatory=True, desc="the bias-corrected brain")
+    mask_file = File(exists=True, mandatory=True)
+
+
+class _CoverageOutputs(Outputs):
+    out_file = File(exists=True, desc="the brain, with room for what it lacks")
+    lesion_file = File(exists=True, desc="all that is missing, on that grid")
+    unscanned_file = traits.Any(desc="what it lacks, on a grid of its own, or None")
+
+
+class CheckCoverage(_LesionStep):
+    """Find the part of the brain that a scan lacks, and hand it to the registration as a lesion."""
+
+    input_spec = _CoverageInputs
+    output_spec = _CoverageOutputs
+
+    def _run(self) -> None:
+        path = self._file("in_file")
+        head = read_head(path)
+        mask = read_mask(self._file("mask_file"), grid_of(head), path)
+        lesion = self._lesion(head)
+        with error_context(path):
+            unscanned = find_unscanned(
+                head, mask, load_template(), lesion=lesion, threads=self.inputs.num_threads
+            )
+        self._results.update(
+            out_file=self.inputs.brain_file, lesion_file=self.inputs.lesion_file, unscanned_file=None
+        )
+        if unscanned and (missing := as_lesion(head, unscanned, lesion)):
+            brain = extend(read_head(self._file("brain_file")), unscanned)
+            write_volume(self._output("out_file", "brain.nii"), brain)
+            write_volume(self._output("lesion_file", "missing.nii.gz"), missing)
+            write_volume(self._output("unscanned_file", "unscanned.nii.gz"), unscanned)
 
 
 class _BrainInputs(_LesionInputs):
@@ -261,7 +307,7 @@ class NonlinearRegistration(_LesionStep):
         write_field(self._output("inverse_file", "inverse_xfm.nii.gz"), warp.inverse)
 
 
-class _ScoreInputs(_NonlinearInputs):
+class _ScoreInputs(_NonlinearInputs, _UnscannedInputs):
     mask_file = File(exists=True, mandatory=True)
     forward_file = File(exists=True, mandatory=True)
 
@@ -278,18 +324,21 @@ class ScoreQuality(_LesionStep):
 
     def _run(self) -> None:
         brain = read_head(self._file("in_file"))
-        self._results["quality"] = score_quality(
+        self._results["quality"] = quality = score_quality(
             brain,
             read_mask(self._file("mask_file"), grid_of(brain)),
             read_field(self._file("forward_file")),
             read_affine(self._file("affine_file")),
             load_template(self._optional("template")),
             lesion=self._lesion(brain),
+            unscanned=self._unscanned(),
             threads=self.inputs.num_threads,
         )
+        for diagnostic in quality_warnings(quality):
+            report(diagnostic)
 
 
-class _ResampleInputs(_HeadInputs, _LesionInputs):
+class _ResampleInputs(_HeadInputs, _LesionInputs, _UnscannedInputs):
     mask_file = File(exists=True, mandatory=True)
     forward_file = File(exists=True, mandatory=True)
     inverse_file = File(exists=True, mandatory=True)
@@ -304,6 +353,7 @@ class _ResampleOutputs(Outputs):
     tissues_file = traits.Any(desc="for the page: 1 in grey and 2 in white matter, or None")
     grey_file = traits.Any(desc="modulated grey matter at 2 mm, for the regions' volumes, or None")
     spoilt_file = traits.Any(desc="the lesion mask in the template's space, or None")
+    lacking_file = traits.Any(desc="what the scan lacks, in the template's space, or None")
 
 
 class Resample(_LesionStep):
@@ -318,8 +368,10 @@ class Resample(_LesionStep):
         head = reorient(read_head(path))
         mask = read_mask(self._file("mask_file"), grid_of(head), path)
         forward, inverse = (read_field(self._file(name)) for name in ("forward_file", "inverse_file"))
-        lesion, tissues = self._lesion(head), None
-        if known := self._optional_file("corrected_file"):
+        unscanned = self._unscanned()
+        head, mask, lesion = complete_scan(head, mask, self._lesion(head), unscanned)
+        tissues = None
+        if not unscanned and (known := self._optional_file("corrected_file")):
             corrected = Volume(np.ascontiguousarray(read_head(known).data), head.affine)
         else:
             corrected = correct_bias(head, mask, lesion=lesion, threads=threads)
@@ -329,7 +381,7 @@ class Resample(_LesionStep):
             )
         images = save_in_space(
             Path.cwd(),
-            NativeScan(head, mask, corrected, tissues, lesion),
+            NativeScan(head, mask, corrected, tissues, lesion, unscanned),
             forward,
             options,
             threads,
@@ -342,6 +394,7 @@ class Resample(_LesionStep):
             tissues_file=images.tissues,
             grey_file=images.grey,
             spoilt_file=images.lesion,
+            lacking_file=images.lacking,
         )
 
 
@@ -365,8 +418,13 @@ def save_in_space(
     images = Resampled(normalised, feature if other else normalised)
     if lesion_file:  # even an empty one, so that the names of a scan's files are known beforehand
         lesion = native.lesion or Volume(np.zeros_like(native.mask.data), native.mask.affine)
+        lesion = cut_out(lesion, native.unscanned and unscanned_on(lesion, native.unscanned))
         write_volume(folder / "lesion.nii.gz", replace(spoilt_voxels(lesion, forward, grid), space=space))
         images = replace(images, lesion=folder / "lesion.nii.gz")
+    if native.unscanned:
+        lacking = spoilt_voxels(unscanned_on(native.mask, native.unscanned), forward, grid)
+        write_volume(folder / "lacking.nii.gz", replace(lacking, space=space))
+        images = replace(images, lacking=folder / "lacking.nii.gz")
     if not (tissues := native.tissues):
         return images
     write_volume(

@@ -1,6 +1,7 @@
 """The steps that take all of a subject's scans to the template's space together."""
 
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from nipype.interfaces.base import traits
 
 from ptfce_bids.anatomy.brain_extraction import outline_scan
+from ptfce_bids.anatomy.coverage import complete_scan
 from ptfce_bids.anatomy.features import NativeScan
 from ptfce_bids.anatomy.longitudinal.joint_registration import JointRegistration, RegisteredScan, Visit
 from ptfce_bids.anatomy.longitudinal.joint_segmentation import (
@@ -15,9 +17,10 @@ from ptfce_bids.anatomy.longitudinal.joint_segmentation import (
     remove_differential_bias,
     segment_together,
 )
+from ptfce_bids.anatomy.quality import quality_warnings
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.segmentation import Tissues
-from ptfce_bids.core.errors import DataError, Diagnostic, collecting_warnings, error_context
+from ptfce_bids.core.errors import DataError, collecting_warnings, error_context
 from ptfce_bids.core.threads import map_threads, share_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import match_axes, reorient
@@ -56,7 +59,13 @@ class RegisterSessions(Step):
                     head = reorient(read_head(files.scan.path))
                     lesion = read_lesion(files.scan.lesion, head, files.scan.path)
                     with error_context(files.scan.path):
-                        outline = outline_scan(head, mode=options.skull_strip, lesion=lesion, threads=threads)
+                        outline = outline_scan(
+                            head,
+                            mode=options.skull_strip,
+                            template=load_template(),
+                            lesion=lesion,
+                            threads=threads,
+                        )
             except DataError as fault:
                 return fault
             grid = Volume(np.broadcast_to(False, head.data.shape), head.affine)
@@ -71,14 +80,13 @@ class RegisterSessions(Step):
             files, visit = scans[place][0], looks[place]
             if isinstance(visit, DataError):
                 return Registration(failure=str(visit))
-            return _save(files, results[visit.name], visit.warnings)
+            return _save(files, results[visit.name], visit)
 
         self._results["registrations"] = map_threads(save, range(len(scans)), threads)
 
 
-def _save(
-    files: ScanFiles, result: RegisteredScan | DataError, warnings: tuple[Diagnostic, ...]
-) -> Registration:
+def _save(files: ScanFiles, result: RegisteredScan | DataError, visit: Visit) -> Registration:
+    warnings = visit.warnings
     if isinstance(result, DataError):
         return Registration(failure=f"{files.scan.path}: {result}", warnings=warnings)
     paths = Transforms(*(_folder(files) / f"{name}.nii.gz" for name in ("mask", "forward", "inverse")))
@@ -87,6 +95,10 @@ def _save(
     write_volume(paths.mask, Volume(match_axes(result.mask, grid.affine).data, grid.affine))
     write_field(paths.forward, result.warp.forward)
     write_field(paths.inverse, result.warp.inverse)
+    if visit.outline.unscanned:
+        paths = replace(paths, unscanned=_folder(files) / "unscanned.nii.gz")
+        write_volume(_folder(files) / "unscanned.nii.gz", visit.outline.unscanned)
+    warnings += tuple(quality_warnings(result.quality))
     failure = "; ".join(result.quality.failures) or None
     return Registration(
         paths, result.quality, failure, result.was_stripped, warnings + result.warnings, result.alignment
@@ -132,7 +144,10 @@ class ResampleSessions(Step):
 
         def save(member: int, threads: int) -> Resampled:
             files, brain = scans[places[member]][0], brains[member]
-            native = NativeScan(brain.raw, brain.mask, brain.corrected, tissues[member], brain.lesion)
+            unscanned = self._unscanned(places[member])
+            native = NativeScan(
+                brain.raw, brain.mask, brain.corrected, tissues[member], brain.lesion, unscanned
+            )
             return save_in_space(
                 _folder(files), native, brain.warp.forward, options, threads, files.scan.lesion
             )
@@ -145,7 +160,13 @@ class ResampleSessions(Step):
             head = reorient(read_head(scan.path))
             lesion = read_lesion(scan.lesion, head, scan.path)
         warp = Warp(read_field(stored.forward), read_field(stored.inverse))
-        return Brain.of(head, read_mask(stored.mask, grid_of(head), scan.path), warp, coarsest_mm3, lesion)
+        mask = read_mask(stored.mask, grid_of(head), scan.path)
+        head, mask, lesion = complete_scan(head, mask, lesion, self._unscanned(place))
+        return Brain.of(head, mask, warp, coarsest_mm3, lesion)
+
+    def _unscanned(self, place: int) -> Volume | None:
+        path = self.inputs.registrations[place].transforms.unscanned
+        return read_mask(path) if path else None
 
 
 def _by_content(scans: list[tuple[ScanFiles, ScanInputs]]) -> list[int]:

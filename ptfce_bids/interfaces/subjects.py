@@ -25,11 +25,13 @@ class _WriteSubjectInputs(Inputs):
     tissues_file = traits.Any()
     grey_file = traits.Any()
     spoilt_file = traits.Any()
+    lacking_file = traits.Any()
     # These are left out when the stored registration still stands.
     quality = traits.Instance(Quality, requires=["mask_file", "forward_file", "inverse_file", "was_stripped"])
     mask_file = File(exists=True)
     forward_file = File(exists=True)
     inverse_file = File(exists=True)
+    unscanned_file = traits.Any()
     was_stripped = traits.Bool()
 
 
@@ -53,6 +55,7 @@ class WriteSubject(Step):
             self._optional("tissues_file"),
             self._optional("grey_file"),
             self._optional("spoilt_file"),
+            lacking=self._optional_file("lacking_file"),
         )
         registrations = [self._registration(files.scan.path)] if self._optional("quality") else None
         save_subject([(files, self.inputs.scan_inputs)], [images], registrations)
@@ -62,7 +65,12 @@ class WriteSubject(Step):
         mask, quality = Path.cwd() / "mask.nii.gz", self.inputs.quality
         with collecting_warnings():  # the first step has given them
             write_volume(mask, read_mask(self._file("mask_file"), read_grid(scan), scan))
-        transforms = Transforms(mask, self._file("forward_file"), self._file("inverse_file"))
+        transforms = Transforms(
+            mask,
+            self._file("forward_file"),
+            self._file("inverse_file"),
+            self._optional_file("unscanned_file"),
+        )
         return Registration(
             transforms,
             quality,

@@ -21,7 +21,9 @@ from ptfce_bids.io.nifti import grid_of, read_volume
 from ptfce_bids.io.scans import Scan, sessions_in_order
 from ptfce_bids.io.spaces import gap_mm
 
-NORMALISED_SUFFIX, SIDECAR_KEY = "label-lesion_mask", "LesionMask"
+NORMALISED_SUFFIX = "label-lesion_mask"
+SIDECAR_KEY = "LesionMask"
+UNSCANNED_KEY = "UnscannedMask"
 _SCAN_ENTITY = re.compile(r"(^|_)(sub|ses|task|acq|rec)-[^_.]+")
 _MASK = re.compile(r"(_[a-z]+-[a-z0-9+]+|_T1w)+_(roi|mask)\.nii(\.gz)?", re.IGNORECASE)
 _SAYS_LESION = re.compile(r"_(label-L|(label|desc)-(T1w?)?lesions?)_", re.IGNORECASE)
@@ -151,16 +153,25 @@ def lesion_ml(lesion: Volume | None) -> float:
 
 def lesion_mask_of(image: Path) -> Path | None:
     """The lesion mask on the grid of one of our normalised images; None if it has none, or is not ours."""
+    return _named_mask(image, SIDECAR_KEY, "lesion mask")
+
+
+def unscanned_mask_of(image: Path) -> Path | None:
+    """Likewise, the mask of the part of the brain that its scan lacks."""
+    return _named_mask(image, UNSCANNED_KEY, "mask")
+
+
+def _named_mask(image: Path, key: str, kind: str) -> Path | None:
     if not image.name.endswith((".nii", ".nii.gz")):
         return None
     sidecar = _sidecar(image) or (_sidecar(image := image.resolve()) if image.is_symlink() else {})
-    if "Fingerprint" not in sidecar or not isinstance(name := sidecar.get(SIDECAR_KEY), str):
+    if "Fingerprint" not in sidecar or not isinstance(name := sidecar.get(key), str):
         return None
     mask = image.with_name(Path(name).name)
     mask = mask if mask.exists() else mask.with_suffix("")  # unzipped, as for SPM
     if not mask.is_file() or _sidecar(mask).get("Fingerprint") != sidecar["Fingerprint"]:
         raise DataError(
-            f"{image} was made with the lesion mask {name}, which with its JSON file is gone or is of "
+            f"{image} was made with the {kind} {name}, which with its JSON file is gone or is of "
             "another run. Put both beside the image, or preprocess the scan again."
         )
     return mask

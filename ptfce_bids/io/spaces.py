@@ -14,6 +14,7 @@ from ptfce_bids.core.names import suggestion
 from ptfce_bids.core.volume import ALIGNED_CODE, MNI_CODE, UNKNOWN_CODE, Affine, Space
 
 _FORMS_AGREE_MM = 0.5  # a qform is a rounded quaternion, so it never equals the sform exactly
+_SAME_SIZE = 0.005  # of a voxel's side, which is at most 1.5% of a volume
 _ENTITY = re.compile(r"(?:^|_)(?:space|tpl)-([A-Za-z0-9+]+)")
 # As in MNI152_T1_2mm or gm_to_mni, but not the site in sub-MNI or MNI_012.
 _MNI = re.compile(
@@ -44,13 +45,7 @@ def affine_of(image: Any, source: object) -> Affine:
         raise DataError(f"{source} has a degenerate voxel-to-world matrix in its header.")
     if isinstance(header, nib.Nifti1Header):
         if header["sform_code"] and header["qform_code"] and not _qform_agrees(image):
-            warn(
-                "forms-disagree",
-                f"{getattr(source, 'name', source)}: the qform and sform disagree. The sform is used; check "
-                "that left and right are as you expect. Programs built on ITK, such as ANTs, may use the "
-                "qform and then misplace the image: copy the sform into the qform before you apply our "
-                "transforms with them.",
-            )
+            _warn_of_forms(header, str(getattr(source, "name", source)))
         affine[:3] *= {1: 1e3, 3: 1e-3}.get(int(header["xyzt_units"]) & 7, 1.0)  # metres, microns
     return affine
 
@@ -135,6 +130,33 @@ def _qform_agrees(image: Any) -> bool:
         return gap_mm(image.get_qform(), image.get_sform(), image.shape[:3]) <= _FORMS_AGREE_MM
     except (ValueError, HeaderDataError):
         return False
+
+
+def _warn_of_forms(header: Any, name: str) -> None:
+    """Forms that differ in pose are harmless to us. In size or handedness, one of them is wrong."""
+    sform = header.get_sform()[:3, :3]
+    sizes = np.linalg.norm(sform, axis=0), np.abs(header["pixdim"][1:4])
+    by_sform, by_qform = ("×".join(f"{side:.3g}" for side in one) for one in sizes)
+    conflicts = []
+    if not np.allclose(*sizes, rtol=_SAME_SIZE):
+        conflicts.append(f"voxels of {by_sform} by the sform, and of {by_qform} by the qform")
+    if (np.linalg.det(sform) < 0) != (header["pixdim"][0] < 0):
+        conflicts.append("they are mirror images, with left and right swapped")
+    if conflicts:
+        warn(
+            "forms-contradict",
+            f"The header's qform and sform contradict each other ({name}: {'; '.join(conflicts)}). The sform "
+            "is used, so volumes or sides are wrong unless it is the right one. Convert the scan again, or "
+            "find out which form is right and copy it over the other.",
+            serious=True,
+        )
+        return
+    warn(
+        "forms-disagree",
+        f"The qform and sform disagree in position ({name}). The sform is used. Programs built on ITK, such "
+        "as ANTs, may use the qform and then misplace the image: copy the sform into the qform before you "
+        "apply our transforms with them.",
+    )
 
 
 def _is_listed(space: str) -> bool:

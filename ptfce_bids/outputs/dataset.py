@@ -80,7 +80,8 @@ def _volume_cells(record: ScanRecord) -> list[str]:
     tissues = (
         astuple(record.tissue_volumes) if record.tissue_volumes else (None,) * len(fields(TissueVolumes))
     )
-    return ["n/a" if ml is None else f"{ml:.2f}" for ml in (*tissues, record.summary.lesion_ml)]
+    missing = record.summary.lesion_ml, record.summary.quality and record.summary.quality.unscanned_ml
+    return ["n/a" if ml is None else f"{ml:.2f}" for ml in (*tissues, *missing)]
 
 
 SCAN_TABLES = (
@@ -95,7 +96,8 @@ SCAN_TABLES = (
                 ("wm_hypointensities", "The dark patches of white matter, which wm_ml includes,"),
             )
         }
-        | {"lesion_ml": {"Description": "The lesion mask, which counts as no tissue", "Units": "mL"}},
+        | {"lesion_ml": {"Description": "The lesion mask, which counts as no tissue", "Units": "mL"}}
+        | {"unscanned_ml": {"Description": "The brain that the scan lacks, likewise", "Units": "mL"}},
         _volume_cells,
     ),
     ScanTable(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ptfce_bids._version import __version__
-from ptfce_bids.core.errors import DataError, stored_warnings
+from ptfce_bids.core.errors import DataError, Diagnostic, stored_warnings
 from ptfce_bids.core.preprocessing import FEATURES, REVISIONS, Feature, PreprocessingOptions
 from ptfce_bids.core.summary import (
     FORMAT_VERSION,
@@ -19,7 +19,7 @@ from ptfce_bids.core.summary import (
 )
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
 from ptfce_bids.io.files import read_record, require_file, sidecar_of
-from ptfce_bids.io.lesions import NORMALISED_SUFFIX, SIDECAR_KEY
+from ptfce_bids.io.lesions import NORMALISED_SUFFIX, SIDECAR_KEY, UNSCANNED_KEY
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.io.templates import TemplateIdentity
 from ptfce_bids.outputs.ownership import put_json
@@ -27,8 +27,14 @@ from ptfce_bids.outputs.revisions import Revisions, recorded_revisions, registra
 
 _NORMALISED = FEATURES["t1w"]  # it is written whatever the feature
 _CORRECTED_SUFFIX = "desc-corrected_T1w"
+_UNSCANNED_SUFFIX = "desc-unscanned_mask"
 _SUFFIXES = "|".join(
-    [_CORRECTED_SUFFIX, NORMALISED_SUFFIX, *(feature.suffix for feature in FEATURES.values())]
+    [
+        _CORRECTED_SUFFIX,
+        _UNSCANNED_SUFFIX,
+        NORMALISED_SUFFIX,
+        *(feature.suffix for feature in FEATURES.values()),
+    ]
 )
 _RESAMPLED = re.compile(rf"_space-([^_]+)_res-([\dp]+)_({_SUFFIXES})\.nii\.gz")
 
@@ -75,6 +81,11 @@ class ScanRecord:
     tissue_volumes: TissueVolumes | None = None
     alignment: float | None = None  # correlation with the subject's other scans, if it has any
     region_volumes: dict[str, dict[str, RegionVolume]] = field(default_factory=dict)  # by atlas, then region
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the scan lacks a part of the brain, and so has masks of that part."""
+        return bool(self.summary.quality and self.summary.quality.unscanned_ml)
 
 
 @dataclass(frozen=True)
@@ -128,6 +139,20 @@ class ScanFiles:
         return self._in_space(NORMALISED_SUFFIX)
 
     @property
+    def unscanned(self) -> Path:
+        """The part of the brain that the scan lacks, if any, in the scan's own space."""
+        return self._named(f"{_UNSCANNED_SUFFIX}.nii.gz")
+
+    @property
+    def lacking(self) -> Path:
+        """The voxels of the normalised images that draw on that part."""
+        return self._in_space(_UNSCANNED_SUFFIX)
+
+    def missing_masks(self, record: ScanRecord) -> list[Path]:
+        """The masks, in the template's space, of all that is missing from the normalised images."""
+        return [self.lesion] * bool(record.inputs.lesion) + [self.lacking] * record.is_cut
+
+    @property
     def record(self) -> Path:
         return self._named(f"space-{self.template.name}_quality.json")
 
@@ -144,12 +169,13 @@ class ScanFiles:
         """The files that finishing this scan writes, given the record of a registration that stands."""
         images = [self.normalised, self.feature, *(() if stored else (self.mask, self.forward, self.inverse))]
         images += [self.lesion] if self.scan.lesion else []
+        images += [self.lacking] if stored and stored.is_cut else []
         others = [] if stored else [self.record, self.page, self.subject_page]
         return list(dict.fromkeys([*images, *map(sidecar_of, images), *others]))
 
     def fingerprint(self, path: Path, inputs: ScanInputs) -> str:
-        """The fingerprint of one of these files. The mask does not depend on the template."""
-        return inputs.fingerprint(with_template=path != self.mask)
+        """The fingerprint of one of these files. The masks do not depend on the template."""
+        return inputs.fingerprint(with_template=path not in (self.mask, self.unscanned))
 
     def read_record(self) -> ScanRecord | None:
         """The stored record; None if it is absent or damaged."""
@@ -160,6 +186,7 @@ class ScanFiles:
             summary, volumes = content["summary"], content.get("tissue_volumes")
             scores = summary["quality"]
             warnings = stored_warnings(summary["warnings"], content.get("n_serious_warnings", 0))
+            warnings = tuple(map(Diagnostic.from_json, content.get("diagnostics", ()))) or warnings
             quality = scores and Quality(**scores | {"failures": tuple(scores["failures"])})
             if scan_scores := summary.get("scan_quality"):
                 summary |= {"scan_quality": ScanQuality(**scan_scores)}
@@ -187,14 +214,15 @@ class ScanFiles:
         }
         n_serious = sum(notice.serious for notice in record.summary.warnings)
         tail = {"revisions": record.inputs.revisions, "n_serious_warnings": n_serious}
-        put_json(self.record, head | content | tail)
+        coded = {"diagnostics": [one.as_json() for one in record.summary.warnings]}
+        put_json(self.record, head | content | tail | coded)
 
     def unscored(self, failure: str | None) -> SubjectSummary:
         """The scan's summary, as yet without its quality."""
         scan = self.scan.relative.as_posix()
         return SubjectSummary(self.label, scan, self.template.name, False, None, failure, (), __version__)
 
-    def sidecar(self, path: Path, inputs: ScanInputs) -> dict[str, object]:
+    def sidecar(self, path: Path, inputs: ScanInputs, *, is_cut: bool = False) -> dict[str, object]:
         fields = {"Sources": [f"bids:raw:{self.scan.relative.as_posix()}"], **self._describe(path)}
         if inputs.joint:
             fields["Longitudinal"] = True
@@ -202,6 +230,7 @@ class ScanFiles:
         if feature := self._feature_in(path):
             revisions[feature.name] = REVISIONS[feature.name]
             fields |= {SIDECAR_KEY: self.lesion.name} if inputs.lesion else {}
+            fields |= {UNSCANNED_KEY: self.lacking.name} if is_cut else {}
         return fields | {"Fingerprint": self.fingerprint(path, inputs), "Revisions": revisions}
 
     def resampled_on_disk(self) -> Iterator[tuple[Path, str, str]]:
@@ -226,8 +255,10 @@ class ScanFiles:
                 "Type": "Brain",
                 "Description": "The brain out to the inner skull, on the scan's own grid.",
             }
+        if path == self.unscanned:
+            return {"Description": "The part of the brain that the scan lacks, and the space around it."}
         feature = self._feature_in(path)
-        if not feature and path != self.lesion:
+        if not feature and path not in (self.lesion, self.lacking):
             source, target = ("the scan", "the template")[:: 1 if path == self.forward else -1]
             return {
                 "Description": f"ITK displacement field (LPS, mm) that resamples {source} onto {target}.",
@@ -238,6 +269,8 @@ class ScanFiles:
             fields["SpatialReference"] = Path(self.options.template).as_uri()
         elif self.options.template:
             fields["SpatialReference"] = f"templateflow:{self.options.template}"
+        if path == self.lacking:
+            return fields | {"Description": "The voxels that draw on what the scan lacks, even in part."}
         if not feature:
             return fields | {
                 "Type": "Lesion",

@@ -124,11 +124,11 @@ def _scan_state(files: ScanFiles, record: ScanRecord, inputs: ScanInputs) -> Sca
         return ScanState()
     if record.summary.quality is None:  # it could not be processed, and would fail in the same way again
         return ScanState(record, True, origin)
-    if not hold(files.mask, files.forward, files.inverse):
+    if not hold(files.mask, files.forward, files.inverse, *[files.unscanned] * record.is_cut):
         return ScanState()
     if inputs.joint and record.summary.failure:  # it was dropped, so none of its images is waited for
         return ScanState(record, True, origin)
-    if not hold(files.normalised, files.feature, *([files.lesion] if inputs.lesion else [])):
+    if not hold(files.normalised, files.feature, *files.missing_masks(record)):
         return ScanState(record)
     if origin.revisions:
         origin = Origin(origin.version, {**origin.revisions, **feature_revision(files)})

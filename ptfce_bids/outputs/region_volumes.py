@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ptfce_bids.anatomy.bias_field import correct_bias
+from ptfce_bids.anatomy.coverage import complete_scan
 from ptfce_bids.anatomy.features import modulated_grey, native_tissues
 from ptfce_bids.anatomy.region_volumes import Region, draw_regions, measure_regions
 from ptfce_bids.anatomy.registration.nonlinear import Warp
@@ -54,7 +55,8 @@ def with_region_volumes(
     if files.atlas is None or record.summary.failure:
         return record
     regions = _regions(files.atlas, load_template(files.options.template))
-    lesion = read_volume(files.lesion) if record.inputs.lesion else None
+    masks = [read_volume(path) for path in files.missing_masks(record)]
+    lesion = replace(masks[0], data=np.max([mask.data for mask in masks], axis=0)) if masks else None
     volumes = measure_regions(regions, read_field(files.forward), grey, has_nuclei=has_nuclei, lesion=lesion)
     if files.atlas.bundled:
         volumes |= {name: RegionVolume(None, True) for name in volumes if is_too_small(name)}
@@ -92,6 +94,8 @@ def _find_grey(files: ScanFiles, record: ScanRecord) -> tuple[Volume | None, boo
         mask = read_mask(files.mask, grid_of(head), files.scan.path)
         warp = Warp(read_field(files.forward), read_field(files.inverse))
         lesion = read_lesion(files.scan.lesion, head, files.scan.path)
+        unscanned = read_mask(files.unscanned) if record.is_cut else None
+        head, mask, lesion = complete_scan(head, mask, lesion, unscanned)
         tissues = native_tissues(correct_bias(head, mask, lesion=lesion), mask, warp, template, lesion=lesion)
         return modulated_grey(tissues, warp.forward, template, WORKING_MM, lesion=lesion), True
     return None, False

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from ptfce_bids.anatomy.coverage import unscanned_on
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.scan_quality import score_scan
 from ptfce_bids.core.errors import Diagnostic, PtfceError, collecting_warnings, serious_first
@@ -35,6 +36,7 @@ class Transforms:
     mask: Path  # on the scan's own grid
     forward: Path
     inverse: Path
+    unscanned: Path | None = None  # the part of the brain that the scan lacks
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,14 @@ class Resampled:
     tissues: Path | None = None  # in its own space, for its page: 1 in grey and 2 in white matter
     grey: Path | None = None  # modulated, at 2 mm, for the regions' volumes
     lesion: Path | None = None  # the voxels that it spoils
+    lacking: Path | None = None  # the voxels that draw on what is unscanned
 
 
 def stored_registration(files: ScanFiles, record: ScanRecord) -> Registration:
     quality = record.summary.quality
+    unscanned = files.unscanned if record.is_cut else None
     return Registration(
-        Transforms(files.mask, files.forward, files.inverse) if quality else None,
+        Transforms(files.mask, files.forward, files.inverse, unscanned) if quality else None,
         quality,
         record.summary.failure,
     )
@@ -141,7 +145,8 @@ def add_scan_quality(files: ScanFiles, record: ScanRecord, *, alone: bool) -> Sc
 def _scored(record: ScanRecord, views: SubjectImages | None) -> ScanRecord:
     if not views:
         return record
-    scores = score_scan(views.head, cut_out(views.mask, views.lesion))
+    sound = cut_out(views.mask, views.lesion)
+    scores = score_scan(views.head, cut_out(sound, views.unscanned and unscanned_on(sound, views.unscanned)))
     summary = replace(record.summary, scan_quality=scores, lesion_ml=lesion_ml(views.lesion))
     return replace(record, summary=summary)
 
@@ -153,6 +158,10 @@ def _save_images(
     made = {files.normalised: images.normalised, files.feature: images.feature} if images else {}
     if images and images.lesion:
         made[files.lesion] = images.lesion
+    if images and images.lacking:
+        made[files.lacking] = images.lacking
+    if transforms and transforms.unscanned:
+        made[files.unscanned] = transforms.unscanned
     if transforms:
         made |= {
             files.mask: transforms.mask,
@@ -162,7 +171,7 @@ def _save_images(
     for target, path in made.items():
         is_revised = target == files.feature and is_earlier(feature_revision(files))
         if is_revised or not (is_current(files, target, inputs) and target.exists()):
-            put_image(path, target, files.sidecar(target, inputs))
+            put_image(path, target, files.sidecar(target, inputs, is_cut=files.lacking in made))
 
 
 def _record_of(
@@ -181,7 +190,7 @@ def _record_of(
 def _remove_outdated(files: ScanFiles, inputs: ScanInputs) -> None:
     """Remove our images of an earlier scan or registration, in this space at any resolution."""
     resampled = (path for path, space, _ in files.resampled_on_disk() if space == files.template.name)
-    for path in (files.mask, files.forward, files.inverse, *resampled):
+    for path in (files.mask, files.forward, files.inverse, files.unscanned, *resampled):
         if not is_current(files, path, inputs) and is_ours(path):
             remove_ours([path, sidecar_of(path)])
 
@@ -251,6 +260,7 @@ def _views(files: ScanFiles, tissues: Path | None = None) -> SubjectImages:
         (FEATURES[files.options.feature].title, read_volume(files.feature)) if has_own_map else None,
         lesion,
         read_volume(files.lesion) if lesion else None,
+        unscanned=read_mask(files.unscanned) if files.unscanned.exists() else None,
     )
 
 

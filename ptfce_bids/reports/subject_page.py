@@ -58,6 +58,7 @@ class SubjectImages:
     feature: tuple[str, Volume] | None = None  # its title and image, unless that is ``normalised``
     lesion: Volume | None = None  # in the head's space
     spoilt: Volume | None = None  # the same, in the template's
+    unscanned: Volume | None = None  # the part of the brain that the scan lacks, in the head's space
 
 
 def subject_page(
@@ -78,6 +79,7 @@ def subject_page(
         and views.lesion
         and views.spoilt
         and _lesion_on(views.normalised, views.template_brain, views.spoilt),
+        unscanned=views and views.unscanned and _lesion_on(views.head, views.mask, views.unscanned),
         registration=views and _template_on_brain(views.normalised, views.template_brain),
         segmentation=views and views.tissues and _tissues_on_head(views.head, views.tissues),
         feature=views

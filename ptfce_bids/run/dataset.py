@@ -8,6 +8,7 @@ from ptfce_bids.anatomy.scan_quality import flag_poor_scans
 from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, serious_first
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.design.cohort import Cohort
+from ptfce_bids.diagnostics.scan_warnings import pool_warnings
 from ptfce_bids.interfaces.subjects import GatherSubjects
 from ptfce_bids.io.disk_matrix import require_space
 from ptfce_bids.io.files import require_file
@@ -21,7 +22,7 @@ from ptfce_bids.outputs.saving import add_scan_quality, restore_page, write_fail
 from ptfce_bids.reports.text import counted
 from ptfce_bids.run.console import print_warnings, say
 from ptfce_bids.run.execution import Monitor, Runner, running
-from ptfce_bids.run.messages import announce, name_subjects, warn_of_subjects
+from ptfce_bids.run.messages import announce, name_subjects
 from ptfce_bids.run.plan import DatasetRequest, GroupPlan, Plan, make_plan, plan_revision
 from ptfce_bids.run.resource_limits import ResourceLimits
 from ptfce_bids.workflows.dataset import init_dataset_wf, init_subject_wf, subject_workflow_name
@@ -85,12 +86,12 @@ def _conclude(
 ) -> None:
     cohort = gathered.cohort
     row = "scan" if cohort.all_sessions else "subject"
-    warn_of_subjects(cohort.subjects.values())
     for note in cohort.notes:
         say(note)
     if plan.group:
         announce(plan.group.results, already_said=[*already_said, *cohort.notes])
     else:
+        print_warnings(pool_warnings(cohort.subjects.values()))
         print_warnings(text for text in cohort.warnings if text not in already_said)
         name_subjects("Left out", cohort.without_scan)
         name_subjects("Failed", cohort.failures)

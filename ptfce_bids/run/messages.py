@@ -2,15 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from ptfce_bids.core.errors import Diagnostic, serious_first
+from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.names import listing
-from ptfce_bids.core.summary import SubjectSummary, summary_from_json
+from ptfce_bids.core.summary import summary_from_json
 from ptfce_bids.io.files import read_json
 from ptfce_bids.outputs.folder import AnalysisFolder
-from ptfce_bids.reports.text import basis, counted, finding, merged, model_line, roles_line, unchecked
+from ptfce_bids.reports.text import basis, finding, merged, model_line, roles_line, unchecked
 from ptfce_bids.run.console import print_warnings, say
-
-_MOST_SUBJECT_WARNINGS = 10
 
 
 def warn_early(messages: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -55,10 +53,3 @@ def name_subjects(heading: str, reasons: Mapping[str, str]) -> None:
         by_reason.setdefault(reason, []).append(subject)
     for reason, subjects in by_reason.items():
         say(f"{heading}: {listing(subjects)} ({reason.rstrip('.')}).")
-
-
-def warn_of_subjects(subjects: Iterable[SubjectSummary]) -> None:
-    messages = serious_first(notice.about(one.label) for one in subjects for notice in one.warnings)
-    print_warnings(messages[:_MOST_SUBJECT_WARNINGS])
-    if rest := messages[_MOST_SUBJECT_WARNINGS:]:
-        print_warnings([f"The subjects' reports hold {counted(len(rest), 'more warning')}."])

@@ -32,6 +32,7 @@ class SampledImage:
     summary: ImageSummary
     space: Space
     lesion: NDArray[np.bool_] | None = None
+    is_cut: bool = False  # its scan lacks some of the points
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from ptfce_bids.image.filters import FWHM_PER_SIGMA, AxisFilter, apply_filters, 
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.io.atlases import atlas_files
 from ptfce_bids.io.disk_matrix import DataMatrix
-from ptfce_bids.io.lesions import lesion_mask_of
+from ptfce_bids.io.lesions import lesion_mask_of, unscanned_mask_of
 from ptfce_bids.io.masks import fit_mask
 from ptfce_bids.io.nifti import (
     Grid,
@@ -34,7 +34,15 @@ from ptfce_bids.io.spaces import shared_space, warn_of_no_orientation
 from ptfce_bids.sampling.readers import SampledImage, Sampling, StudyImages
 
 _MOST_IMAGES_AT_ONCE = 8
+_MOST_UNSCANNED = 0.02  # of the smoothing kernel, which then shifts a share of tissue by at most as much
 _SAMPLED = (slice(None, None, 4),) * 3
+
+
+class _Missing(NamedTuple):
+    """The voxels that one of our own images lacks."""
+
+    lesion: Mask | None = None
+    unscanned: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ class VolumeImages(StudyImages):
             return VoxelGrid(unmask(usable, Volume(mask.data, grid.affine, space)))
 
         rows = self._each_image(
-            grid, lambda at, image, lesion: sampler.row(image, lesion, names[at]), threads
+            grid, lambda at, image, missing: sampler.row(image, missing, names[at]), threads
         )
         return Sampling(int(np.count_nonzero(mask.data)), rows, finish)
 
@@ -76,22 +84,28 @@ class VolumeImages(StudyImages):
         return self.images[self.design.positions[0] if len(self.images) > 1 else 0]
 
     def _each_image(
-        self, grid: Grid, function: Callable[[int, Volume, Mask | None], Result], threads: int
+        self, grid: Grid, function: Callable[[int, Volume, _Missing], Result], threads: int
     ) -> Iterator[tuple[int, Result]]:
-        """Yield each row's index with ``function`` of its image and any lesion, reading a few at a time.
+        """Yield each row's index with ``function`` of its image and its masks, reading a few at a time.
 
-        The image is NaN in its lesion.
+        The image is NaN in its lesion, and in what its scan lacks.
         """
         images, positions = self.images, self.design.positions
+
+        def mask_in(file: Path | None) -> Mask | None:
+            return on_grid(read_volume(file), file, grid, self.first_image).data > 0 if file else None
 
         def apply(item: tuple[int, Volume | None]) -> tuple[int, Result]:
             index, volume = item
             path = images[0] if volume else images[positions[index]]
-            volume, lesion = on_grid(volume or read_volume(path), path, grid, self.first_image), None
-            if isinstance(path, Path) and (file := lesion_mask_of(path)):
-                lesion = on_grid(read_volume(file), file, grid, self.first_image).data > 0
-                volume = replace(volume, data=np.where(lesion, np.float32(np.nan), volume.data))
-            return index, function(index, volume, lesion)
+            volume = on_grid(volume or read_volume(path), path, grid, self.first_image)
+            missing = _Missing()
+            if isinstance(path, Path):
+                missing = _Missing(mask_in(lesion_mask_of(path)), mask_in(unscanned_mask_of(path)))
+            for voxels in missing:
+                if voxels is not None:
+                    volume = replace(volume, data=np.where(voxels, np.float32(np.nan), volume.data))
+            return index, function(index, volume, missing)
 
         items: Iterator[tuple[int, Volume | None]] = ((index, None) for index in range(len(positions)))
         if len(images) == 1 and count_volumes(images[0]) > 1:  # a 4D file has to be read in order
@@ -106,7 +120,7 @@ class VolumeImages(StudyImages):
         Stacking then takes out the voxels that some image lacks, and can tell whose they are.
         """
 
-        def contribution(_: int, volume: Volume, lesion: Mask | None) -> tuple[NDArray[Any], Mask]:
+        def contribution(_: int, volume: Volume, _missing: _Missing) -> tuple[NDArray[Any], Mask]:
             finite = np.isfinite(volume.data)
             values = finite & (volume.data != 0) if threshold is None else np.where(finite, volume.data, 0)
             return values, finite
@@ -139,12 +153,15 @@ class _Sampler:
     def __init__(self, mask: Volume, fwhm_mm: float, *, scaled: bool) -> None:
         self._mask, self._fwhm_mm, self._scaled = mask, fwhm_mm, scaled
 
-    def row(self, volume: Volume, lesion: Mask | None, name: str) -> SampledImage:
+    def row(self, volume: Volume, missing: _Missing, name: str) -> SampledImage:
         data, box = volume.data, None
         if self._fwhm_mm or self._scaled or not data.flags.c_contiguous:
             box = np.ascontiguousarray(data.T[self._boxes.read])
         raw = data[self._mask.data] if box is None else box.take(self._boxes.in_read)
         finite = np.isfinite(raw)
+        beside_cut = None if missing.unscanned is None else self._drawing_on(missing.unscanned)
+        if beside_cut is not None:
+            finite &= ~beside_cut
         if not finite.all():
             raw[~finite] = 0
         has_data = raw != 0
@@ -155,8 +172,19 @@ class _Sampler:
             values = self._prepared(box) if box is not None and (self._fwhm_mm or self._scaled) else raw
         if not finite.all():
             values[~finite] = 0
-        at_points = None if lesion is None else lesion[self._mask.data]
-        return SampledImage(values, finite, has_data, summary, volume.space, at_points)
+        at_points = None if missing.lesion is None else missing.lesion[self._mask.data]
+        is_cut = beside_cut is not None and bool(beside_cut.any())
+        return SampledImage(values, finite, has_data, summary, volume.space, at_points, is_cut)
+
+    def _drawing_on(self, unscanned: Mask) -> Mask:
+        """The points whose smoothed value would draw on what a scan lacks.
+
+        Averaged from one side only, they would differ alike in all the scans that were cut alike.
+        """
+        if not self._fwhm_mm:
+            return np.asarray(unscanned[self._mask.data])
+        shares = apply_filters(unscanned.T[self._boxes.read], self._boxes.filters)
+        return np.asarray(shares.take(self._boxes.in_smoothed) > _MOST_UNSCANNED)
 
     def _prepared(self, box: NDArray[np.float32]) -> NDArray[np.float32]:
         boxes, finite = self._boxes, np.isfinite(box)

@@ -57,6 +57,7 @@ def _add_scan(
     if stored:
         transforms = {"mask_file": files.mask, "forward_file": files.forward, "inverse_file": files.inverse}
         resample = Resample(in_file=files.scan.path, options=files.options, **transforms, **lesion)
+        resample.inputs.unscanned_file = files.unscanned if stored.is_cut else None
         link(workflow, anatomy_node(resample, "resample", num_threads), write, *IMAGES)
         return
     participant = init_participant_wf(options=files.options, num_threads=num_threads)

@@ -5,6 +5,7 @@ from nipype import Node, Workflow
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.interfaces.anatomy import (
     AffineRegistration,
+    CheckCoverage,
     ExtractBrain,
     NonlinearRegistration,
     Reorient,
@@ -15,8 +16,16 @@ from ptfce_bids.workflows.wiring import WARNINGS, fields_node, given, link
 
 _MEMORY_GB = 1.5  # of the heaviest step, on a head of 1 mm or finer
 _TRANSFORMS = ("forward_file", "inverse_file")
-IMAGES = ("normalised_file", "feature_file", "tissue_volumes", "tissues_file", "grey_file", "spoilt_file")
-OUTPUTS = ("mask_file", *_TRANSFORMS, *IMAGES, "was_stripped", "quality")
+IMAGES = (
+    "normalised_file",
+    "feature_file",
+    "tissue_volumes",
+    "tissues_file",
+    "grey_file",
+    "spoilt_file",
+    "lacking_file",
+)
+OUTPUTS = ("mask_file", "unscanned_file", *_TRANSFORMS, *IMAGES, "was_stripped", "quality")
 
 
 def init_participant_wf(
@@ -40,8 +49,9 @@ def init_participant_wf(
     nipype.Workflow
         Its ``inputnode`` takes ``in_file`` and, optionally, a ``lesion_file`` on its grid. Its ``outputnode``
         gives ``mask_file``, ``forward_file``, ``inverse_file``, ``normalised_file``, ``feature_file``,
-        ``spoilt_file`` (the lesion on the feature's grid, or None), ``tissue_volumes``, ``was_stripped``,
-        ``quality`` and ``warnings``.
+        ``spoilt_file`` (the lesion on the feature's grid, or None), ``lacking_file`` (the same for the part
+        of the brain that the scan lacks), ``unscanned_file`` (that part in the scan's own space),
+        ``tissue_volumes``, ``was_stripped``, ``quality`` and ``warnings``.
 
     Examples
     --------
@@ -57,6 +67,7 @@ def init_participant_wf(
     outputnode = fields_node("outputnode", *OUTPUTS, "warnings")
     reorient = anatomy_node(Reorient(), "reorient", num_threads)
     extract = anatomy_node(ExtractBrain(skull_strip=options.skull_strip), "extract_brain", num_threads)
+    coverage = anatomy_node(CheckCoverage(), "coverage", num_threads)
     affine = anatomy_node(AffineRegistration(**template), "affine", num_threads)
     nonlinear = anatomy_node(NonlinearRegistration(**template), "nonlinear", num_threads)
     score = anatomy_node(ScoreQuality(**template), "score", num_threads)
@@ -65,11 +76,15 @@ def init_participant_wf(
     workflow = Workflow(name=name)
     image = ("out_file", "in_file")
     link(workflow, inputnode, reorient, "in_file")
-    for node in (extract, affine, nonlinear, score, resample):
+    for node in (extract, coverage, score, resample):
         link(workflow, inputnode, node, "lesion_file")
     link(workflow, reorient, extract, image, WARNINGS)
-    link(workflow, extract, affine, image, WARNINGS)
-    link(workflow, extract, nonlinear, image)
+    link(workflow, reorient, coverage, image)
+    link(workflow, extract, coverage, ("out_file", "brain_file"), "mask_file", WARNINGS)
+    link(workflow, coverage, affine, image, "lesion_file", WARNINGS)
+    link(workflow, coverage, nonlinear, image, "lesion_file")
+    for node in (score, resample, outputnode):
+        link(workflow, coverage, node, "unscanned_file")
     link(workflow, affine, nonlinear, "affine_file", WARNINGS)
     link(workflow, extract, score, image, "mask_file")
     link(workflow, affine, score, "affine_file")

@@ -10,6 +10,7 @@ import numpy as np
 from nibabel import orientations
 
 from ptfce_bids.anatomy.brain_extraction import Extraction, extract_brain
+from ptfce_bids.anatomy.coverage import as_lesion, extend, find_unscanned
 from ptfce_bids.anatomy.quality import score_quality
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
@@ -51,11 +52,13 @@ def extract(head, mode="auto"):
 
 def process(head, mode="auto"):
     brain, template = extract(head, mode), load_template()
-    affine = register_affine(brain.corrected, template.at(2))
-    warp = register_nonlinear(brain.corrected, template, affine)
-    return Processed(
-        brain, affine, warp, score_quality(brain.corrected, brain.mask, warp.forward, affine, template)
-    )
+    unscanned = find_unscanned(head, brain.mask, template)
+    whole = extend(brain.corrected, unscanned)
+    missing = as_lesion(head, unscanned, None)
+    affine = register_affine(whole, template.at(2), lesion=missing)
+    warp = register_nonlinear(whole, template, affine, lesion=missing)
+    quality = score_quality(brain.corrected, brain.mask, warp.forward, affine, template, unscanned=unscanned)
+    return Processed(brain, affine, warp, quality)
 
 
 @cache

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ptfce_bids.anatomy.quality import flag_outliers, score_quality
+from ptfce_bids.anatomy.bias_field import correct_bias
+from ptfce_bids.anatomy.features import native_tissues
+from ptfce_bids.anatomy.quality import flag_outliers, quality_warnings, score_quality
+from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.io.templates import load_template
+from ptfce_bids.simulation.heads import ellipsoid
 from tests.anatomy.heads import OLD, YOUNG, ixi, process, processed_ixi, processed_synthetic, synthetic_head
 
 TYPICAL = Quality(brain_volume_ml=1450, template_match=0.88, least_jacobian=0.2, coverage=1.0)
@@ -88,6 +92,36 @@ def test_a_scan_that_lacks_the_top_40_mm_fails(padded):
     if padded:
         partial = Volume(np.pad(partial.data, ((0, 0), (0, 0), (0, 30))), partial.affine)
     assert "field of view" in reasons(process(partial).quality)
+
+
+def warnings_with(gain):
+    """Of the synthetic head under its own transforms, after bias correction."""
+    head, done = synthetic_head(), processed_synthetic()
+    corrected = correct_bias(Volume(head.data * gain, head.affine), done.brain.mask)
+    quality = score_quality(corrected, done.brain.mask, done.warp.forward, done.affine, load_template())
+    return list(quality_warnings(quality))
+
+
+@pytest.mark.parametrize(("depth", "words"), [(-0.6, "too dark"), (1.5, "too bright")])
+def test_a_bias_that_is_too_fine_to_be_removed_is_named(depth, words):
+    distance = ellipsoid(synthetic_head(), (45, -15, -5), (15, 15, 15))
+    (warning,) = warnings_with(1 + depth * np.exp(-(distance**2) / 2))
+    assert (warning.code, warning.serious) == ("residual-bias", True)
+    assert words in warning
+
+
+def test_a_strong_bias_that_is_removed_is_not_named():
+    distance = ellipsoid(synthetic_head(), (0, -20, 10), (50, 50, 50))
+    assert not warnings_with(1 + 1.2 * np.exp(-(distance**2) / 2))
+
+
+def test_a_flair_is_refused_in_words_that_suggest_it():
+    done = processed_synthetic()
+    brain = done.brain.corrected
+    level = brain.data / np.percentile(brain.data[done.brain.mask.data], 85)
+    flair = Volume(np.interp(level, [0, 0.3, 0.6, 1], [0, 0.1, 1, 0.7]).astype(np.float32), brain.affine)
+    with pytest.raises(DataError, match="may be a FLAIR"):
+        native_tissues(flair, done.brain.mask, done.warp, load_template())
 
 
 def cohort(size):

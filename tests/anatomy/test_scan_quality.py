@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage
 
-from ptfce_bids.anatomy.scan_quality import score_scan
+from ptfce_bids.anatomy.scan_quality import score_scan, warn_of_clipping
+from ptfce_bids.core.errors import collecting_warnings
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.io.nifti import read_head
 from ptfce_bids.io.templates import load_template
-from tests.anatomy.heads import AXIS_ORDERS, stored_as
+from tests.anatomy.heads import AXIS_ORDERS, processed_synthetic, stored_as, synthetic_head
 
 
 @pytest.fixture(scope="module")
@@ -77,3 +78,16 @@ def test_an_old_brain_with_wide_ventricles_is_a_good_scan_and_shows_ringing_from
     still = scores(head, head.data)
     assert still.grade == "good"
     assert scores(head, moved(head.data, 0)).motion > still.motion + 0.05  # the SD between people is 0.04
+
+
+@pytest.mark.parametrize(("percentile", "shares"), [(100, []), (99.7, []), (95, [5]), (80, [20])])
+def test_a_ceiling_that_the_brain_reaches_is_named_with_its_share(percentile, shares):
+    head = synthetic_head()
+    mask = processed_synthetic().brain.mask
+    values = head.data + np.random.default_rng(0).uniform(-0.5, 0.5, head.data.shape)
+    clipped = Volume(values.clip(max=np.percentile(values[mask.data], percentile)), head.affine)
+    with collecting_warnings() as warnings:
+        warn_of_clipping(clipped, mask)
+    assert [warning.code for warning in warnings if warning.serious] == ["clipped-intensities"] * len(shares)
+    for warning, share in zip(warnings, shares, strict=True):
+        assert int(warning.split("(")[1].split("%")[0]) == pytest.approx(share, abs=1)

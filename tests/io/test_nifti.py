@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from ptfce_bids.core.errors import DataError, DataWarning
+from ptfce_bids.core.errors import DataError, collecting_warnings
 from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.grids import translation
 from ptfce_bids.io.nifti import read_head, read_series, read_volume, write_volume
 from ptfce_bids.io.transforms import read_affine, write_affine
 from tests.support import AFFINE, save, smooth_noise
@@ -14,17 +15,30 @@ from tests.support import AFFINE, save, smooth_noise
 MIRRORED = AFFINE @ np.diag([-1, 1, 1, 1])
 
 
-def with_forms(path, sform_code, qform_code):
+def with_forms(path, sform_code, qform_code, qform=MIRRORED):
     image = nib.Nifti1Image(np.ones((4, 5, 6), np.float32), None)
     image.header.set_sform(AFFINE, sform_code)
-    image.header.set_qform(MIRRORED, qform_code)
+    image.header.set_qform(qform, qform_code)
     nib.save(image, path)
     return path
 
 
-def test_the_sform_wins_a_disagreement_with_a_warning(tmp_path):
-    with pytest.warns(DataWarning, match="head.nii: the qform and sform disagree"):
-        np.testing.assert_allclose(read_head(with_forms(tmp_path / "head.nii", 1, 1)).affine, AFFINE)
+@pytest.mark.parametrize(
+    ("change", "code", "words"),
+    [
+        (translation([0, 4, 0]), "forms-disagree", "in position (head.nii)"),
+        (np.diag([-1, -1, 1, 1]), "forms-disagree", "in position"),
+        (np.diag([-1, 1, 1, 1]), "forms-contradict", "(head.nii: they are mirror images"),
+        (np.diag([1, 1, 1.2, 1]), "forms-contradict", "2×2×2 by the sform, and of 2×2×2.4 by the qform"),
+    ],
+)
+def test_the_sform_wins_and_only_another_size_or_handedness_is_serious(tmp_path, change, code, words):
+    with collecting_warnings() as warnings:
+        head = read_head(with_forms(tmp_path / "head.nii", 1, 1, AFFINE @ change))
+    np.testing.assert_allclose(head.affine, AFFINE)
+    (warning,) = warnings
+    assert (warning.code, warning.serious) == (code, code == "forms-contradict")
+    assert words in warning
 
 
 @pytest.mark.filterwarnings("error")

@@ -119,8 +119,16 @@ class JointRegistration:
             inside = resample_affine(mask, np.eye(4), flat, order=0)
             brain = Volume(flat.data * inside.data, flat.affine)
             lesion = visits[scan].outline.lesion
+            unscanned = visits[scan].outline.unscanned
             scores = score_quality(
-                brain, inside, warp.forward, pose, self.template, lesion=lesion, threads=threads
+                brain,
+                inside,
+                warp.forward,
+                pose,
+                self.template,
+                lesion=lesion,
+                unscanned=unscanned,
+                threads=threads,
             )
             others = np.delete(average.likeness[scan], scan)
             alignment = float(others.mean()) if others.size else None
