@@ -17,6 +17,7 @@ ORDER = (
     "cli/test_demo.py",
     "analysis",
     "diagnostics",
+    "invariances/test_changes.py",
     "api",
     "inference",
     "reports",

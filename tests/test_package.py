@@ -1,6 +1,8 @@
 """The public names: what they are, what they load, and that their examples run."""
 
+import ast
 import doctest
+import graphlib
 import inspect
 import os
 import pydoc
@@ -11,6 +13,8 @@ import warnings
 from importlib import import_module
 
 import pytest
+
+from tests.support import ROOT
 
 PUBLIC = {
     "ptfce_bids": "CannotCreateError ContrastResult DataError DataWarning Enhanced FitResult "
@@ -83,3 +87,21 @@ def test_nipype_makes_no_network_call(module):
     )
     environment = {name: value for name, value in os.environ.items() if not name.endswith("NO_ET")}
     assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in ROOT.glob("ptfce_bids/**/*.py")
+    }
+    imports = {}
+    for module, path in files.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        named = {
+            name
+            for node in nodes
+            for one in node.names
+            for name in (node.module, f"{node.module}.{one.name}")
+        }
+        imports[module] = named & files.keys()
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(files)

@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import ndimage, stats
 
 from ptfce_bids import UsageError, fit
+from tests.releases import designs
 from tests.support import AFFINE, BLOB, SHAPE, inner_mask, labels, load, ptfce, save, smooth_noise, summary_of
 from tests.surfaces import LEFT, mesh_gifti, stack
 
@@ -192,3 +193,19 @@ def test_our_images_lesions_are_missing_by_default_and_never_zeros(tmp_path):
     assert not t.header["intent_p1"]  # no single number is its degrees of freedom
     assert load(tmp_path / "fit/contrast-group_stat-dof_statmap.nii.gz")[8, 8, 8] == 37 - lacking[8, 8, 8]
     assert np.array_equal(load(tmp_path / "drop/desc-analysis_mask.nii.gz") > 0, lacking == 0)
+
+
+def test_a_contrasts_results_do_not_depend_on_the_others(tmp_path):
+    table, values = designs.study()
+    patients = np.flatnonzero(table.group == "SZ")[2:]
+    values[4:, 4:, :, patients] = values[:2, :4, :, patients] = np.nan
+    options = {"missing": "fit", "permutations": 40, "atlas": designs.write_atlas(tmp_path)}
+    together = fit(designs.image(values), table, "group + age", contrasts=["SZ-HC", "age"], **options)
+    for asked, (name, joint) in zip(["SZ-HC", "age"], together.contrasts.items(), strict=True):
+        alone = fit(designs.image(values), table, "group + age", contrasts=asked, **options).contrasts[name]
+        for kind in designs.MAPS:
+            np.testing.assert_allclose(getattr(alone, kind).dataobj, getattr(joint, kind).dataobj, 1e-5, 1e-6)
+        for kind in designs.TABLES:
+            pd.testing.assert_frame_equal(getattr(alone, kind), getattr(joint, kind))
+    assert together.contrasts["age"].regions.stat.notna().sum() == 4
+    assert together.contrasts["group:SZ-HC"].regions.stat.notna().sum() == 3

@@ -16,6 +16,7 @@ from ptfce_bids.io.atlases import default_atlas
 from tests import surfaces
 from tests.api import studies
 from tests.api.studies import fitted, noise
+from tests.releases import designs
 from tests.reports.content import Page
 
 TABLE = studies.people()
@@ -182,3 +183,21 @@ def test_regions_of_a_surface_are_tested_and_searched(tmp_path):
     assert regions.stat["back", "R"] == pytest.approx(
         stats.ttest_ind(means[1::2], means[::2]).statistic, 1e-3
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"resampling": "permute"}, {"unit": "family"}])
+def test_the_map_the_regions_and_the_reanalyses_have_one_standard_error(options, tmp_path):
+    table = pd.DataFrame({"group": ["a"] * 48 + ["b"] * 12, "family": np.arange(60) // 2})
+    people = np.random.default_rng(0).normal(size=60) * np.repeat([1, 2], [48, 12]) + np.repeat(
+        [20, 26], [48, 12]
+    )
+    images = designs.image(people + 1e-4 * designs.noise(60, 0))  # each voxel has the same values
+    with warnings.catch_warnings(action="ignore"):
+        result = fit(images, table, "group", atlas=designs.write_atlas(tmp_path), **QUICK, **options)
+    group, region = result.contrasts["group"], result.contrasts["group"].regions.iloc[0]
+    modelled = result._analysis.robustness["group"].reanalyses[0].estimate
+    error = group.standard_error.dataobj[0, 0, 0]
+    assert region.mean_effect / region.stat == pytest.approx(error, rel=1e-3)
+    assert (modelled.errors * modelled.effects).item() == pytest.approx(error, rel=1e-3)
+    low, high = (end.dataobj[0, 0, 0] for end in group.confidence_interval)
+    assert (low, high) == pytest.approx((region.ci_low, region.ci_high), rel=1e-3)
