@@ -11,6 +11,7 @@ from ptfce_bids.analysis.model import FittedModel
 from ptfce_bids.analysis.plan import AnalysisPlan
 from ptfce_bids.analysis.stack import Stack
 from ptfce_bids.analysis.workspace import Workspace, resampling_memory_gb
+from ptfce_bids.core.errors import Diagnostic, collecting_warnings, report
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.types import Floats64, Map
@@ -32,8 +33,12 @@ def enhance_contrasts(
     """Each contrast's scores, (members, points)."""
     scores = {}
     for name, statistic in model.statistics.items():
-        scorer = Scorer(domain, smoothness.get(name), method.for_test(f_test=statistic.kind == "F"))
-        scores[name] = scorer.scores(statistic.z, workspace.threads)
+        with collecting_warnings() as warnings:
+            scorer = Scorer(domain, smoothness.get(name), method.for_test(f_test=statistic.kind == "F"))
+            scores[name] = scorer.scores(statistic.z, workspace.threads)
+        for warning in warnings:  # with units, each contrast has a smoothness of its own
+            own = Diagnostic(warning.code, f"'{name}': {warning}", serious=warning.serious, contrast=name)
+            report(warning if statistic.estimate == "ordinary" else own)
     return scores
 
 
