@@ -1,10 +1,11 @@
-"""Regional volumes against manual labels and FreeSurfer's, and between two scans of one person.
+"""Regional volumes against manual labels and FreeSurfer's, between rescans, and in mirrored heads.
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/region_volumes.py SCRATCH_DIR
 
 The scratch folder can be that of grey_matter.py. Correlations allow for the volume of the labelled brain.
 """
 
+import subprocess
 import sys
 from pathlib import Path
 
@@ -23,13 +24,22 @@ LABELS = {
     "Thalamus": (59, 60),
     "Lateral_Ventricle": (51, 52),
 }
+OPPOSITES = {"_L": "_R", "_R": "_L"}
 RESCANS = {"1023": "1003", "1024": "1004", "1025": "1005"}
 
 
 def manual_volumes(person):
     image = nib.load(next(data_folder().glob(f"oasis*/{person}_labels.nii.gz")))
     ml = np.bincount(np.asarray(image.dataobj, np.uint8).ravel()) * np.prod(image.header.get_zooms()) / 1000
-    return {"brain": ml[1:].sum(), **{name: ml[list(labels)].sum() for name, labels in LABELS.items()}}
+    volumes = {"brain": ml[1:].sum()}
+    for name, (right, left) in LABELS.items():
+        volumes |= {name: ml[left] + ml[right], f"{name}_L": ml[left], f"{name}_R": ml[right]}
+    return volumes
+
+
+def asymmetry(table, name):
+    """Left less right, in percent of their mean."""
+    return 200 * (table[f"{name}_L"] - table[f"{name}_R"]) / (table[f"{name}_L"] + table[f"{name}_R"])
 
 
 def partial_r(first, second, size):
@@ -51,10 +61,40 @@ def compare(table, people):
         rows[name] |= {
             "of manual": (ours[name] / manual[name]).mean(),
             "rescan %": 100 * np.abs(changes).mean(),
+            "L-R %": asymmetry(table, name)[people.index].mean(),
+            "manual L-R %": asymmetry(manual, name).mean(),
+            "r of L-R": asymmetry(table, name).corr(asymmetry(manual, name)),
         }
     results = pd.DataFrame(rows).T
     results.loc["mean of six"] = results.head(6).mean()
     print(results.round(2).to_string())
+
+
+def mirrored(scratch, count=10):
+    """Print how far each region of a mirrored IXI head is from its opposite in the original."""
+    bids = scratch / "bids"
+    for path in sorted(data_folder().glob("ixi/sub-*/anat/*_T1w.nii.gz"))[:count]:
+        image = nib.as_closest_canonical(nib.load(path))
+        for ending, step in (("", 1), ("mirrored", -1)):
+            label = path.name.partition("_")[0] + ending
+            (bids / label / "anat").mkdir(parents=True, exist_ok=True)
+            head = nib.Nifti1Image(image.get_fdata(dtype=np.float32)[::step], image.affine)
+            head.to_filename(bids / label / "anat" / f"{label}_T1w.nii.gz")
+    (bids / "dataset_description.json").write_text('{"Name": "Mirrored heads", "BIDSVersion": "1.9.0"}')
+    for atlas in ("aal3", "desikan"):
+        command = ["ptfce-bids", bids, scratch / "out", "participant", "--preset", "vbm", "--atlas", atlas]
+        subprocess.run([*command, "--nprocs", "1"], check=True, stdout=subprocess.DEVNULL)
+        table = pd.read_csv(scratch / "out/region_volumes.tsv", sep="\t", index_col=0).drop(
+            columns="session_id"
+        )
+        originals = table[~table.index.str.endswith("mirrored")]
+        opposites = table.loc[originals.index + "mirrored"].set_axis(originals.index)
+        opposites = opposites.rename(columns=lambda name: name[:-2] + OPPOSITES.get(name[-2:], name[-2:]))
+        errors = (100 * (opposites / originals - 1).abs().mean())[originals.columns[originals.mean() > 1]]
+        print(
+            f"{atlas}, {len(errors)} regions over 1 ml: a mirrored head differs by {errors.mean():.1f}% on "
+            f"average, and by {errors.max():.1f}% in {errors.idxmax()}"
+        )
 
 
 if __name__ == "__main__":
@@ -63,3 +103,4 @@ if __name__ == "__main__":
     preprocess(scratch, [*people.index, *RESCANS])
     table = pd.read_csv(scratch / "out/region_volumes.tsv", sep="\t", index_col=0)
     compare(table.rename(lambda label: label.removeprefix("sub-")), people)
+    mirrored(scratch / "mirrored")

@@ -15,9 +15,11 @@ from nibabel.filebasedimages import FileBasedImage
 from numpy.typing import NDArray
 from scipy import special
 
+from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.study import open_study
+from ptfce_bids.analysis.table import TableAnalysis, analyse_table, open_table_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import DataError, MissingInputError, UsageError, report, warn
 from ptfce_bids.core.names import listing, suggestion
@@ -30,7 +32,8 @@ from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.io.intents import Intent, intent_of
 from ptfce_bids.io.nifti import ImageSource, InMemory, as_image
 from ptfce_bids.io.surfaces.files import as_giftis, twin_of
-from ptfce_bids.outputs import cluster_tables
+from ptfce_bids.io.tables.outcomes import are_outcome_tables
+from ptfce_bids.outputs import cluster_tables, outcome_tables
 from ptfce_bids.reports import text
 
 if TYPE_CHECKING:
@@ -59,7 +62,7 @@ def _suggesting_keywords(function: Callable[_Arguments, "FitResult"]) -> Callabl
 
 @_suggesting_keywords
 def fit(
-    images: Images = None,
+    images: "Images | DataFrame | Sequence[DataFrame]" = None,
     table: "FilePath | DataFrame | Sequence[FilePath | DataFrame] | None" = None,
     formula: str | None = None,
     *,
@@ -112,6 +115,8 @@ def fit(
         All on one grid. Files are joined to the table's rows by the subject's ID in their path; images in
         memory and the volumes of a 4D image by order. With a mesh for each hemisphere, files are paired by
         name; in memory, give a (left, right) pair for each subject. One path may be a pattern with ``*``.
+        In place of images, give one or more tables of outcomes, as paths or DataFrames, with a row for each
+        scan and a column for each outcome. They are joined by ID, or by order if they have none.
     table : path or pandas.DataFrame, or a list of them, optional
         The subjects' variables. A file may be TSV, CSV or a workbook. Of several tables, the first lists the
         subjects, and the others add columns by ID.
@@ -247,10 +252,14 @@ def fit(
     if mem_gb is not None and not mem_gb > 0:
         raise UsageError(f"mem_gb must be above 0, not {mem_gb}.")
     threads, mem_gb = checked_threads(threads), mem_gb or allowed_memory_gb()
+    analysis: Analysis | TableAnalysis
     try:
-        study = open_study(_sources(images), rows, masks, options, meshes)
-        with tempfile.TemporaryDirectory(prefix="ptfce-work_", dir=work_dir) as folder:
-            analysis = analyse(study, options, Workspace(Path(folder), threads, mem_gb))
+        if outcomes := _outcome_tables(images, mask):
+            analysis = analyse_table(open_table_study(outcomes, rows, options))
+        else:
+            study = open_study(_sources(images), rows, masks, options, meshes)
+            with tempfile.TemporaryDirectory(prefix="ptfce-work_", dir=work_dir) as folder:
+                analysis = analyse(study, options, Workspace(Path(folder), threads, mem_gb))
     except MissingInputError as error:
         raise DataError(str(error)) from error
     for message in analysis.summary.warnings:
@@ -283,21 +292,23 @@ class FitResult:
     'report.html'
     """
 
-    def __init__(self, analysis: Analysis, options: AnalysisOptions) -> None:
+    def __init__(self, analysis: Analysis | TableAnalysis, options: AnalysisOptions) -> None:
         assert analysis.study is not None
         self._analysis, self._study = analysis, analysis.study
         self._options = options
-        self.contrasts = {name: ContrastResult(analysis, name) for name in analysis.findings}
+        self.contrasts = {name: ContrastResult(analysis, name) for name in analysis.summary.contrasts}
 
     @property
     def mask(self) -> Image:
         """The voxels that were tested."""
-        return _as_image(self._analysis, self._analysis.tested)
+        analysis = _of_images(self._analysis)
+        return _as_image(analysis, analysis.tested)
 
     @property
     def count(self) -> Image:
         """How many images each tested voxel had: all of them, unless ``missing`` is ``"fit"``."""
-        analysis, coverage = self._analysis, self._analysis.coverage
+        analysis = _of_images(self._analysis)
+        coverage = analysis.coverage
         everyone = np.full(analysis.domain.size, analysis.summary.n_images, np.int32)
         return _as_image(
             analysis, coverage.counts[coverage.analysed] * analysis.tested if coverage else everyone
@@ -308,7 +319,7 @@ class FitResult:
         """The design matrix, indexed by subject. A subject with several images has several rows."""
         from pandas import DataFrame, Index
 
-        design = self._study.design
+        design = self._study.plan.design
         return DataFrame(design.matrix.copy(), Index(design.subjects, name="participant_id"), design.columns)
 
     @property
@@ -359,6 +370,12 @@ class FitResult:
         from ptfce_bids.outputs.results import publish
 
         folder = Path(out_dir).expanduser().absolute()
+        if isinstance(self._analysis, TableAnalysis):
+            results = outcome_tables.claim_for_table(
+                self._analysis.study, folder, "main", overwrite=overwrite
+            )
+            outcome_tables.publish_table(self._analysis, results)
+            return results.report
         results = claim_for_fit(self._analysis, self._options, folder, overwrite=overwrite)
         publish(self._analysis, results)
         return results.report
@@ -378,7 +395,8 @@ class ContrastResult:
     """One contrast's maps and tables, as found in ``FitResult.contrasts``.
 
     A map is a nibabel image that is 0 outside the mask. On a surface it is a GIFTI image, or a (left, right)
-    pair of them if the hemispheres have a mesh each. A table is a pandas DataFrame.
+    pair of them if the hemispheres have a mesh each. A table is a pandas DataFrame. If the data were a
+    table, there are only ``outcomes``, ``n_significant`` and ``plot()``, which draws a forest plot.
 
     Examples
     --------
@@ -398,8 +416,17 @@ class ContrastResult:
     >>> age.neg_log10_p.to_filename("age_p.nii.gz")
     """
 
-    def __init__(self, analysis: Analysis, name: str) -> None:
-        self._analysis, self._name, self._finding = analysis, name, analysis.findings[name]
+    def __init__(self, analysis: Analysis | TableAnalysis, name: str) -> None:
+        self._result = analysis
+        self._name = name
+
+    @property
+    def _analysis(self) -> Analysis:
+        return _of_images(self._result)
+
+    @property
+    def _finding(self) -> Finding:
+        return self._analysis.findings[self._name]
 
     @property
     def effect(self) -> Image | None:
@@ -460,8 +487,8 @@ class ContrastResult:
 
     @property
     def n_significant(self) -> int:
-        """The number of significant voxels."""
-        return self._finding.summary.n_significant
+        """The number of significant voxels, or of a table's significant outcomes."""
+        return self._result.summary.contrasts[self._name].n_significant
 
     @property
     def clusters(self) -> "DataFrame":
@@ -479,6 +506,16 @@ class ContrastResult:
         if self._analysis.atlas_choice.obstacle:
             warn("no-regions", f"No region is named. {self._analysis.atlas_choice.obstacle}")
         return self._frame(cluster_tables.region_table)
+
+    @property
+    def outcomes(self) -> "DataFrame":
+        """The table of ``outcomes.tsv``: the test of each column of a table, or of each unsmoothed region."""
+        from pandas import DataFrame
+
+        header, rows = outcome_tables.outcome_table(self._result.outcomes.get(self._name))
+        numbers = [name for name in header if name not in ("outcome", "standardised_as", "units")]
+        frame = DataFrame(rows, columns=header)
+        return frame.astype({name: float for name in numbers if frame[name].dtype == object})
 
     @property
     def values(self) -> "DataFrame":
@@ -502,10 +539,11 @@ class ContrastResult:
         """
         from ptfce_bids.reports.plotting import plot_findings
 
-        return plot_findings(self._analysis, [self._name])
+        return plot_findings(self._result, [self._name])
 
     def __repr__(self) -> str:
-        return text.finding(self._name, self._finding.summary, self._analysis.summary.settings)
+        summary = self._result.summary
+        return text.finding(self._name, summary.contrasts[self._name], summary.settings)
 
     def _frame(self, make: Callable[[Analysis, str], cluster_tables.OutputTable]) -> "DataFrame":
         from pandas import DataFrame
@@ -515,6 +553,25 @@ class ContrastResult:
 
     def _image(self, values: NDArray[Any], intent: Intent | None = None) -> Image:
         return _as_image(self._analysis, values, intent)
+
+
+def _of_images(analysis: Analysis | TableAnalysis) -> Analysis:
+    if isinstance(analysis, TableAnalysis):
+        raise UsageError(
+            "The data were a table, so there are no maps or clusters. Each contrast has outcomes."
+        )
+    return analysis
+
+
+def _outcome_tables(given: Any, mask: object) -> list[Any]:
+    """The tables that were given in place of images, if any were."""
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    if not are_outcome_tables(sources, mask):
+        return []
+    named = (
+        [*expand_pattern(_path(one))] if isinstance(one, str | os.PathLike) else [one] for one in sources
+    )
+    return [one for some in named for one in some]
 
 
 def _as_image(analysis: Analysis, values: NDArray[Any], intent: Intent | None = None) -> Image:

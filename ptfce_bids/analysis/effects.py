@@ -35,11 +35,11 @@ def measure_effects(stack: Stack, plan: AnalysisPlan, findings: dict[str, Findin
     for name, finding in findings.items():
         own, means = np.hsplit(means, [len(finding.clusters)])
         if finding.clusters:
-            effects[name] = _effects(plan.design, plan.tests[name], own)
+            effects[name] = effects_in(plan.design, plan.tests[name], own)
     return effects
 
 
-def _effects(design: Design, test: ContrastTest, means: Floats64) -> Effects:
+def effects_in(design: Design, test: ContrastTest, means: Floats64) -> Effects:
     fit = test.fit(Observations.of(means, design.matrix))
     return Effects(
         means,

@@ -51,7 +51,7 @@ def fit_model(stack: Stack, plan: AnalysisPlan, workspace: Workspace) -> FittedM
         )
         for contrast, test, fit in zip(contrasts, tests, fits, strict=True):
             point_dof = test.point_dof(stack.gaps, workspace.threads) if stack.gaps else None
-            statistics[contrast.name] = _statistic(plan, contrast, fit, point_dof, row_variances)
+            statistics[contrast.name] = describe_statistic(plan, contrast, fit, point_dof, row_variances)
         residuals.append(_Residuals(scores, hypothesis.score_dof, tuple(one.name for one in contrasts)))
     if not any(statistic.tested.any() for statistic in statistics.values()):
         raise DataError("Nothing can be analysed: too few images have data at any point of the mask.")
@@ -85,7 +85,7 @@ def _store(matrix: DataMatrix, points: slice, block: Map) -> None:
     matrix[:, points] = block
 
 
-def _statistic(
+def describe_statistic(
     plan: AnalysisPlan, contrast: Contrast, fit: ContrastFit, point_dof: Map | None, row_variances: Floats64
 ) -> Statistic:
     def as_map(values: Floats64 | None) -> Map | None:

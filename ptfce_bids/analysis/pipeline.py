@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ptfce_bids._version import __version__
 from ptfce_bids.analysis.effects import measure_effects
 from ptfce_bids.analysis.findings import describe_settings
 from ptfce_bids.analysis.inference import enhance_contrasts, make_findings, resample_contrasts
@@ -16,14 +15,14 @@ from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
 from ptfce_bids.analysis.stack import Preparation, Stack, stack_images
 from ptfce_bids.analysis.study import Study
+from ptfce_bids.analysis.summaries import summarise_contrast, summarise_model
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import Diagnostic, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import ContrastSummary, Settings, Summary, with_diagnostics
+from ptfce_bids.core.summary import Settings, Summary, with_diagnostics
 from ptfce_bids.core.threads import single_threaded_blas
 from ptfce_bids.core.types import Map
-from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.variables import level_names
 from ptfce_bids.diagnostics.checks import diagnose
 from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence, ImageEvidence
@@ -71,15 +70,14 @@ def conclude(
     images = site_images(
         stack.matrix, stack.domain, level_names(sites) if any(sites) else ["all"] * len(design.rows)
     )
-    bare = Summary(
-        command="group" if study.preprocessing else "glm",
-        name="main",
-        version=__version__,
-        settings=_settings(study, options),
-        n_voxels=stack.domain.size,
-        smoothness=next(iter(findings.values())).summary.smoothness,
-        contrasts={},
-    )
+    contrasts = {
+        one.name: summarise_contrast(
+            findings[one.name].summary, one, robustness[one.name], regions[one.name].outcomes
+        )
+        for one in design.contrasts
+    }
+    command = "group" if study.preprocessing else "glm"
+    bare = summarise_model(design, command, _settings(study, options), stack.domain.size, contrasts, ())
     analysis = Analysis(
         bare, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
     )
@@ -124,7 +122,6 @@ def _evidence(
 
 
 def _summarise(analysis: Analysis, study: Study, stack: Stack) -> Summary:
-    design = study.design
     locator = analysis.locator
     size = locator.domain.extent(np.flatnonzero(analysis.tested))
     is_surface = locator.domain.area_mm2 is not None
@@ -144,33 +141,11 @@ def _summarise(analysis: Analysis, study: Study, stack: Stack) -> Summary:
             missing="fit" if stack.coverage else "drop",
         ),
         n_voxels=int(analysis.tested.sum()),
-        contrasts={contrast.name: _summarise_contrast(analysis, contrast) for contrast in design.contrasts},
-        formula=design.formula,
-        n_subjects=len(set(design.subjects)),
-        n_images=len(design.rows),
-        n_units=None if design.units is None else int(design.units.max()) + 1,
-        excluded=dict(design.excluded),
         failed=tuple(study.cohort.failures),
-        confounds=design.confounds,
         notes=tuple(notes),
         area_mm2=size if is_surface else None,
         n_lesioned=stack.n_lesioned,
         volume_mm3=size if locator.oriented and not is_surface else None,
-        roles=design.roles.as_dict(),
-    )
-
-
-def _summarise_contrast(analysis: Analysis, contrast: Contrast) -> ContrastSummary:
-    summary = analysis.findings[contrast.name].summary
-    robustness = analysis.robustness[contrast.name]
-    regional = analysis.regions.get(contrast.name)
-    return replace(
-        summary,
-        effective_subjects=contrast.effective_subjects,
-        variation_left=contrast.variation_left,
-        scan_associations=robustness.associations,
-        reanalyses=tuple(dict.fromkeys(one.kind for one in robustness.reanalyses[1:])),
-        regional=regional.summary(summary.tail) if regional else None,
     )
 
 

@@ -1,7 +1,4 @@
-"""Where a finding lies: coordinates, the side of the brain, and an atlas's regions.
-
-A wrong name is worse than none, so an atlas is used only where it is known to fit.
-"""
+"""Where a finding lies: coordinates, the side of the brain, and an atlas's regions."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,33 +10,16 @@ from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from ptfce_bids.analysis.findings import Finding
-from ptfce_bids.core.errors import warn
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.region_names import BUNDLED_ATLASES, DEFAULT_ATLAS
 from ptfce_bids.core.types import Mask
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
-from ptfce_bids.io.atlases import Atlas, Labels, bundled_atlas, read_atlas, space_of_atlas
+from ptfce_bids.io.atlases import Atlas, Labels, bundled_atlas
 from ptfce_bids.io.spaces import is_mni
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
-from ptfce_bids.io.surfaces.labels import Parcellation, bundled_parcellation, label_files, read_parcellation
+from ptfce_bids.sampling.atlas_choice import AtlasChoice, choose_for_surface, choose_for_volume
 
-_MNI_BOX = (-100, -135, -90), (100, 100, 115)  # holds the grids of the MNI templates
-_ENOUGH_POINTS = 200
 _MIDLINE_MM = 0.25
-_NO_ATLAS = "For names, give an --atlas of this mesh, such as lh.aparc.annot, or desikan on fsaverage5."
-
-
-@dataclass(frozen=True)
-class AtlasChoice:
-    """Which atlas names the regions, or else why none does."""
-
-    space: str | None = None
-    atlas: str | None = None
-    obstacle: str = ""
-    given: Atlas | None = field(default=None, repr=False)
-    bundled: str | None = None  # which is not read until it is needed
-    parcellation: Parcellation | None = field(default=None, repr=False)  # of a surface
 
 
 @dataclass(frozen=True)
@@ -86,21 +66,7 @@ class VolumeLocator:
 
     def with_atlas(self, options: AnalysisOptions, template: str | None = None) -> Self:
         """Choose the atlas, if one is known to fit. ``template`` is that of our own derivatives."""
-        header, file = self.domain.mask.space, options.files.get("atlas")
-        space = template or options.space or header.name or ("MNI152" if header.is_mni else None)
-        obstacle = _obstacle(
-            self.domain, space, space_of_atlas(file) if file else None, own=template is not None
-        )
-        if obstacle:
-            if options.atlas or (is_mni(space) and (options.space or header.oriented)):
-                warn("no-regions", f"No region is named. {obstacle}")
-            choice = AtlasChoice(space if header.oriented else None, obstacle=obstacle)
-        elif file:
-            choice = AtlasChoice(space, file.name, given=read_atlas(file))
-        else:
-            name = options.bundled_atlas or DEFAULT_ATLAS
-            choice = AtlasChoice(space, BUNDLED_ATLASES[name], bundled=name)
-        return replace(self, choice=choice)
+        return replace(self, choice=choose_for_volume(self.domain, options, template))
 
     @property
     def oriented(self) -> bool:
@@ -177,17 +143,7 @@ class SurfaceLocator:
 
     def with_atlas(self, options: AnalysisOptions, template: str | None = None) -> Self:
         """Read the atlas, if one is given: a mesh's coordinates are in no known volume's space."""
-        if name := options.bundled_atlas:
-            parcellation = bundled_parcellation(name, self.domain.surface)
-            return replace(
-                self, choice=AtlasChoice(options.space, BUNDLED_ATLASES[name], parcellation=parcellation)
-            )
-        if not (file := options.files.get("atlas")):
-            return replace(self, choice=AtlasChoice(options.space, obstacle=_NO_ATLAS))
-        files = label_files([file], self.domain.surface)
-        names = " and ".join(dict.fromkeys(source.name for source in files))
-        parcellation = read_parcellation(files, self.domain.surface)
-        return replace(self, choice=AtlasChoice(options.space, names, parcellation=parcellation))
+        return replace(self, choice=choose_for_surface(self.domain.surface, options))
 
     @cached_property
     def labels(self) -> Labels:
@@ -230,35 +186,8 @@ class SurfaceLocator:
 AnyLocator = VolumeLocator | SurfaceLocator
 
 
-def _obstacle(domain: VoxelGrid, space: str | None, atlas_space: str | None, *, own: bool) -> str:
-    """Why the atlas may not fit the images; empty if it does."""
-    if not domain.mask.space.oriented:
-        return (
-            "The images have neither a qform nor an sform, so their place in the brain is unknown. "
-            "For names, restore their headers."
-        )
-    if space is None:
-        return (
-            "Neither the images' headers nor their names state an MNI space. If they are in one, say so "
-            "with --space, such as --space MNI152."
-        )
-    if not is_mni(space):
-        if atlas_space and atlas_space.casefold() == space.casefold():
-            return ""
-        other_way = "use an MNI template" if own else "use images in MNI space and say so with --space"
-        return (
-            f"{space} is not a known adult MNI space. For names, {other_way}, or give an --atlas that is in "
-            f"this space and has space-{space} in its file name."
-        )
-    if atlas_space and not is_mni(atlas_space):
-        return f"The atlas's file name says that it is in {atlas_space} space, but the images are in {space}."
-    places = domain.coordinates(np.arange(0, domain.size, max(1, domain.size // _ENOUGH_POINTS)))
-    if ((places >= _MNI_BOX[0]) & (places <= _MNI_BOX[1])).all(axis=1).mean() < 0.5:
-        return (
-            f"The images are said to be in {space} space, but most of the mask lies outside the MNI "
-            "template. Check the origin in their headers."
-        )
-    return ""
+def locator_of(domain: VoxelGrid | Mesh) -> AnyLocator:
+    return SurfaceLocator(domain) if isinstance(domain, Mesh) else VolumeLocator(domain)
 
 
 def _region_shares(

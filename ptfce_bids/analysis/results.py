@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ptfce_bids.analysis.findings import Finding
-from ptfce_bids.analysis.regions import AnyLocator, AtlasChoice, Place
+from ptfce_bids.analysis.regions import AnyLocator, Place
 from ptfce_bids.core.summary import Summary
 from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.inference.domains.clusters import local_peaks
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
+from ptfce_bids.sampling.atlas_choice import AtlasChoice
 
 if TYPE_CHECKING:  # a single statistic map has no use for the design's or the resampling's code
     from ptfce_bids.analysis.effects import Effects
-    from ptfce_bids.analysis.regional_tests import RegionalTest
+    from ptfce_bids.analysis.outcomes import OutcomeTest
+    from ptfce_bids.analysis.regional_tests import RegionalTests
     from ptfce_bids.analysis.stack import Coverage
     from ptfce_bids.analysis.study import Study
     from ptfce_bids.diagnostics.reanalyses import Robustness
@@ -48,12 +50,17 @@ class Analysis:
     effects: "dict[str, Effects]" = field(default_factory=dict)  # of a model's contrasts that have clusters
     robustness: "dict[str, Robustness]" = field(default_factory=dict)  # by contrast
     unlikeness: "Unlikeness | None" = None
-    regions: "dict[str, RegionalTest]" = field(default_factory=dict)  # by contrast, if an atlas fits
+    regions: "dict[str, RegionalTests]" = field(default_factory=dict)  # by a model's contrast
     coverage: "Coverage | None" = None  # under --missing fit
 
     @property
     def domain(self) -> VoxelGrid | Mesh:
         return self.locator.domain
+
+    @property
+    def outcomes(self) -> "dict[str, OutcomeTest]":
+        """By contrast, if it has any."""
+        return {name: tests.outcomes for name, tests in self.regions.items() if tests.outcomes}
 
     @property
     def atlas_choice(self) -> AtlasChoice:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.analysis.regions import AnyLocator, SurfaceLocator, VolumeLocator
+from ptfce_bids.analysis.regions import AnyLocator, locator_of
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.workspace import Workspace, keep_columns
-from ptfce_bids.core.errors import DataError, warn
+from ptfce_bids.core.errors import DataError, collecting_warnings, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.outcomes import Outcomes
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Space
@@ -23,6 +24,7 @@ from ptfce_bids.inference.linear.gaps import Gaps
 from ptfce_bids.inference.resampling.relabelling import FLIPS
 from ptfce_bids.io.disk_matrix import DataMatrix
 from ptfce_bids.sampling.readers import SampledImage, StudyImages
+from ptfce_bids.sampling.region_means import RegionMeans
 
 _LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
 _LEAST_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
@@ -40,12 +42,17 @@ class Preparation:
     mask_threshold: float | None = None
     coverage_is_given: bool = False  # else a mask that is made from the images needs them all
     missing: str | None = None  # as in the options
+    naming: AnalysisOptions | None = (
+        None  # they choose the atlas, whose regions are averaged before smoothing
+    )
 
     @classmethod
     def of(cls, study: Study, options: AnalysisOptions) -> "Preparation":
         feature = study.preprocessing.feature if study.preprocessing else None
         coverage, threshold = options.min_coverage, options.mask_threshold
-        return cls(feature, options.fwhm, coverage, threshold, options.coverage_is_given, options.missing)
+        return cls(
+            feature, options.fwhm, coverage, threshold, options.coverage_is_given, options.missing, options
+        )
 
     @property
     def is_scaled(self) -> bool:
@@ -81,6 +88,7 @@ class Stack:
     coverage: Coverage | None = None  # under --missing fit
     n_lesioned: int = 0
     gaps: Gaps | None = None  # the matrix holds the model's predictions there
+    unsmoothed: Outcomes | None = None  # each region's mean, if the images were smoothed and an atlas fits
 
     @property
     def domain(self) -> VoxelGrid | Mesh:
@@ -113,7 +121,13 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         _Tally(sampling.n_points, reader),
     )
     seen: dict[int, tuple[ImageSummary, Space]] = {}
+    self_made = study.mask is None and threshold is None
+    regions = None
     for index, row in sampling.rows:
+        if not seen:
+            regions = _region_means(study, preparation, sampling.domain(row.space))
+        if regions:
+            regions.add(index, row.unsmoothed, row.has_data if self_made else row.finite)
         values = np.where(row.finite, row.values, np.float32(np.nan)) if row.summary.gaps else row.values
         matrix[index : index + 1, :] = values
         tally.add(row, values)
@@ -124,7 +138,6 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
 
     labels = reader.row_labels
     with_nan = [label for label, summary in zip(labels, summaries, strict=True) if summary.gaps]
-    self_made = study.mask is None and threshold is None
     if self_made and not preparation.coverage_is_given:
         preparation = replace(preparation, min_coverage=1)
     # Gaps need sign flips, and a scan that was cut must not have an analysis refused.
@@ -138,16 +151,35 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
     )
     matrix = keep_columns(matrix, usable)
     domain = sampling.finish(matrix, usable, spaces)
-    locator = SurfaceLocator(domain) if isinstance(domain, Mesh) else VolumeLocator(domain)
+    locator = locator_of(domain)
     notes = _how_masked(reader, preparation, locator.domain.size) + lost + reader.notes
     flagged = {study.design.rows[row]: effect for row, effect in lacking.items()}
-    stack = Stack(matrix, locator, notes, flagged, n_lesioned=tally.n_lesioned)
+    stack = Stack(
+        matrix,
+        locator,
+        notes,
+        flagged,
+        n_lesioned=tally.n_lesioned,
+        unsmoothed=regions.outcomes() if regions else None,
+    )
     if not fits_gaps:
         return stack
     lesions = tally.lesions[usable] if tally.n_lesioned else None
     everywhere = np.arange(locator.domain.size)
     coverage = Coverage(locator.domain, tally.present[usable], lesions, everywhere)
     return _with_gaps(replace(stack, coverage=coverage), study)
+
+
+def _region_means(study: Study, preparation: Preparation, domain: VoxelGrid | Mesh) -> RegionMeans | None:
+    if not preparation.naming or not preparation.fwhm_mm or preparation.is_scaled:
+        return None
+    with collecting_warnings():  # they come again, of the final mask
+        locator = locator_of(domain).with_atlas(
+            preparation.naming, study.space if study.preprocessing else None
+        )
+    return (
+        RegionMeans(locator.labels, locator.title, len(study.design.rows)) if locator.choice.atlas else None
+    )
 
 
 def _with_gaps(stack: Stack, study: Study) -> Stack:

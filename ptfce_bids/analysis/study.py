@@ -7,6 +7,7 @@ from pathlib import Path
 from ptfce_bids.analysis.plan import AnalysisPlan, resolve
 from ptfce_bids.core.errors import DataError, UsageError, collecting_warnings
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.outcomes import Outcomes
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.surface import Surface
 from ptfce_bids.design.building import design_for_images
@@ -41,6 +42,7 @@ class Study:
     on_surface: SurfaceInputs | None = None  # when the images are data on vertices
     protocols: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by aspect, then by label
     search_mask: Path | None = None  # confines the test, but not the scaling, which goes by ``mask``
+    outcomes: Outcomes | None = None  # that preprocessing measured, in the design's rows
     stamps: dict[Path, Stamp | None] = field(init=False)  # of the files that are yet to be read
 
     def __post_init__(self) -> None:

@@ -131,13 +131,16 @@ def _run_enhance(arguments: Namespace) -> int:
 
 def _define_glm(commands: Any) -> None:
     example = 'smwp1sub-*.nii --mask mask.nii.gz --table participants.tsv --formula "age + sex" -o results'
-    parser = _add_subcommand(commands, "glm", "Fit and test a model on images from any pipeline.", example)
+    parser = _add_subcommand(
+        commands, "glm", "Fit and test a model on images, or a table, from any pipeline.", example
+    )
     parser.add_argument(
         "images",
         type=absolute_path,
         nargs="*",
         metavar="IMAGES",
-        help="in one space: files with each subject's ID in their path, or one 4D file in the table's order",
+        help="in one space: files with each subject's ID in their path, or one 4D file in the table's order; "
+        "or tables of outcomes, with a row for each scan",
     )
     _add_mask_and_output(parser)
     parser.add_argument(

@@ -17,6 +17,10 @@ ESTIMATES = ("auto", "within", "pooled")
 ROLES = ("site", "age", "sex", "head_size", "time")
 MAX_FWHM_MM = 50
 MAX_PERMUTATIONS = 1_000_000
+_IMAGE_OPTIONS = (
+    *("method", "fwhm", "min_coverage", "thresholds", "connectivity", "cluster_p", "fwe", "image_column"),
+    *("mask_threshold", "space", "atlas", "mesh"),
+)
 _FILE_OPTIONS = ("model", "design", "con", "fts", "grp", "atlas")
 DEFAULT_COVERAGE = 0.9
 
@@ -167,6 +171,19 @@ class AnalysisOptions:
         """A copy whose files can be found from any working folder."""
         files: dict[str, Any] = {name: path.absolute() for name, path in self.files.items()}
         return replace(self, **files)
+
+    def for_table(self) -> "AnalysisOptions":
+        """The options of a model whose data are a table. Those that only images can take are refused."""
+        defaults = AnalysisOptions()
+        for name in _IMAGE_OPTIONS:
+            if getattr(self, name) not in (getattr(defaults, name), "voxel"):
+                raise UsageError(
+                    f"--{name.replace('_', '-')} is for images. The data are a table, whose columns are "
+                    "tested one by one and corrected together, so leave it out."
+                )
+        options = replace(self, method="voxel")
+        options.require_inference()
+        return options
 
     def permutation(self) -> PermutationOptions:
         """The settings of the resampling."""

@@ -73,7 +73,7 @@ class ScanAssociation:
 
 @dataclass(frozen=True)
 class RegionalSummary:
-    """One contrast's tests of the regions' means, and the sizes of effect that they rule out or can find."""
+    """One contrast's tests of the outcomes, and the sizes of effect that they rule out or can find."""
 
     n_regions: int
     n_significant: int | None  # after correction over the regions; None without resamples
@@ -84,6 +84,8 @@ class RegionalSummary:
     widest_bound: float | None = None
     widest_region: str | None = None
     median_detectable: float | None = None  # with a power of 80%
+    measure: str = "regional mean"  # what each outcome is
+    strongest: tuple[str, ...] = ()  # the first few of the significant ones
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,7 @@ class Settings:
     search_mask: str | None = None  # the name of ptfce-bids's --mask
     missing: str = "drop"  # or "fit", for the points that some images lack
     lesions_ignored: bool = False  # by --lesions ignore
+    is_table: bool = False  # the data are a table's columns, which n_voxels and n_significant then count
 
 
 @dataclass(frozen=True)

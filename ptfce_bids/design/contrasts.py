@@ -18,6 +18,7 @@ from ptfce_bids.core.names import bids_label, listing, name_key, natural_key, si
 from ptfce_bids.core.types import Floats64, Mask
 from ptfce_bids.design.coding import CodedFactor, CodedTerm, Coding, row_products
 from ptfce_bids.design.formula import parse_formula
+from ptfce_bids.design.groups import Group
 from ptfce_bids.inference.linear.sandwich import Within
 
 MOST_SIMPLE_EFFECTS = 12  # into which one request is split
@@ -38,6 +39,7 @@ class Contrast:
     held: tuple[str, ...] = ()  # those of the variables that are only conditions, as in age | group=SZ
     effective_subjects: float | None = None
     variation_left: float | None = None  # the share of the tested term's that the fitted model can use
+    groups: tuple[Group, ...] = ()  # that it compares
 
     @property
     def is_f(self) -> bool:
@@ -109,7 +111,9 @@ def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequen
         meaning += scale_words(math.prod(part.scale for part in effect))
     for part in where:
         _warn_of_extrapolation(name, part, [*effect, *where])
-    return Contrast(name, _label(coding, effect, where), weights, meaning, tested + held, held=held)
+    label = _label(coding, effect, where)
+    groups = _groups(coding, effect, where)
+    return Contrast(name, label, weights, meaning, tested + held, held=held, groups=groups)
 
 
 def term_contrasts(coding: Coding, term: CodedTerm) -> list[Contrast]:
@@ -253,6 +257,44 @@ def _warn_of_extrapolation(name: str, condition: Part, parts: Sequence[Part]) ->
         serious=bool(max(beyond.values()) > _FAR),
         contrast=name,
     )
+
+
+def _groups(coding: Coding, effect: Sequence[Part], where: Sequence[Part]) -> tuple[Group, ...]:
+    """The levels that an effect compares, or their cells if it has several factors, under its conditions."""
+    factors = [levels for part in effect if (levels := _compared_levels(part))]
+    if not factors or not coding.at_means or math.prod(map(len, factors)) > MOST_SIMPLE_EFFECTS:
+        return ()
+    is_difference = len(effect) == 1 and effect[0].rank == 1
+    in_conditions = np.ones(len(coding.matrix), bool)
+    for part in where:
+        if part.weights:
+            in_conditions &= np.any([_rows_of(part.coded, level) for level in part.weights], axis=0)
+    groups = []
+    for cell in itertools.product(*factors):
+        names, places, rows, shares = zip(*cell, strict=True)
+        weights = _prediction(coding, [(part, 0) for part in (*places, *where)], set()) @ coding.effects
+        members = np.all([*rows, in_conditions], axis=0)
+        groups.append(Group("_".join(names), members, weights, shares[0] * is_difference))
+    return tuple(groups)
+
+
+def _compared_levels(part: Part) -> list[tuple[str, Part, Mask, float]]:
+    """Each level's name, itself as a condition, its rows, and its share in the baseline."""
+    coded = part.coded
+    if not coded.levels:  # a number that takes two values, such as a diagnosis of 0 or 1, marks groups too
+        values = np.unique(coded.raw).tolist()
+        return [
+            (f"{part.name}_{value:g}", Part(coded, value=value), coded.raw[:, 0] == value, value == values[0])
+            for value in (values if len(values) == 2 and part.rank == 1 else ())
+        ]
+    used = {level for comparison in part.comparisons for level, weight in comparison.items() if weight}
+    below = {level: -weight for level, weight in part.comparisons[0].items() if weight < 0}
+    total = sum(below.values()) or 1
+    return [
+        (level, Part(coded, {level: 1}), _rows_of(coded, level), below.get(level, 0) / total)
+        for level in levels_of(coded)
+        if level in used
+    ]
 
 
 def _rows_of(coded: CodedFactor, level: str) -> Mask:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.summary import ContrastSummary
@@ -41,6 +42,17 @@ class FindingEvidence:
     clusters: Sequence[Cluster]  # largest first
     influential_units: Sequence[InfluentialUnit | None]  # of each cluster
     robustness: Robustness
+    outcomes: Sequence[str] = ()  # if the data are a table, the column that each cluster is
+
+    @property
+    def noun(self) -> str:
+        return "significant outcome" if self.outcomes else "cluster"
+
+    def named(self, indices: Sequence[int]) -> str:
+        """Some of the clusters, in words: "clusters 2, 5", or the outcomes' own names."""
+        if self.outcomes:
+            return listing(self.outcomes[index] for index in indices)
+        return f"cluster{'s' * (len(indices) > 1)} {listing(str(index + 1) for index in indices)}"
 
 
 @dataclass(frozen=True)

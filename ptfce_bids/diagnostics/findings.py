@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ptfce_bids.anatomy.quality import flag_outliers
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
 from ptfce_bids.core.errors import Diagnostic
-from ptfce_bids.core.names import listing
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.types import Floats64, Map, Mask
 from ptfce_bids.diagnostics.evidence import Evidence
@@ -87,11 +86,11 @@ def check_influence(evidence: Evidence) -> Iterator[Diagnostic]:
             if (share := size / finding.summary.n_significant) < _WORTH_A_WARNING:
                 continue
             (index, unit), *others = clusters
-            numbers = listing(str(index + 1) for index, _ in others)
-            likewise = f" They also sway cluster{'s' * (len(others) > 1)} {numbers}." if others else ""
+            likewise = f" They also sway {finding.named([at for at, _ in others])}." if others else ""
+            part = f"In {finding.named([index])}, the effect" if finding.outcomes else f"Cluster {index + 1}"
             yield Diagnostic(
                 "influential-unit",
-                f"Cluster {index + 1} of '{name}' depends on {who}: without them, {unit.consequence}."
+                f"{part} of '{name}' depends on {who}: without them, {unit.consequence}."
                 f"{likewise} Check their images and their values in the table. If both are sound, keep them, "
                 "and also report the result without them.",
                 serious=share >= _MOST_OF_THE_FINDING,

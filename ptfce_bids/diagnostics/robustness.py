@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ptfce_bids.core.errors import Diagnostic
-from ptfce_bids.core.names import listing
 from ptfce_bids.core.types import Mask
 from ptfce_bids.diagnostics.confounders import QUALITY, Confounder
 from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence
@@ -45,6 +44,7 @@ class _Verdict:
 
     def __init__(self, name: str, finding: FindingEvidence) -> None:
         self._name = name
+        self._finding = finding
         self._confounders = finding.robustness.confounders
         modelled, *self._others = finding.robustness.reanalyses
         assert modelled.estimate is not None
@@ -88,12 +88,12 @@ class _Verdict:
             count += f", one adjusted for {QUALITY}" if estimates[1:] else f", adjusted for {QUALITY}"
         held = least >= _HALF
         if held.all():
-            which = "every cluster" if len(held) > 1 else "its cluster"
+            which = f"{'every' if len(held) > 1 else 'its'} {self._finding.noun}"
             return f"It held in {count}: {which} kept at least {min(least.min(), 1):.0%} of its effect."
-        numbers = np.flatnonzero(~held) + 1
-        weak = f"cluster{'s' * (len(numbers) > 1)} {listing(map(str, numbers))}"
+        weak = self._finding.named(np.flatnonzero(~held).tolist())
         if self._matter(~held):
-            return f"In one or more of {count}, {weak} fell below half the effect; the plot shows in which."
+            where = "" if self._finding.outcomes else "; the plot shows in which"
+            return f"In one or more of {count}, {weak} fell below half the effect{where}."
         share = self._sizes[~held].sum() / self._sizes.sum()
         return f"It held in {count}, but for {weak} ({max(share, 0.01):.0%} of it), which fell below half."
 
@@ -126,6 +126,6 @@ class _Verdict:
         at = int(clusters.argmax())
         share = estimate.shares[at]
         if share < 0 and not margin:
-            return f"cluster {at + 1} changes direction, at {-share:.0%} of its effect"
+            return f"{self._finding.named([at])} changes direction, at {-share:.0%} of its effect"
         error = f" ± {_SURE * estimate.errors[at]:.0%}" if margin else ""
-        return f"cluster {at + 1} keeps {share:.0%}{error} of its effect".replace("-", "−")
+        return f"{self._finding.named([at])} keeps {share:.0%}{error} of its effect".replace("-", "−")

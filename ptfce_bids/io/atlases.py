@@ -104,7 +104,9 @@ def check_region_options(options: AnalysisOptions) -> None:
             matching_regions(pattern, [(name, at) for at, name in atlas.names.items() if atlas.extent(at)])
 
 
-def matching_regions(pattern: str, spellings: Sequence[tuple[str, int]]) -> set[int]:
+def matching_regions(
+    pattern: str, spellings: Sequence[tuple[str, int]], refusal: str = "The atlas has no region"
+) -> set[int]:
     """The labels whose name is ``pattern``, in any case and with any text for a ``*``."""
     wanted = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), re.IGNORECASE)
     if labels := {label for name, label in spellings if wanted.fullmatch(name)}:
@@ -112,7 +114,7 @@ def matching_regions(pattern: str, spellings: Sequence[tuple[str, int]]) -> set[
     names = [name for name, _ in spellings]
     begun = [name for name in names if name.casefold().startswith(pattern.casefold())]
     advice = f"'{pattern}*' would take {listing(begun)}." if begun else suggestion(pattern, names)
-    raise UsageError(f"The atlas has no region '{pattern}'. {advice}")
+    raise UsageError(f"{refusal} '{pattern}'. {advice}")
 
 
 def atlas_files(image: Path) -> tuple[Path, Path]:

@@ -57,7 +57,7 @@ def cluster_table(analysis: Analysis, name: str) -> OutputTable:
         if coverage := analysis.coverage:
             counts = coverage.counts[coverage.analysed]
             columns["least_n_images"] = [int(counts[cluster.points].min()) for cluster in clusters]
-    return _table(columns, zip(*columns.values(), strict=True))
+    return rounded_table(columns, zip(*columns.values(), strict=True))
 
 
 def peak_table(analysis: Analysis, name: str) -> OutputTable:
@@ -73,7 +73,7 @@ def peak_table(analysis: Analysis, name: str) -> OutputTable:
         for peaks in analysis.peaks(name)
         for peak in peaks
     )
-    return _table(header, rows)
+    return rounded_table(header, rows)
 
 
 def region_table(analysis: Analysis, name: str) -> OutputTable:
@@ -81,35 +81,40 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
     shares = analysis.locator.shares(analysis.findings[name])
     header = [field.name for field in fields(format_for(analysis.domain).region_row)]
     if not analysis.study:
-        return _table(header, map(astuple, shares))
+        return rounded_table(header, map(astuple, shares))
     tests, untested = _regional_cells(analysis, name), (None,) * len(_TEST_COLUMNS)
     has_gaps = analysis.findings[name].statistic.point_dof is not None
     if (
         has_gaps
-        and (regions := analysis.regions.get(name))
+        and (regions := analysis.regions[name].smoothed)
         and (effect := regions.columns.fit.effect) is not None
     ):
-        tested = dict(zip(regions.labels, effect.tolist(), strict=True))  # with gaps, not the points' mean
+        tested = dict(zip(regions.outcomes.labels, effect.tolist(), strict=True))  # not the points' mean
         shares = [replace(share, mean_effect=tested.get(share.index, share.mean_effect)) for share in shares]
     rows = ((*astuple(share), *tests.get(share.index, untested)) for share in shares)
-    return _table([*header, *_TEST_COLUMNS], rows)
+    return rounded_table([*header, *_TEST_COLUMNS], rows)
 
 
 def _regional_cells(analysis: Analysis, name: str) -> dict[int, tuple[object, ...]]:
     """Each region's cells of ``_TEST_COLUMNS``, by its label."""
-    if (regions := analysis.regions.get(name)) is None:
+    if (regions := analysis.regions[name].smoothed) is None:
         return {}
+    labels = regions.outcomes.labels
+    percents: dict[int, float] = {}
+    if whole := analysis.regions[name].unsmoothed:
+        shares = whole.percent(whole.columns.fit.effect, of_all_rows=True)
+        percents = {} if shares is None else dict(zip(whole.outcomes.labels, shares.tolist(), strict=True))
     test = regions.columns
     neither = (None, None)
     columns = (
         *(neither if test.interval is None else test.interval),
-        *(test.fit.stat, test.p, test.p_corrected, regions.percent(test.fit.effect)),
+        *(test.fit.stat, test.p, test.p_corrected, [percents.get(label) for label in labels]),
         *(test.fit.standardised, regions.test.effect_measure),
         *(neither if test.bounds is None else test.bounds),
         test.detectable,
     )
     cells = (np.broadcast_to(np.asarray(column), test.p.shape).tolist() for column in columns)
-    return dict(zip(regions.labels, zip(*cells, strict=True), strict=True))
+    return dict(zip(labels, zip(*cells, strict=True), strict=True))
 
 
 def value_table(analysis: Analysis, name: str) -> OutputTable:
@@ -117,7 +122,7 @@ def value_table(analysis: Analysis, name: str) -> OutputTable:
     columns, effects = _labels(analysis), analysis.effects.get(name)
     for number, means in enumerate(effects.means.T.tolist() if effects else (), start=1):
         columns[f"cluster_{number}"] = means
-    return _table(columns, zip(*columns.values(), strict=True), digits=9)
+    return rounded_table(columns, zip(*columns.values(), strict=True), digits=9)
 
 
 def robustness_table(analysis: Analysis, name: str) -> OutputTable:
@@ -129,14 +134,14 @@ def robustness_table(analysis: Analysis, name: str) -> OutputTable:
             rows.append(
                 (at + 1, one.name, one.n_images, effect, one.estimate and float(one.estimate.shares[at]))
             )
-    return _table(("cluster", "analysis", "n_images", "effect", "share_of_effect"), rows)
+    return rounded_table(("cluster", "analysis", "n_images", "effect", "share_of_effect"), rows)
 
 
 def unlikeness_table(analysis: Analysis) -> OutputTable:
     """A row for each image, with how unlike the others it is."""
     assert analysis.unlikeness is not None
     columns = _labels(analysis) | {"unlikeness": analysis.unlikeness.scores.tolist()}
-    return _table(columns, zip(*columns.values(), strict=True), digits=3)
+    return rounded_table(columns, zip(*columns.values(), strict=True), digits=3)
 
 
 def _labels(analysis: Analysis) -> dict[str, Iterable[object]]:
@@ -169,7 +174,7 @@ def write_cluster_tables(results: AnalysisFolder, analysis: Analysis) -> None:
         write_table(results.path(label, f"{CLUSTER_NUMBERS}.tsv"), ("index", "name"), names)
 
 
-def _table(header: Iterable[str], rows: Iterable[Iterable[object]], digits: int = 6) -> OutputTable:
+def rounded_table(header: Iterable[str], rows: Iterable[Iterable[object]], digits: int = 6) -> OutputTable:
     """The rows with their floats rounded. Six digits are what float32 maps support."""
     return OutputTable(
         list(header),

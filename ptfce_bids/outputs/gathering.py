@@ -18,6 +18,7 @@ from ptfce_bids.io.tables.table import TableSource
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord, Subject
 from ptfce_bids.outputs.provenance import scan_states
+from ptfce_bids.outputs.region_volumes import volumes_as_outcomes
 from ptfce_bids.outputs.revisions import mixture_warning, origin_notes
 
 
@@ -89,6 +90,7 @@ def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDe
         atlas=planned.options.files.get("atlas"),
         search_mask=planned.search_mask,
         protocols=protocols,
+        outcomes=volumes_as_outcomes(gathered.records, plan.design.rows),
     )
 
 

@@ -183,7 +183,7 @@ def study_fingerprint(study: Study) -> str | None:
     masks = [np.asarray(mask.image.dataobj) for mask in held]  # of a dataset's template
     files = [(path.name, quick_checksum(path)) for path in study.stamps]
     scores = [subject.scan_quality for subject in study.cohort.subjects.values()]
-    return _fingerprint_objects(
+    return fingerprint_objects(
         __version__,
         files,
         masks,
@@ -191,6 +191,7 @@ def study_fingerprint(study: Study) -> str | None:
         study.cohort.failures,
         study.cohort.warnings,
         study.protocols,
+        study.outcomes,
         scores,
     )
 
@@ -198,7 +199,7 @@ def study_fingerprint(study: Study) -> str | None:
 def fit_fingerprint(analysis: Analysis) -> str:
     """The fingerprint of the fitted maps, which tells apart two studies that have no files."""
     fitted = [(finding.statistic.values, finding.statistic.effect) for finding in analysis.findings.values()]
-    return _fingerprint_objects(fitted, analysis.study and analysis.study.design.matrix)
+    return fingerprint_objects(fitted, analysis.study and analysis.study.design.matrix)
 
 
 def _command(name: object) -> str:
@@ -216,7 +217,7 @@ def _plain(value: Any) -> object:
     return value.item() if hasattr(value, "item") else str(value)
 
 
-def _fingerprint_objects(*values: object) -> str:
+def fingerprint_objects(*values: object) -> str:
     return hashlib.sha256(json.dumps(values, default=_comparable).encode()).hexdigest()[:20]
 
 

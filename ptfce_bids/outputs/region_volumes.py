@@ -1,5 +1,6 @@
 """A scan's regional volumes: which regions it gets, and measuring them from whatever is at hand."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -14,6 +15,7 @@ from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.errors import PtfceError, collecting_warnings
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.outcomes import Outcomes
 from ptfce_bids.core.region_names import BUNDLED_ATLASES, DEFAULT_ATLAS, is_too_small, whole_structure
 from ptfce_bids.core.summary import RegionVolume
 from ptfce_bids.core.volume import Volume
@@ -31,6 +33,7 @@ from ptfce_bids.outputs.ownership import is_ours
 from ptfce_bids.outputs.provenance import feature_revision, is_current
 
 _FIRST_WITH_NUCLEI = 2  # the revision of the grey matter
+_TISSUES = ("gm_ml", "wm_ml", "csf_ml")
 
 
 def choose_atlas(options: AnalysisOptions, template: str) -> RegionAtlas | None:
@@ -78,6 +81,23 @@ def add_region_volumes(files: ScanFiles, record: ScanRecord) -> ScanRecord:
         if files.scan.path.exists() and is_ours(files.record):
             files.write_record(record)
     return record
+
+
+def volumes_as_outcomes(records: Mapping[ScanFiles, ScanRecord], rows: Sequence[str]) -> Outcomes:
+    """The regional and tissue volumes of the scans with these labels, as their tables have them."""
+    by_label = {files.label: (files, record) for files, record in records.items()}
+    scans = []
+    for files, record in (by_label[label] for label in rows):
+        if lacks_region_volumes(files, record):
+            record = add_region_volumes(files, record)
+        regions = record.region_volumes.get(files.atlas.name, {}) if files.atlas else {}
+        totals = None if record.is_cut else record.tissue_volumes
+        tissues = {name: getattr(totals, name, None) for name in _TISSUES}
+        scans.append({name: volume.ml for name, volume in regions.items()} | tissues)
+    names = tuple(dict.fromkeys(name for scan in scans for name in scan))
+    values = np.array([[scan.get(name) for name in names] for scan in scans], float)
+    outcomes = Outcomes(names, values, ("mL",) * len(names), "volume")
+    return outcomes.only(np.fmax.reduce(values) > np.fmin.reduce(values))
 
 
 def _find_grey(files: ScanFiles, record: ScanRecord) -> tuple[Volume | None, bool]:

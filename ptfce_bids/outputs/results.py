@@ -71,9 +71,11 @@ def write_report(results: AnalysisFolder, analysis: Analysis, threads: int = 1) 
 
 def _write_tables(analysis: Analysis, staged: AnalysisFolder) -> None:
     if analysis.study:
-        from ptfce_bids.design.model import write_design, write_joins  # ptfce enhance needs neither
+        from ptfce_bids.design.model import write_design, write_joins  # ptfce enhance needs none of these
+        from ptfce_bids.outputs.outcome_tables import write_outcomes
 
         write_design(staged.folder / DESIGN, analysis.study.design)
+        write_outcomes(staged, analysis.outcomes.values())
         if not analysis.study.preprocessing:
             write_joins(staged.folder / JOINS, analysis.study.design, analysis.study.images)
     write_cluster_tables(staged, analysis)

@@ -1,6 +1,6 @@
 """How a report speaks of a volume or a surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ptfce_bids.core.summary import Settings
 
@@ -27,6 +27,8 @@ class DomainStyle:
 
 def domain_style(settings: Settings) -> DomainStyle:
     """The style for an analysis. Only this and `plotter_for` ask whether the domain is a mesh."""
+    if settings.is_table:
+        return replace(_VOLUME, point="outcome", points="outcomes")
     return _SURFACE if settings.mesh else _VOLUME
 
 

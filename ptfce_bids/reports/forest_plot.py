@@ -1,18 +1,21 @@
-"""The forest plot of a contrast's regional effects."""
+"""The forest plot of a contrast's effects in its outcomes."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ptfce_bids.analysis.regional_tests import RegionalTest
+from ptfce_bids.analysis.outcomes import OutcomeTest
+from ptfce_bids.core.region_names import region_in_words
+from ptfce_bids.design.model import Design
 from ptfce_bids.reports.charts import Axis
+from ptfce_bids.reports.text import listed
 
 _MOST_ROWS = 20
 
 
 class ForestRow(NamedTuple):
-    region: str
+    region: str  # in words
     effect: float
     low: float
     high: float
@@ -24,19 +27,39 @@ class ForestRow(NamedTuple):
 class ForestPlot:
     rows: list[ForestRow]  # the strongest evidence first
     axis: Axis
-    unit: str  # "%", or none for the images' own
+    unit: str  # "%", or none
+    scale: str  # in words, such as "in percent"
+    ignores_head_size: bool  # the outcomes are volumes, and the model has no measure of it
 
 
-def forest_plot(regions: RegionalTest | None) -> ForestPlot | None:
-    """The plot of a t contrast; None for an F contrast, or without regions."""
-    if regions is None or (test := regions.columns).fit.effect is None or test.interval is None:
+def forest_plot(test: OutcomeTest | None, design: Design) -> ForestPlot | None:
+    """The plot of a t contrast; None for an F contrast, or without outcomes."""
+    if test is None or (result := test.columns).fit.effect is None or result.interval is None:
         return None
-    sizes = np.vstack([test.fit.effect, test.interval])
-    shares = regions.percent(sizes)
+    sizes = np.vstack([result.fit.effect, result.interval])
+    if (shares := test.percent(sizes)) is not None:
+        sizes = shares
+        has_baseline = any(group.baseline_share for group in test.groups) and test.outcomes.scale == "amount"
+        baseline = listed([group.name for group in test.groups if group.baseline_share])
+        scale = f"in percent of the adjusted mean of {baseline}" if has_baseline else "in percent"
+    elif test.outcomes.labels:
+        scale = "in the images' units"
+    else:  # a table's columns may each have their own units
+        sizes = sizes * result.fit.standardised / np.where(sizes[0], sizes[0], np.nan)
+        scale = f"as {test.test.effect_measure}"
     rows = []
-    for at in np.argsort(test.p, kind="stable")[:_MOST_ROWS]:
-        effect, low, high = (sizes if shares is None else shares)[:, at].tolist()
-        p = None if test.p_corrected is None else float(test.p_corrected[at])
-        rows.append(ForestRow(regions.names[at], effect, low, high, p, bool(test.significant[at])))
+    for at in test.strongest_first[:_MOST_ROWS]:
+        effect, low, high = np.nan_to_num(sizes[:, at]).tolist()
+        p = None if result.p_corrected is None else float(result.p_corrected[at])
+        name = region_in_words(test.outcomes.names[at])
+        rows.append(ForestRow(name, effect, low, high, p, bool(result.significant[at])))
     axis = Axis.spanning([0, *(end for row in rows for end in (row.low, row.high))])
-    return ForestPlot(rows, axis, "" if shares is None else "%")
+    is_per_unit = not test.test.difference_scale and (shares is not None or bool(test.outcomes.labels))
+    is_volume = test.outcomes.measure == "volume" and not design.is_within_subjects(test.contrast)
+    return ForestPlot(
+        rows,
+        axis,
+        unit="" if shares is None else "%",
+        scale=scale + ", per unit of the term" * is_per_unit,
+        ignores_head_size=is_volume and not design.variable_in_role("head_size"),
+    )

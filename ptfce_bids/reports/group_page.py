@@ -116,7 +116,7 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
         from ptfce_bids.reports.robustness_figures import robustness_figures
 
         plots, robustness = effect_plots(analysis, name), robustness_figures(analysis, name)
-        forest = forest_plot(analysis.regions.get(name))
+        forest = forest_plot(analysis.outcomes.get(name), analysis.study.design)
     least_images = []
     if (coverage := analysis.coverage) and gap_counts(analysis) is not None:
         counts = coverage.counts[coverage.analysed]

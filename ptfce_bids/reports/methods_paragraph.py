@@ -52,6 +52,8 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
     ``n_stripped`` of the modelled scans came without a skull. Only ``oriented`` images have millimetres.
     """
     writer = _Writer(summary, oriented)
+    if summary.settings.is_table:
+        return _paragraph([writer.software(), *writer.table_model(), *writer.checks()], writer.cited)
     sentences = [
         writer.software(),
         *(writer.preprocessing(n_stripped) if summary.command == "group" else []),
@@ -64,9 +66,11 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
         *writer.regional_tests(),
         *writer.checks(),
     ]
-    return MethodsParagraph(
-        " ".join(filter(None, sentences)), sorted(reference.full for reference in writer.cited)
-    )
+    return _paragraph(sentences, writer.cited)
+
+
+def _paragraph(sentences: list[str], cited: set[Reference]) -> MethodsParagraph:
+    return MethodsParagraph(" ".join(filter(None, sentences)), sorted(reference.full for reference in cited))
 
 
 class _Writer:
@@ -156,6 +160,36 @@ class _Writer:
             f"We tested {listed(tests)}, and converted each statistic to Z.",
         ]
 
+    def table_model(self) -> list[str]:
+        summary = self.summary
+        left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
+        tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
+        how = self._permutations() if self.settings.permutations else self._analytic()
+        return [
+            f"A general linear model ({terms(summary.formula)}) was fitted to each of {extent(summary)} in "
+            f"{modelled_rows(summary)}{left_out}.",
+            *self._chosen_rows(),
+            *self._units(),
+            "Each outcome was fitted on the rows that had a value." * (self.settings.missing == "fit"),
+            f"We tested {listed(tests)}{self._robust_errors()}.",
+            f"{self._error_rate()} by {how}.",
+        ]
+
+    def _robust_errors(self) -> str:
+        contrasts = self.summary.contrasts
+        robust = [name for name, one in contrasts.items() if one.regional and one.regional.is_robust]
+        which = f" for {listed(robust)}" if len(robust) < len(contrasts) else ""
+        return f", with CR2 standard errors{which} {self.cite(references.CR2)}" if robust else ""
+
+    def _error_rate(self) -> str:
+        contrasts = self.summary.contrasts
+        sides = sorted({sidedness(contrast) for contrast in contrasts.values() if contrast.stat != "F"})
+        scope = " over all contrasts together" if self.settings.correct_contrasts else " for each contrast"
+        return (
+            f"The family-wise error rate over {self.domain.points} was set to {self.settings.alpha:g}"
+            f"{scope if len(contrasts) > 1 else ''}{f' ({listed(sides)})' if sides else ''}"
+        )
+
     def _search_volume(self) -> str:
         summary, settings = self.summary, self.settings
         limits = [f"the regions {listed(list(settings.regions))} of {settings.atlas}"] * bool(
@@ -171,20 +205,18 @@ class _Writer:
         tests = {name: one.regional for name, one in self.summary.contrasts.items() if one.regional}
         if not tests:
             return []
-        first, robust = next(iter(tests.values())), [name for name, test in tests.items() if test.is_robust]
+        first = next(iter(tests.values()))
         atlas = self.settings.atlas
         credit = f" {self.cite(_ATLAS_SOURCES[atlas])}" if atlas in _ATLAS_SOURCES else ""
-        errors = correction = ""
-        if robust:
-            which = f" for {listed(robust)}" if len(robust) < len(tests) else ""
-            errors = f", with CR2 standard errors{which} {self.cite(references.CR2)}"
+        source = f", from the atlas {atlas}{credit}" if atlas else ""
+        correction = ""
         if first.n_significant is not None:
             correction = (
-                " Those tests were corrected over the regions by their maximum in the same resamples."
+                " Those tests were corrected over all of them by their maximum in the same resamples."
             )
         return [
-            f"The model was also fitted to the mean of the tested {self.domain.points} in each of "
-            f"{counted(first.n_regions, 'region')} of the atlas {atlas}{credit}{errors}.{correction}"
+            f"The model was also fitted to {counted(first.n_regions, f'unsmoothed {first.measure}')}{source}"
+            f"{self._robust_errors()}.{correction}"
         ]
 
     def _chosen_rows(self) -> list[str]:
@@ -290,8 +322,9 @@ class _Writer:
             what = listed([name + scored * (name == "scan quality") for name in names])
             sentences.append(f"The tested terms were checked for partial correlation with {what}.")
         if others := list(dict.fromkeys(name for contrast in contrasts for name in contrast.reanalyses)):
+            found = "significant outcome" if self.settings.is_table else "cluster"
             sentences.append(
-                f"To describe its robustness, each cluster's effect was estimated again: {listed(others)}."
+                f"To describe its robustness, each {found}'s effect was estimated again: {listed(others)}."
             )
         return sentences
 
@@ -300,12 +333,7 @@ class _Writer:
         kinds = {contrast.inference for contrast in contrasts.values()}
         if kinds <= {"none"}:
             return ["No significance test was made."]
-        sides = sorted({sidedness(contrast) for contrast in contrasts.values() if contrast.stat != "F"})
-        scope = " over all contrasts together" if self.settings.correct_contrasts else " for each contrast"
-        level = (
-            f"The family-wise error rate over {self.domain.points} was set to {self.settings.alpha:g}"
-            f"{scope if len(contrasts) > 1 else ''}{f' ({listed(sides)})' if sides else ''}"
-        )
+        level = self._error_rate()
         if "permutation" in kinds:
             sentences = [f"{level} by {self._permutations()}.", *self._analytic_check()]
         else:

@@ -11,9 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.analysis.table import TableAnalysis
+from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.reports.colours import SERIES_COLOURS
 from ptfce_bids.reports.effect_plots import EffectPlot, effect_plots
+from ptfce_bids.reports.forest_plot import forest_plot
 from ptfce_bids.reports.group_page import plotter_for
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic
 from ptfce_bids.reports.text import SELECTION_CAVEAT, number
@@ -21,8 +24,10 @@ from ptfce_bids.reports.text import SELECTION_CAVEAT, number
 _WIDTH_INCHES, _PLOTS_HEIGHT_INCHES = 10.0, 3.6
 
 
-def plot_findings(analysis: Analysis, names: Sequence[str]) -> Figure:
+def plot_findings(analysis: Analysis | TableAnalysis, names: Sequence[str]) -> Figure:
     """For each contrast, its publication figure above the effects in its largest clusters."""
+    if isinstance(analysis, TableAnalysis):
+        return _plot_outcomes(analysis, names)
     plotter = plotter_for(analysis)
     panels: list[tuple[float, Mosaic | list[EffectPlot]]] = []
     for name in names:
@@ -42,6 +47,32 @@ def plot_findings(analysis: Analysis, names: Sequence[str]) -> Figure:
             for column, plot in enumerate(content, start=1):
                 _draw_effect(part.add_subplot(1, max(2, len(content)), column), plot)
             part.supxlabel(textwrap.fill(SELECTION_CAVEAT, 130), fontsize=9)
+    return figure
+
+
+def _plot_outcomes(analysis: TableAnalysis, names: Sequence[str]) -> Figure:
+    plots = {name: forest_plot(analysis.outcomes[name], analysis.study.plan.design) for name in names}
+    forests = {name: plot for name, plot in plots.items() if plot}
+    if not forests:
+        raise UsageError("An F contrast has no single effect to plot. Ask for a difference of two levels.")
+    heights = [1.2 + 0.22 * len(plot.rows) for plot in forests.values()]
+    figure = pyplot.figure(figsize=(7, sum(heights)), layout="constrained")
+    panels = figure.subplots(len(forests), height_ratios=heights, squeeze=False)[:, 0]
+    colour = SERIES_COLOURS[0]
+    for axes, (name, plot) in zip(panels, forests.items(), strict=True):
+        axes.axvline(0, color="grey", lw=0.8)
+        for place, row in enumerate(plot.rows):
+            axes.plot([row.low, row.high], [place, place], color=colour)
+            axes.plot(
+                row.effect, place, "o", color=colour, markerfacecolor=colour if row.significant else "white"
+            )
+        axes.set_yticks(range(len(plot.rows)), [row.region for row in plot.rows], parse_math=False)
+        axes.set_ylim(len(plot.rows) - 0.5, -0.5)
+        axes.set_title(f"{name} (filled: significant after correction)", parse_math=False, fontsize=10)
+        axes.set_xlabel(
+            textwrap.fill(f"Effect and 95% confidence interval, {plot.scale}", 60), parse_math=False
+        )
+        axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 

@@ -7,7 +7,8 @@ from itertools import takewhile
 
 from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.preprocessing import FEATURES
-from ptfce_bids.core.summary import ContrastSummary, Settings, Summary
+from ptfce_bids.core.region_names import region_in_words
+from ptfce_bids.core.summary import ContrastSummary, RegionalSummary, Settings, Summary
 from ptfce_bids.reports.domains import domain_style
 
 BOTH_SCHEMES, SCALED_SCHEMES = "sign flips and Freedman-Lane", "sign flips and scaled permutation"
@@ -48,7 +49,7 @@ def modelled_rows(summary: Summary) -> str:
     """Who is in the model, such as "20 subjects" or "40 images of 20 subjects"."""
     subjects = counted(summary.n_subjects or 0, "subject")
     if summary.n_images and summary.n_images != summary.n_subjects:
-        return f"{summary.n_images:,} images of {subjects}"
+        return f"{summary.n_images:,} {'scans' if summary.settings.is_table else 'images'} of {subjects}"
     return subjects
 
 
@@ -174,6 +175,12 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
     test = criterion(contrast, settings)
     if not contrast.n_significant:
         return f"No {point(settings)} survives correction ({test})."
+    if settings.is_table and contrast.regional:
+        signs = (
+            [] if contrast.stat == "F" else [f"{words} in {count}" for words, count in directions(contrast)]
+        )
+        sentence = _significant_outcomes(contrast.regional, test)
+        return f"{sentence} Direction: {'; '.join(signs)}." if signs else sentence
     found = (
         f"{counted(contrast.n_significant, point(settings))} in {counted(contrast.n_clusters, 'cluster')} "
         f"{'is' if contrast.n_significant == 1 else 'are'} significant ({test})"
@@ -202,14 +209,19 @@ def directions(contrast: ContrastSummary) -> list[tuple[str, int]]:
 
 
 def regional_outcome(contrast: ContrastSummary, settings: Settings) -> str:
-    """How many of the regions' means are significant; empty if they were not resampled."""
-    if (regional := contrast.regional) is None or (count := regional.n_significant) is None:
+    """Which of the outcomes that go with a map are significant; empty if they were not resampled."""
+    if (regional := contrast.regional) is None or regional.n_significant is None:
         return ""
-    scope = "regions and contrasts" if settings.correct_contrasts else "regions"
-    return (
-        f"The regional mean is significant in {count or 'none'} of {counted(regional.n_regions, 'region')} "
-        f"(p ≤ {settings.alpha:g}, corrected over the {scope})."
-    )
+    scope = "them and the contrasts" if settings.correct_contrasts else "them"
+    return _significant_outcomes(regional, f"p ≤ {settings.alpha:g}, corrected over {scope}")
+
+
+def _significant_outcomes(regional: RegionalSummary, test: str) -> str:
+    count = regional.n_significant or 0
+    names = [region_in_words(name) for name in regional.strongest]
+    which = f"{', most clearly' if count > len(names) else ':'} {listed(names)}" if names else ""
+    among = counted(regional.n_regions, regional.measure)
+    return f"The effect is significant in {count or 'none'} of {among} ({test}){which}."
 
 
 def ruled_out(contrast: ContrastSummary, settings: Settings) -> str:
@@ -221,26 +233,29 @@ def ruled_out(contrast: ContrastSummary, settings: Settings) -> str:
         return regional_outcome(contrast, settings)
     if regional.median_bound is None or regional.widest_bound is None or regional.median_detectable is None:
         return ""
+    if settings.is_table and not regional.in_percent:  # its columns may each have their own units
+        return ""
 
     def size(value: float) -> str:
         return number(value) + "%" * regional.in_percent
 
     sign = "" if contrast.tail == "two" else f"{contrast.tail} "
     effect = "slope" if regional.is_slope else "effect"
-    unit = " per unit" * regional.is_slope + ", in the images' units," * (not regional.in_percent)
+    unit = " per unit" * regional.is_slope + " in the images' units" * (not regional.in_percent)
     confidence = f"{100 * (1 - settings.alpha):g}% confidence"
-    bound, detectable = size(regional.median_bound) + unit, size(regional.median_detectable)
+    widest = region_in_words(regional.widest_region or "")
+    limit = size(regional.widest_bound) + unit
+    bound = f"With {confidence}, the data rule out {sign}{effect}s larger than {limit}"
+    detectable = size(regional.median_detectable)
     if regional.n_regions == 1:
         return (
-            f"With {confidence}, the data rule out {sign}{effect}s larger than {bound} in the mean of "
-            f"{regional.widest_region}. Its test would have found {detectable} four times in five."
+            f"{bound} in the one {regional.measure} ({widest}). Its test would have found {detectable} four "
+            "times in five."
         )
     return (
-        f"With {confidence} over all {counted(regional.n_regions, 'region')} together, the data rule out "
-        f"{sign}{effect}s larger than {bound} in the means of half of them, and larger than "
-        f"{size(regional.widest_bound)} in all (the widest bound is in {regional.widest_region}). "
-        f"In the median region, the corrected regional test would have found a true {effect} of {detectable} "
-        "four times in five."
+        f"{bound} in any of the {counted(regional.n_regions, regional.measure)}. That limit is set by the "
+        f"least precise one ({widest}); in a typical one it is {size(regional.median_bound)}, and a true "
+        f"{effect} of {detectable} would have been found four times in five."
     )
 
 
@@ -254,6 +269,8 @@ def unchecked(summary: Summary) -> str:
     """The warning for a result that rests on analytic p-values; else nothing."""
     if not any(contrast.inference == "analytic" for contrast in summary.contrasts.values()):
         return ""
+    if summary.settings.is_table:
+        return "Without resampling, p-values are corrected by Bonferroni's rule and assume normal errors."
     return (
         "The error rate was not checked. Analytic p-values assume a Gaussian random field, and on real "
         f"anatomy can give false positives far more often than {percent(summary.settings.alpha)}. "

@@ -61,12 +61,24 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
 
 
 def _complete_records(plan: Plan, threads: int) -> None:
-    """Give the scans that are registered already the scores and pages that they lack."""
+    """Give the scans that are registered already the scores, volumes and pages that they lack."""
+    unmeasured = {
+        files
+        for files, state in plan.states.items()
+        if state.finished
+        and state.registration
+        and lacks_region_volumes(files, state.registration)
+        and files.scan.path.exists()  # else the record is not written, and the volumes would be lost
+    }
+    if unmeasured:
+        say(f"Measuring the regions' volumes in {counted(len(unmeasured), 'finished scan')}.")
 
     def complete(subject: Subject) -> None:
         for files in subject:
             if record := plan.states[files].registration:
                 record = add_scan_quality(files, record, alone=len(subject) == 1)
+                if files in unmeasured:
+                    record = add_region_volumes(files, record)
                 if len(subject) == 1:
                     restore_page(files, record)
 

@@ -1,4 +1,4 @@
-"""``ptfce glm``: the group analysis of images from any pipeline."""
+"""``ptfce glm``: the group analysis of images, or of a table, from any pipeline."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,13 @@ from pathlib import Path
 
 from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.study import Study, open_study
+from ptfce_bids.analysis.table import analyse_table, open_table_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.io.scratch import scratch_folder
+from ptfce_bids.io.tables.outcomes import are_outcome_tables
 from ptfce_bids.outputs.folder import AnalysisFolder, claim_folder
+from ptfce_bids.outputs.outcome_tables import claim_for_table, publish_table, table_fingerprint
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
 from ptfce_bids.run.console import logging_to, say
@@ -31,6 +34,9 @@ class GlmRequest:
 
 def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
     options = request.options
+    if are_outcome_tables(request.images, request.mask):
+        _run_on_table(request)
+        return
     study = open_study(request.images, request.tables, request.mask, options)
     results = claim_folder(study, options, request.out_dir, request.name, overwrite=request.overwrite)
     said = warn_early(study.plan.warnings)
@@ -51,6 +57,18 @@ def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
             display.update_stage("write_results", 0)
             publish(analysis, results, fingerprint, threads=limits.threads)
             display.update_stage("write_results", 1)
+    announce(results, already_said=said)
+
+
+def _run_on_table(request: GlmRequest) -> None:
+    """A table takes seconds, so it needs no scratch folder and no cluster."""
+    study = open_table_study(request.images, request.tables, request.options)
+    results = claim_for_table(study, request.out_dir, request.name, overwrite=request.overwrite)
+    said = warn_early(study.plan.warnings)
+    if results.is_current(table_fingerprint(study)):
+        say("The analysis is up to date.")
+    else:
+        publish_table(analyse_table(study), results)
     announce(results, already_said=said)
 
 

@@ -43,7 +43,7 @@ def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> 
         say(caveat)
     if summary.n_serious_warnings:
         say("The result may be wrong: before you use it, read the top of the report.")
-    say(f"Maps:   {results.folder}")
+    say(f"{'Tables:' if summary.settings.is_table else 'Maps:  '} {results.folder}")
     say(f"Report: {results.report}")
 
 

@@ -27,6 +27,7 @@ class SampledImage:
     """One image at the points of the mask."""
 
     values: NDArray[np.float32]  # as they enter the model; 0 where they are missing
+    unsmoothed: NDArray[np.float32]  # likewise, as they were read
     finite: NDArray[np.bool_]  # neither NaN nor in a lesion
     has_data: NDArray[np.bool_]  # neither 0 nor NaN
     summary: ImageSummary
@@ -41,6 +42,7 @@ class Sampling:
 
     n_points: int
     rows: Iterator[tuple[int, SampledImage]]  # each with its index in the design, in any order
+    domain: Callable[[Space], VoxelGrid | Mesh]  # of all the points, if the images are in that space
     # Given the stacked rows, which of the points they kept, and each row's space: the domain of those points.
     finish: Callable[[DataMatrix, Mask, Sequence[Space]], VoxelGrid | Mesh]
 

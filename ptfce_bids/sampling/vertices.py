@@ -65,7 +65,9 @@ class VertexImages(StudyImages):
                 _smooth_rows(matrix, domain, fwhm_mm, threads)
             return domain
 
-        return Sampling(int(inside.sum()), self._rows(inside, halves), finish)
+        return Sampling(
+            int(inside.sum()), self._rows(inside, halves), lambda _: Mesh(inputs.surface, inside), finish
+        )
 
     @property
     def parts(self) -> tuple[Hemisphere, ...]:
@@ -125,7 +127,7 @@ class VertexImages(StudyImages):
             if not (has_data := values != 0).any():
                 raise DataError(f"{names[index]} has nothing but 0 or NaN inside the mask.")
             summary = ImageSummary.of(values, has_data, finite[inside], whole.tobytes())
-            yield index, SampledImage(values, finite[inside], has_data, summary, Space())
+            yield index, SampledImage(values, values, finite[inside], has_data, summary, Space())
 
 
 def _smooth_rows(matrix: DataMatrix, domain: Mesh, fwhm_mm: float, threads: int) -> None:

@@ -66,6 +66,9 @@ class VolumeImages(StudyImages):
         mask = given if given and threshold is None else self._make_mask(grid, given, threshold, threads)
         sampler = _Sampler(mask, fwhm_mm, scaled=scaled)
 
+        def domain(space: Space) -> VoxelGrid:
+            return VoxelGrid(Volume(mask.data, grid.affine, shared_space([space], mask.space)))
+
         def finish(matrix: DataMatrix, usable: Mask, spaces: Sequence[Space]) -> VoxelGrid:
             space = Space.of_template(self.template) if self.template else shared_space(spaces, mask.space)
             if not space.oriented:
@@ -76,7 +79,7 @@ class VolumeImages(StudyImages):
         rows = self._each_image(
             grid, lambda at, image, missing: sampler.row(image, missing, names[at]), threads
         )
-        return Sampling(int(np.count_nonzero(mask.data)), rows, finish)
+        return Sampling(int(np.count_nonzero(mask.data)), rows, domain, finish)
 
     @property
     def first_image(self) -> ImageSource:
@@ -174,7 +177,7 @@ class _Sampler:
             values[~finite] = 0
         at_points = None if missing.lesion is None else missing.lesion[self._mask.data]
         is_cut = beside_cut is not None and bool(beside_cut.any())
-        return SampledImage(values, finite, has_data, summary, volume.space, at_points, is_cut)
+        return SampledImage(values, raw, finite, has_data, summary, volume.space, at_points, is_cut)
 
     def _drawing_on(self, unscanned: Mask) -> Mask:
         """The points whose smoothed value would draw on what a scan lacks.

@@ -11,7 +11,9 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from ptfce_bids import DataError, UsageError, fit
-from ptfce_bids.analysis.regional_tests import RegionalTest
+from ptfce_bids.analysis.outcomes import OutcomeTest
+from ptfce_bids.core.outcomes import Outcomes
+from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.io.atlases import default_atlas
 from tests import surfaces
 from tests.api import studies
@@ -113,20 +115,21 @@ def test_one_patient_is_not_given_a_sandwich_that_would_ignore_their_error():
 
 
 def test_a_difference_of_logarithms_is_a_ratio():
-    regions = RegionalTest([1], ["one"], None, None, np.ones(1), is_logarithm=True)
+    regions = OutcomeTest(None, None, Outcomes(("one",), np.ones((1, 1)), (None,), scale="logarithm"), None)
     assert regions.percent(np.log([0.9])) == pytest.approx(-10)
 
 
 def test_a_null_result_says_what_it_rules_out(tmp_path):
     result = fitted(50 + noise(24), TABLE, **QUICK)
-    regions = result.contrasts["group"].regions
-    percent = regions.effect_percent / regions.mean_effect
+    regions = result.contrasts["group"].outcomes
+    percent = 100 / regions.adjusted_mean_a
     reach = percent * regions[["simultaneous_low", "simultaneous_high"]].abs().max(axis=1)
     detectable = (percent * regions.detectable_effect).quantile(0.5, interpolation="higher")
     page = result.save(tmp_path).read_text()
     for words in (
-        f"larger than {reach.max():.3g}% in all (the widest bound is in {regions.region[reach.idxmax()]})",
-        f"a true effect of {detectable:.3g}% four times in five",
+        f"larger than {reach.max():.3g}% in any of the {len(regions)} regional means",
+        f"least precise one ({region_in_words(regions.outcome[reach.idxmax()])})",
+        f"a true effect of {detectable:.3g}% would have been found four times in five",
     ):
         assert words in repr(result)
         assert words in Page(page).text

@@ -65,7 +65,15 @@ def test_an_analysis_gets_these_files(model):
     stats = {"age": of_t, "sex": of_t, "site": ("F", *MAPS)}
     maps = [f"space-{SPACE}_contrast-{name}_stat-{stat}_statmap" for name in stats for stat in stats[name]]
     expected = with_sidecars([*maps, f"space-{SPACE}_desc-analysis_mask"])
-    endings = {"clusters.tsv", "peaks.tsv", "regions.tsv", "values.tsv", "robustness.tsv", "figure.png"}
+    endings = {
+        "clusters.tsv",
+        "peaks.tsv",
+        "regions.tsv",
+        "values.tsv",
+        "robustness.tsv",
+        "figure.png",
+        "outcomes.tsv",
+    }
     endings |= {"desc-clusters_dseg.tsv", *with_sidecars(["desc-clusters_dseg"])}
     expected |= {f"space-{SPACE}_contrast-{name}_{ending}" for name in stats for ending in endings}
     expected |= {"report.html", "summary.json", "design.tsv", "unlikeness.tsv", "provenance.json"}

@@ -38,6 +38,10 @@ def test_a_design_gives_what_it_gave(design, tmp_path):
         if isinstance(found[key], str):
             table = pd.read_csv(io.BytesIO(value.item()))
             today = pd.read_csv(io.StringIO(found[key]))[table.columns]
+            if key.endswith(": regions"):  # the largest findings now come first
+                table, today = (one.sort_values("index", ignore_index=True) for one in (table, today))
+                if before["settings"]["fwhm_mm"]:  # and the percentage is from before smoothing
+                    table, today = (one.drop(columns="effect_percent") for one in (table, today))
             pd.testing.assert_frame_equal(today, table, rtol=1e-4, atol=1e-6, obj=key)
         else:
             np.testing.assert_allclose(found[key], value, rtol=1e-4, atol=1e-5, err_msg=key)

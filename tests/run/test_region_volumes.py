@@ -104,3 +104,7 @@ def test_without_the_scans_the_warp_still_gives_its_volumes(demo, tmp_path):
     assert len(table) == 6
     assert table.Pallidum_L.between(1, 4).all()
     assert table.Hippocampus_L.isna().all()
+    outcomes = pd.read_csv(only(out, "group/*/*age_outcomes.tsv"), sep="\t", index_col=0)
+    ages = pd.read_csv(raw / "participants.tsv", sep="\t", index_col=0).age[table.index]
+    assert outcomes.effect["Pallidum_L"] == pytest.approx(np.polyfit(ages, table.Pallidum_L, 1)[0], rel=1e-6)
+    assert "Hippocampus_L" not in outcomes.index

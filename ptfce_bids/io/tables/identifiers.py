@@ -23,6 +23,8 @@ COHORT_IDENTIFIER_KEYS = (
 )
 # FreeSurfer's tables name each scan and, in a longitudinal study, its subject's template.
 FREESURFER_KEYS = ("fsid", "fsidbase")
+# asegstats2table and aparcstats2table head their column of subjects with what they measured.
+FREESURFER_HEADING = re.compile(r"Measure:\w+|[lr]h\.[\w.+-]+\.\w+")
 # These may also name a study or a parent, and so serve only if no value repeats.
 DOUBTFUL_IDENTIFIER_KEYS = ("studyid", "caseid", "pid")
 SESSION_KEYS = ("sessionid", "session", "sessionlabel")

@@ -15,6 +15,7 @@ from ptfce_bids.io.files import replacing
 from ptfce_bids.io.tables.identifiers import (
     COHORT_IDENTIFIER_KEYS,
     DOUBTFUL_IDENTIFIER_KEYS,
+    FREESURFER_HEADING,
     IDENTIFIER_KEYS,
     SESSION_KEYS,
     SUBJECT_PREFIX,
@@ -170,7 +171,8 @@ class Table:
         labelled = [column for column in self.columns if all(map(SUBJECT_PREFIX.match, column.cells))]
         unique = [c for c in self.named(DOUBTFUL_IDENTIFIER_KEYS) if len(set(c.cells)) == self.n_rows]
         usual = [c for c in (*self.named(COHORT_IDENTIFIER_KEYS), *unique) if not {"", "n/a"} & set(c.cells)]
-        return list({id(c): c for c in (*self.named(IDENTIFIER_KEYS), *labelled, *usual)}.values())
+        headed = [column for column in self.columns[:1] if FREESURFER_HEADING.fullmatch(column.name)]
+        return list({id(c): c for c in (*self.named(IDENTIFIER_KEYS), *headed, *labelled, *usual)}.values())
 
     def identified_by(self, identifier: Column) -> "Table":
         """The table with that column as its IDs, and a column of any sessions that they or fsid name."""
@@ -197,7 +199,7 @@ def read_table(source: TableSource, sheet: str | None = None, id_column: str | N
     if sheet is not None and book is None:
         named = sources[0] if isinstance(sources[0], Path) else FRAME_NAME
         raise UsageError(f"--sheet chooses a sheet of a workbook, and {named} is not one.")
-    table, *others = (_read_one(one, sheet if one is book else None) for one in sources)
+    table, *others = (read_columns(one, sheet if one is book else None) for one in sources)
     named_id = table.require(id_column, "--id-column") if id_column else None
     table = _excerpt(_identified(table, named_id), sources[0])
     for other, one in zip(others, sources[1:], strict=True):
@@ -251,7 +253,8 @@ def _sources(source: "TableSource | None") -> list[Any]:
     return [Path(one) if isinstance(one, str) else one for one in given]
 
 
-def _read_one(source: "Path | Excerpt | DataFrame", sheet: str | None) -> Table:
+def read_columns(source: "Path | Excerpt | DataFrame", sheet: str | None = None) -> Table:
+    """One table as it is written, with no column of IDs chosen."""
     if (path := table_files([source])[0]) is None:
         path, content, sidecars = FRAME_NAME, frame_sheet(source), []
     else:
@@ -286,7 +289,7 @@ def _joined(table: Table, other: Table) -> Table:
         if column is not other.identifier and column is not visits[1]:
             added, key = column.take(other_rows, other.path), name_key(column.name)
             if keys.count(key) == 1:
-                columns[keys.index(key)] = _reconciled(columns[keys.index(key)], added)
+                columns[keys.index(key)] = reconciled(columns[keys.index(key)], added)
             else:
                 columns.append(added)
     identifier = table.identifier and table.identifier.take(own_rows, table.path)
@@ -361,7 +364,7 @@ def _paired_rows(
     return pairs
 
 
-def _reconciled(column: Column, other: Column) -> Column:
+def reconciled(column: Column, other: Column) -> Column:
     """A column that two tables have: each fills the other's gaps, and they must agree on the rest."""
     rows = [row for row in range(len(column.cells)) if not other.is_missing(row)]
     differing = [row for row in rows if not column.is_missing(row) and not _agree(column, other, row)]

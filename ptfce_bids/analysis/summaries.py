@@ -1,0 +1,53 @@
+"""The parts of a summary that are the same whether a model's data are images or a table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ptfce_bids._version import __version__
+from ptfce_bids.analysis.outcomes import OutcomeTest
+from ptfce_bids.core.summary import ContrastSummary, Settings, Summary
+from ptfce_bids.design.contrasts import Contrast
+from ptfce_bids.design.model import Design
+from ptfce_bids.diagnostics.reanalyses import Robustness
+
+
+def summarise_model(
+    design: Design,
+    command: str,
+    settings: Settings,
+    n_points: int,
+    contrasts: dict[str, ContrastSummary],
+    notes: Sequence[str],
+) -> Summary:
+    """The summary, without its diagnostics."""
+    return Summary(
+        command=command,
+        name="main",
+        version=__version__,
+        settings=settings,
+        n_voxels=n_points,
+        smoothness=next(iter(contrasts.values())).smoothness,
+        contrasts=contrasts,
+        formula=design.formula,
+        n_subjects=len(set(design.subjects)),
+        n_images=len(design.rows),
+        n_units=None if design.units is None else int(design.units.max()) + 1,
+        excluded=dict(design.excluded),
+        confounds=design.confounds,
+        notes=tuple(notes),
+        roles=design.roles.as_dict(),
+    )
+
+
+def summarise_contrast(
+    summary: ContrastSummary, contrast: Contrast, robustness: Robustness, outcomes: OutcomeTest | None
+) -> ContrastSummary:
+    """Add what the design, the reanalyses and the outcomes say to the summary of a contrast's test."""
+    return replace(
+        summary,
+        effective_subjects=contrast.effective_subjects,
+        variation_left=contrast.variation_left,
+        scan_associations=robustness.associations,
+        reanalyses=tuple(dict.fromkeys(one.kind for one in robustness.reanalyses[1:])),
+        regional=outcomes.summary(summary.tail) if outcomes else None,
+    )
