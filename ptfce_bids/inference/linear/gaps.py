@@ -24,7 +24,8 @@ _VALUES_READ_AT_ONCE = 2**22
 _TOLERANCE = 1e-5
 _ROUNDING = 1e-12
 _MOST_SWEEPS = 100
-_NOTHING = 1e-6  # of a leverage
+_MOST_LEVERAGE = 0.5  # that is allowed for: a row that is left alone in its site has 1
+_NOTHING = 1e-6  # of a gain in weight
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,24 @@ class Gaps:
     @classmethod
     def of(cls, matrix: VoxelMatrix) -> "Gaps | None":
         """Find the NaN in a matrix. None if it has none."""
-        points, bits = [], []
+        points = []
+        bits = []
         for block in split(matrix.shape[1], block_width(matrix.shape[0])):
             missing = np.isnan(matrix[:, block])
             columns = np.flatnonzero(missing.any(axis=0))
             points.append(block.start + columns)
             bits.append(np.packbits(~missing.T[columns], axis=1))
-        return cls(np.concatenate(points), np.vstack(bits), matrix.shape) if any(map(len, points)) else None
+        if not any(map(len, points)):
+            return None
+        return cls(np.concatenate(points), np.vstack(bits), matrix.shape)
 
     def part(self, keep: Mask) -> "Gaps | None":
         """The gaps of some of the matrix's columns."""
-        kept, shape = keep[self.points], (self.shape[0], int(keep.sum()))
-        return Gaps((keep.cumsum() - 1)[self.points[kept]], self.bits[kept], shape) if kept.any() else None
+        kept = keep[self.points]
+        if not kept.any():
+            return None
+        renumbered = keep.cumsum() - 1
+        return Gaps(renumbered[self.points[kept]], self.bits[kept], (self.shape[0], int(keep.sum())))
 
     def present(self, part: slice | NDArray[np.intp]) -> Mask:
         """Which rows some of the incomplete points have: (points, rows)."""
@@ -57,14 +64,18 @@ class Gaps:
 
     def patterns(self, part: slice) -> tuple[Mask, NDArray[np.intp]]:
         """The distinct rows of ``present(part)``, and each point's among them."""
-        keys = self.bits[part].view(f"V{self.bits.shape[1]}").ravel()
-        _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-        return self.present(part.start + firsts), kinds
+        _, firsts, patterns = np.unique(self._keys[part], return_index=True, return_inverse=True)
+        return self.present(part.start + firsts), patterns
+
+    @property
+    def _keys(self) -> NDArray[np.void]:
+        """Each incomplete point's bits as one value, which can be sorted."""
+        return self.bits.view(f"V{self.bits.shape[1]}")[:, 0]
 
     @property
     def pattern_codes(self) -> NDArray[np.intp]:
         """For each incomplete point, a number that it shares with those that have the same rows."""
-        return np.unique(self.bits.view(f"V{self.bits.shape[1]}").ravel(), return_inverse=True)[1]
+        return np.unique(self._keys, return_inverse=True)[1]
 
     @property
     def counts(self) -> NDArray[np.int32]:
@@ -77,7 +88,8 @@ class Gaps:
     def shares(self) -> Floats64:
         """The share of the matrix's columns that each row has."""
         parts = split(len(self.points), block_width(self.shape[0]))
-        return np.asarray(1 - sum((~self.present(part)).sum(axis=0) for part in parts) / self.shape[1])
+        n_missing = sum((~self.present(part)).sum(axis=0) for part in parts)
+        return np.asarray(1 - n_missing / self.shape[1])
 
     def blocks(self) -> Iterator[tuple[slice, slice]]:
         """Some incomplete points at a time, with the columns of the matrix that they span."""
@@ -96,8 +108,9 @@ class Gaps:
 
         def apply(block: tuple[slice, slice]) -> list[Result]:
             part, span = block
-            values, results = matrix[:, span].T[self.points[part] - span.start], []
-            for tile in split(len(values), max(8, _VALUES_AT_ONCE // (self.shape[0] * columns))):
+            values = matrix[:, span].T[self.points[part] - span.start]
+            results = []
+            for tile in _tiles(len(values), self.shape[0] * columns):
                 own = slice(part.start + tile.start, part.start + tile.stop)
                 results.append(function(own, np.where(self.present(own), values[tile].astype(float), 0)))
             return results
@@ -134,7 +147,8 @@ def _tiles(points: int, values_of_each: int) -> list[slice]:
 
 def by_pattern(values: Floats64) -> Iterator[tuple[Mask, NDArray[np.intp]]]:
     """Each distinct set of rows that are not NaN, with the columns that have just those."""
-    present, columns = ~np.isnan(values), defaultdict(list)
+    present = ~np.isnan(values)
+    columns = defaultdict(list)
     for column, rows in enumerate(present.T):
         columns[rows.tobytes()].append(column)
     for some in columns.values():
@@ -228,11 +242,10 @@ class _TwoWayFit:
         usual = np.median(self._counts, axis=1, keepdims=True)
         self._kept = (self._counts > 0) & (self._counts >= usual / 2)
         self._counts = self._counts.clip(min=1)
-        self._leverages = self._leverages_of(self._kept)
 
     def means(self, matrix: VoxelMatrix, plain: Floats64) -> Floats64:
         """Correct the ``plain`` means, which were taken across the gaps."""
-        balance = self._balance()
+        balance, inflation = self._balance()
         first_step = np.zeros_like(plain)
         departures = np.zeros_like(plain)
         for owners, present, sums in self._images(matrix, plain):
@@ -244,6 +257,7 @@ class _TwoWayFit:
             sums = levels[owners] * repeats
             residuals = sums - self._model.fitted(sums, present)
             _add_by_set(departures, owners, -self._gains(owners, present, balance) * residuals)
+        departures *= inflation
         departures -= self._model.fitted(departures, self._kept)
         return np.where(self._kept, levels + departures / self._sizes, np.nan)
 
@@ -299,25 +313,32 @@ class _TwoWayFit:
                 break
         return np.asarray(levels)
 
-    def _leverages_of(self, present: Mask) -> Floats64:
-        return self._model.leverages(present).clip(_NOTHING, 1 - _NOTHING)
+    def _balance(self) -> tuple[Floats64, Floats64]:
+        """For each row, the levels that make its gains add up to 0, and what its departure is inflated by.
 
-    def _balance(self) -> Floats64:
-        """What to add to each row's gains so that they average 1, since its level counts only once."""
-        shortfall = self._sizes * np.ones_like(self._counts)
+        A row's level counts only once, so what it gains at some points it gives back at the others. Its
+        departures are shrunk by the fits in which it gains, and that is undone as in HC3.
+        """
+        shortfall = np.zeros_like(self._counts) + self._sizes
+        gained = np.zeros_like(self._counts)
+        leverage_sums = np.zeros_like(self._counts)
         for owners, present, repeats in self._patterns(self._all):
-            ratios = self._leverages_of(present) / self._leverages[owners]
-            _add_by_set(shortfall, owners, -ratios * present * repeats)
+            weights = self._model.calibration_weights(present, self._kept[owners])
+            gains = np.abs(weights - 1) * present * repeats
+            _add_by_set(shortfall, owners, -weights * repeats)
+            _add_by_set(gained, owners, gains)
+            _add_by_set(leverage_sums, owners, gains * self._model.under(present).leverages)
         shortfall -= self._model.fitted(shortfall, self._kept)
-        return self._backfit(shortfall / self._counts)
+        whole = self._model.under(self._kept).leverages
+        local = np.divide(leverage_sums, gained, out=whole.copy(), where=gained > _NOTHING)
+        inflation = (1 - whole.clip(max=_MOST_LEVERAGE)) / (1 - local.clip(max=_MOST_LEVERAGE))
+        return self._backfit(shortfall / self._counts), inflation
 
     def _gains(self, owners: NDArray[np.intp], present: Mask, balance: Floats64) -> Floats64:
-        """How much more each value counts than without gaps. It is exact in a model of groups alone."""
-        whole = self._leverages[owners]
-        local = self._leverages_of(present)
-        weights = local / whole + balance[owners] - self._model.fitted(balance[owners], present)
-        unshrinking = np.sqrt((1 - whole) / (1 - local))  # as in HC2
-        return np.asarray((weights * unshrinking - 1) * present)
+        """How much more each value weighs in its set's grand mean than it would without gaps."""
+        weights = self._model.calibration_weights(present, self._kept[owners])
+        weights += balance[owners] - self._model.fitted(balance[owners], present)
+        return np.asarray((weights - 1) * present)
 
 
 def _add_by_set(totals: Floats64, owners: NDArray[np.intp], values: NDArray[Any]) -> None:

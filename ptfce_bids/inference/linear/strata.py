@@ -6,14 +6,17 @@ takes as long for 200 sites as for two, and the other columns are fitted to what
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Codes, Floats64, Mask
 
 _MOST_CODES = 3  # in a column that codes a factor: -1, 0 and 1
 _NOTHING = 1e-9
+_LEAST_LENGTH = 1e-7  # of what is left of a column of length 1
 _RIDGE = 1e-9  # on orthonormal columns: what the present rows cannot estimate is taken for 0
 
 
@@ -21,7 +24,7 @@ _RIDGE = 1e-9  # on orthonormal columns: what the present rows cannot estimate i
 class StratifiedBasis:
     """A model's strata, and an orthonormal basis of what it holds besides their means."""
 
-    dense: Floats64  # (columns, rows)
+    dense: Floats64  # (columns, rows), in C order
     strata: Codes  # of each row; ``n_strata`` for a row that is in none
     n_strata: int
 
@@ -42,9 +45,66 @@ class StratifiedBasis:
         measured = np.ascontiguousarray(np.where(present, values, 0), np.float64)
         return _fitted(measured, np.ascontiguousarray(present), self.dense, self.strata, self.n_strata)
 
-    def leverages(self, present: Mask) -> Floats64:
-        """The leverage of each row under each pattern of ``present`` (patterns, rows); 0 if it is absent."""
-        return _leverages(np.ascontiguousarray(present), self.dense, self.strata, self.n_strata)
+    def calibration_weights(self, present: Mask, wanted: Mask) -> Floats64:
+        """What each ``present`` row weighs in the sum of the ``wanted`` rows' predictions.
+
+        All three are (patterns, rows). In a model of groups, it is a group's wanted rows over its present.
+        """
+        totals = np.ascontiguousarray(wanted, np.float64)
+        return present * _fitted(
+            totals, np.ascontiguousarray(present), self.dense, self.strata, self.n_strata
+        )
+
+    def sums(self, values: NDArray[Any]) -> Floats64:
+        """Sum ``values`` (..., rows) in each stratum, and last in the rows that are in none."""
+        flat = np.ascontiguousarray(values, np.float64).reshape(-1, values.shape[-1])
+        return _sums(flat, self.strata, self.n_strata).reshape(*values.shape[:-1], self.n_strata + 1)
+
+    def under(self, present: Mask) -> "LocalBases":
+        """The basis under each pattern of ``present`` (patterns, rows)."""
+        present = np.ascontiguousarray(present)
+        sizes = self.sums(present)
+        shares = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        shares[:, -1] = 0
+        dense = self.dense * present[:, np.newaxis]
+        _centre(dense, present, self.strata, shares)
+        lengths = _orthonormalise(dense)
+        return LocalBases(self, present, shares, dense, lengths)
+
+
+@dataclass(frozen=True)
+class LocalBases:
+    """A `StratifiedBasis`, made orthonormal again in the rows of each of several patterns of gaps.
+
+    The columns are taken from the last to the first, so the first are what the others cannot explain.
+    """
+
+    whole: StratifiedBasis
+    present: Mask  # (patterns, rows)
+    shares: Floats64  # (patterns, strata + 1): one over each stratum's size; 0 if it is empty, and last
+    dense: Floats64  # (patterns, columns, rows); 0 in the gaps, and in a column that has dropped out
+    lengths: Floats64  # (patterns, columns): what was left of each column; 0 if it has dropped out
+
+    @property
+    def residual_dof(self) -> Floats64:
+        n_fitted = np.count_nonzero(self.lengths, axis=1) + np.count_nonzero(self.shares, axis=1)
+        return np.asarray(self.present.sum(axis=1) - n_fitted, float)
+
+    @property
+    def leverages(self) -> Floats64:
+        """Of each row, (patterns, rows); 0 in the gaps."""
+        of_strata = self.shares.take(self.whole.strata, axis=1) * self.present
+        return np.asarray(of_strata + np.einsum("pcr,pcr->pr", self.dense, self.dense))
+
+    def residuals(self, values: Floats64, patterns: NDArray[np.intp], first: int = 0) -> Floats64:
+        """What the strata and the columns from ``first`` on leave of ``values`` (points, rows).
+
+        ``patterns`` has each point's. The values must be 0 in the gaps, and the residuals are too.
+        """
+        left = values.copy()
+        _centre(left[:, np.newaxis], self.present[patterns], self.whole.strata, self.shares[patterns])
+        _project_out(left, self.dense, patterns, first)
+        return left
 
 
 def disjoint_indicators(design: Floats64, model: Floats64) -> Mask:
@@ -78,32 +138,102 @@ def complement(levels: Mask, model: Floats64) -> Floats64:
     return np.asarray(model @ np.linalg.svd(levels @ model)[2][len(levels) :].T)
 
 
+@kernel()
+def _sums(values: Floats64, strata: Codes, n_strata: int) -> Floats64:
+    sums = np.zeros((len(values), n_strata + 1))
+    for point in range(len(values)):
+        for i in range(len(strata)):
+            sums[point, np.uint64(strata[i])] += values[point, i]
+    return sums
+
+
+@kernel()
+def _centre(values: Floats64, present: Mask, strata: Codes, shares: Floats64) -> None:
+    """Take each stratum's mean from its present rows of ``values`` (patterns, columns, rows), in place."""
+    means = np.empty(shares.shape[1])
+    if len(means) == 1:  # there are no strata
+        return
+    for pattern in range(len(values)):
+        for column in range(values.shape[1]):
+            own = values[pattern, column]
+            means[:] = 0
+            for i in range(len(strata)):
+                means[np.uint64(strata[i])] += own[i]
+            for stratum in range(len(means)):
+                means[stratum] *= shares[pattern, stratum]
+            for i in range(len(strata)):
+                own[i] -= means[np.uint64(strata[i])] * present[pattern, i]
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _orthonormalise(bases: Floats64) -> Floats64:
+    """Gram-Schmidt in place, from the last column to the first. Returns what was left of each, or 0."""
+    count, columns, rows = bases.shape
+    lengths = np.zeros((count, columns))
+    for pattern in range(count):
+        for column in range(columns - 1, -1, -1):
+            own = bases[pattern, column]
+            square = 0.0
+            for _ in range(2):  # again if most of it went, which leaves rounding errors large
+                for earlier in range(column + 1, columns):
+                    _remove(own, bases[pattern, earlier])
+                square = 0.0
+                for i in range(rows):
+                    square += own[i] * own[i]
+                if square > 0.25:
+                    break
+            length = np.sqrt(square)
+            lengths[pattern, column] = length if length > _LEAST_LENGTH else 0.0
+            gain = 1 / length if length > _LEAST_LENGTH else 0.0
+            for i in range(rows):
+                own[i] *= gain
+    return lengths
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _project_out(values: Floats64, bases: Floats64, patterns: NDArray[np.intp], first: int) -> None:
+    for point in range(len(values)):
+        for column in range(first, bases.shape[1]):
+            _remove(values[point], bases[patterns[point], column])
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _remove(values: Floats64, direction: Floats64) -> None:
+    """Take from ``values`` their part along a ``direction`` of length 1."""
+    overlap = 0.0
+    for i in range(len(values)):
+        overlap += values[i] * direction[i]
+    for i in range(len(values)):
+        values[i] -= overlap * direction[i]
+
+
 @kernel(fastmath={"contract", "reassoc"})
 def _fitted(values: Floats64, present: Mask, dense: Floats64, strata: Codes, n_strata: int) -> Floats64:
+    """X (X' P X)⁻¹ X' y for each point, where P keeps its present rows."""
     columns, rows = dense.shape
     shares = np.empty(n_strata + 1)
     means = np.empty(n_strata + 1)
     centres = np.empty((columns, n_strata + 1))
     factor = np.empty((columns, columns))
     slopes = np.empty(columns)
-    centred = np.empty(rows)
     fitted = np.empty(values.shape)
     for point in range(len(values)):
         own = values[point]
-        seen = present[point]
-        _factorise(seen, dense, strata, shares, centres, factor)
+        _factorise(present[point], dense, strata, shares, centres, factor)
         means[:] = 0
         for i in range(rows):
-            means[strata[i]] += own[i] * shares[strata[i]]
-        for i in range(rows):
-            centred[i] = (own[i] - means[strata[i]]) * seen[i]
+            means[np.uint64(strata[i])] += own[i]
         for column in range(columns):
             total = 0.0
             for i in range(rows):
-                total += dense[column, i] * centred[i]
+                total += dense[column, i] * own[i]
+            for stratum in range(n_strata):
+                total -= centres[column, stratum] * means[stratum]
             for earlier in range(column):
                 total -= factor[column, earlier] * slopes[earlier]
             slopes[column] = total / factor[column, column]
+        for stratum in range(n_strata + 1):
+            means[stratum] *= shares[stratum]
         for column in range(columns - 1, -1, -1):
             for later in range(column + 1, columns):
                 slopes[column] -= factor[later, column] * slopes[later]
@@ -112,36 +242,11 @@ def _fitted(values: Floats64, present: Mask, dense: Floats64, strata: Codes, n_s
                 means[stratum] -= slopes[column] * centres[column, stratum]
         _borrow_means(means, shares)
         for i in range(rows):
-            fitted[point, i] = means[strata[i]]
+            fitted[point, i] = means[np.uint64(strata[i])]
         for column in range(columns):
             for i in range(rows):
                 fitted[point, i] += slopes[column] * dense[column, i]
     return fitted
-
-
-@kernel(fastmath={"contract", "reassoc"})
-def _leverages(present: Mask, dense: Floats64, strata: Codes, n_strata: int) -> Floats64:
-    columns, rows = dense.shape
-    shares = np.empty(n_strata + 1)
-    centres = np.empty((columns, n_strata + 1))
-    factor = np.empty((columns, columns))
-    whitened = np.empty((columns, rows))
-    leverages = np.empty(present.shape)
-    for point in range(len(present)):
-        seen = present[point]
-        _factorise(seen, dense, strata, shares, centres, factor)
-        for i in range(rows):
-            leverages[point, i] = shares[strata[i]] * seen[i]
-        for column in range(columns):
-            for i in range(rows):
-                whitened[column, i] = (dense[column, i] - centres[column, strata[i]]) * seen[i]
-            for earlier in range(column):
-                for i in range(rows):
-                    whitened[column, i] -= factor[column, earlier] * whitened[earlier, i]
-            for i in range(rows):
-                whitened[column, i] /= factor[column, column]
-                leverages[point, i] += whitened[column, i] ** 2
-    return leverages
 
 
 @kernel(fastmath={"contract", "reassoc"})

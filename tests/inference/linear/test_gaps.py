@@ -80,10 +80,19 @@ def test_points_that_no_patient_has_take_the_effect_of_the_others():
 def test_the_sandwich_of_the_means_has_the_variance_of_their_estimate(level_sd):
     rng = np.random.default_rng(1)
     design, lesioned = lesion_study(rng)
-    design = design[:, :2]
+    design = np.column_stack([design[:, :2], rng.normal(size=(80, 2))])
     data = rng.normal(size=(80, 4000, 2)) + level_sd * rng.normal(size=(80, 4000, 1))
     data[lesioned, :, 0] = np.nan
     means = means_of(data.reshape(80, -1), design, np.arange(8000).reshape(-1, 2))
-    welch = (means[:40].var(axis=0, ddof=1) + means[40:].var(axis=0, ddof=1)) / 40
-    estimates = means[40:].mean(axis=0) - means[:40].mean(axis=0)
-    assert welch.mean() == pytest.approx(np.mean(estimates**2), rel=0.08)
+    weights = np.linalg.pinv(design)
+    hat = design @ weights
+    hc2 = weights[1] ** 2 / (1 - np.diag(hat)) @ (means - hat @ means) ** 2
+    assert hc2.mean() == pytest.approx(np.mean((weights[1] @ means) ** 2), rel=0.15)
+
+
+def test_rows_that_are_left_alone_in_their_sites_keep_sensible_means():
+    rng = np.random.default_rng(2)
+    design = np.column_stack([np.repeat(np.eye(20), 2, axis=0), rng.normal(size=40)])
+    data = rng.normal(size=(40, 50))
+    means = means_of(with_gaps(data, 3, share=0.1), design, [np.arange(50)])
+    assert means[:, 0] == pytest.approx(data.mean(axis=1), abs=0.25)
