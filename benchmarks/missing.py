@@ -1,6 +1,6 @@
 """Does --missing fit hold its error rate when only patients have lesions, and what does it cost?
 
-    python benchmarks/missing.py cost
+    python benchmarks/missing.py cost [MODEL ...]
     python benchmarks/missing.py studies IXI_DERIVATIVES SCRATCH_DIR
 
 For the studies, each of 60 IXI heads is preprocessed a second time, with a real stroke's shape planted and
@@ -37,6 +37,12 @@ CELLS = {  # patients, controls, what stands in a lesion, whether a loss is plan
     "24 against 36, lesions taken for zeros": (24, 36, 0, False, 40),
     "24 against 36, with a remote loss": (24, 36, np.nan, True, 40),
 }
+MODELS = {  # of the cost: the images, the formula, and further options
+    "independent": (120, "group + age", {}),
+    "families": (120, "group + age", {"unit": "family"}),
+    "sites": (600, "group + age + C(site)", {}),
+}
+N_SITES = 200
 
 
 def shapes() -> list[Volume]:
@@ -105,38 +111,58 @@ def studies(healthy: Path, scratch: Path) -> None:
     )
 
 
-def cost() -> None:
-    """Whole analyses of 120 images at 2 mm, with 1,000 flips, in CPU time beside the same without gaps."""
-    rng, brain = np.random.default_rng(0), load_template().mask_at(2)
-    noise = (Volume(rng.standard_normal(brain.data.shape, np.float32), brain.affine) for _ in range(120))
-    whole = np.stack([5 + smooth(one, 6).data for one in noise], axis=3)
-    table = pd.DataFrame({"group": ["a", "b"] * 60, "age": rng.uniform(20, 80, 120), "family": range(120)})
-    table["family"] //= 2
-    lesioned, scattered = whole.copy(), whole.copy()
-    for row, shape in enumerate(shapes()):
-        lesioned[resample_affine(shape, np.eye(4), brain, order=1).data > 0.5, row] = np.nan
-        if np.isnan(lesioned[brain.data]).any(axis=1).mean() >= 0.2:
+def cost_of(model: str) -> list[list[str]]:
+    """Whole analyses at 2 mm, with 1,000 flips and one finding, in CPU time beside the same without gaps."""
+    n_images, formula, options = MODELS[model]
+    rng = np.random.default_rng(0)
+    brain = load_template().mask_at(2)
+    rows = np.arange(n_images)
+    table = pd.DataFrame({"group": np.array(["a", "b"])[rows % 2], "age": rng.uniform(20, 80, n_images)})
+    table["family"] = rows // 2
+    table["site"] = rows * N_SITES // n_images
+    strokes = []
+    for shape in shapes():
+        strokes.append(resample_affine(shape, np.eye(4), brain, order=1).data[brain.data] > 0.5)
+        if np.any(strokes, axis=0).mean() >= 0.2:
             break
-    some = brain.data & (rng.random(brain.data.shape) < 0.2)
-    scattered[some] = np.where(rng.random((some.sum(), 120)) < 0.1, np.nan, scattered[some])
+    whole = np.empty((n_images, brain.data.sum()), np.float32)
+    for row in whole:
+        row[:] = (
+            5
+            + smooth(Volume(rng.standard_normal(brain.data.shape, np.float32), brain.affine), 6).data[
+                brain.data
+            ]
+        )
+    whole[1::2] -= whole.std() * (np.sum(strokes, axis=0) >= np.sum(strokes, axis=0).max() - 1)
+    lesioned = np.zeros(whole.shape, bool)
+    lesioned[rng.choice(n_images, len(strokes), replace=False)] = strokes
+    scattered = (rng.random(whole.shape, np.float32) < 0.1) & (rng.random(whole.shape[1]) < 0.2)
 
-    def seconds(data: np.ndarray, **options: str) -> float:
-        images, mask = (nib.Nifti1Image(one, brain.affine) for one in (data, brain.data.astype(np.uint8)))
-        options |= {"contrasts": "group", "missing": "fit"}
+    def seconds(missing: np.ndarray | bool, permutations: int = 1000) -> float:
+        series = np.zeros((n_images, *brain.data.shape), np.float32)
+        for image, values in zip(series, np.where(missing, np.float32(np.nan), whole), strict=True):
+            image[brain.data] = values
+        images = nib.Nifti1Image(np.moveaxis(series, 0, 3), brain.affine)
+        mask = nib.Nifti1Image(brain.data.astype(np.uint8), brain.affine)
+        settings = {"contrasts": "group", "missing": "fit", "fwhm": 4, "permutations": permutations}
         start = time.process_time()
-        fit(images, table, "group + age", mask=mask, fwhm=4, **options)
+        fit(images, table, formula, mask=mask, threads=1, **settings, **options)
         return time.process_time() - start
 
-    rows = []
-    for model, options in (("independent rows", {}), ("60 families", {"unit": "family"})):
-        seconds(lesioned, permutations=2, **options)  # compiles
-        base = seconds(whole, **options)
-        for name, data in (("strokes", lesioned), ("each voxel its own", scattered)):
-            share, own = np.isnan(data[brain.data]).any(axis=1).mean(), seconds(data, **options)
-            rows.append([model, name, f"{share:.0%}", f"{own:.1f}", f"{own / base:.2f}"])
+    seconds(lesioned, permutations=40)  # compiles
+    base = seconds(False)
+    results = []
+    for name, missing in (("strokes", lesioned), ("each voxel its own", scattered)):
+        own = seconds(missing)
+        results.append([model, name, f"{missing.any(axis=0).mean():.0%}", f"{own:.1f}", f"{own / base:.2f}"])
+    return results
+
+
+def cost(models: list[str]) -> None:
+    rows = [row for model in models or MODELS for row in cost_of(model)]
     print_table(("Model", "Gaps", "Incomplete voxels", "CPU seconds", "Times without gaps"), rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
-    cost() if sys.argv[1] == "cost" else studies(*map(Path, sys.argv[2:]))
+    cost(sys.argv[2:]) if sys.argv[1] == "cost" else studies(*map(Path, sys.argv[2:]))

@@ -18,13 +18,7 @@ from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.core.types import Codes, Floats64, Map, Mask
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.influence import Influence, find_influences
-from ptfce_bids.inference.linear.available_cases import (
-    LocalResiduals,
-    dof_if_carried,
-    fit_available,
-    local_hypothesis,
-    z_of,
-)
+from ptfce_bids.inference.linear.available_cases import AvailableCases, LocalFit, available_cases, z_of
 from ptfce_bids.inference.linear.gaps import Gaps, by_pattern, filled
 from ptfce_bids.inference.linear.glm import ContrastMaps, GlmFit, Store, fit_hypotheses
 from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
@@ -190,14 +184,19 @@ class ContrastTest:
     def has_robust_errors(self) -> bool:
         return self.has_units or self.errors is not self.hypothesis
 
+    @cached_property
+    def at_gaps(self) -> AvailableCases:
+        """The estimator at the points that some rows lack."""
+        return available_cases(self.hypothesis, self.design)
+
     def studentised(self) -> "ContrastTest":
         """The test whose statistic is the estimate over its standard error, and so gives intervals."""
         return replace(self, hypothesis=self.errors, has_units=self.has_robust_errors)
 
     def point_dof(self, gaps: Gaps, threads: int = 1) -> Map:
-        """The degrees of freedom at every point; 0 where too few rows are left to carry the contrast."""
+        """The degrees of freedom at every point; 0 where too few rows are left to test the contrast."""
         dof = np.full(gaps.shape[1], self.hypothesis.dof, np.float32)
-        dof[gaps.points] = dof_if_carried(gaps, self.hypothesis, threads)
+        dof[gaps.points] = self.at_gaps.voxelwise_dof(gaps, threads)
         return dof
 
     def fit(self, data: Observations) -> ContrastFit:
@@ -224,7 +223,7 @@ class ContrastTest:
         """For each column of ``values``, which may have NaN, any unit that changes its effect greatly."""
         found: list[Influence | None] = [None] * values.shape[1]
         for present, columns in by_pattern(values):
-            local = self.hypothesis if present.all() else local_hypothesis(self.hypothesis, present)
+            local = self.hypothesis if present.all() else self.at_gaps.hypothesis_in(present)
             if local is None:
                 continue
             own = values[np.ix_(present, columns)]
@@ -247,46 +246,37 @@ class ContrastTest:
             error=maps.error,
             error_dof=None if self.is_f else np.full(size, self.errors.dof, float),
         )
-        if data.gaps:
-            self._fit_gaps(fit, data.matrix, data.gaps, threads)
+        local = self._fit_gaps(fit, data.matrix, data.gaps, threads) if data.gaps else None
         if not self.difference_scale or fit.effect is None:
             return fit
-        deviation = self._residual_sd(data, model, threads).clip(min=np.finfo(np.float32).tiny)
+        deviation = self._residual_sd(data.matrix, model, threads)
+        if data.gaps and local:
+            deviation[data.gaps.points] = local.residual_sd
+        deviation = deviation.clip(min=np.finfo(np.float32).tiny)
         cohens_d = self.difference_scale * fit.effect / deviation
         return replace(fit, standardised=cohens_d.clip(-_LARGEST_D, _LARGEST_D))
 
-    def _fit_gaps(self, fit: ContrastFit, matrix: VoxelMatrix, gaps: Gaps, threads: int) -> None:
-        local = fit_available(matrix, gaps, self.hypothesis, threads)
+    def _fit_gaps(self, fit: ContrastFit, matrix: VoxelMatrix, gaps: Gaps, threads: int) -> LocalFit:
+        """Overwrite the incomplete points of ``fit``."""
+        local = self.at_gaps.fit(matrix, gaps, threads, robust=not self.is_f and self.has_robust_errors)
         power = 2 if self.is_f and self.hypothesis.rank == 1 else 1
         fit.stat[gaps.points] = local.stat**power
         fit.z[gaps.points] = z_of(local.stat**power, local.dof, self.hypothesis.rank if self.is_f else None)
         fit.dof[gaps.points] = local.dof
         fit.standardised[gaps.points] = local.partial**power
-        if fit.effect is None or fit.error is None or fit.error_dof is None:
-            return
-        fit.effect[gaps.points] = local.effect
-        if self.errors is not self.hypothesis:
-            local = fit_available(matrix, gaps, self.errors, threads)
-        fit.error[gaps.points] = local.error
-        fit.error_dof[gaps.points] = local.dof
+        if fit.effect is not None and fit.error is not None and fit.error_dof is not None:
+            fit.effect[gaps.points] = local.effect
+            fit.error[gaps.points] = local.error
+            fit.error_dof[gaps.points] = local.error_dof
+        return local
 
-    def _residual_sd(self, data: Observations, model: GlmFit, threads: int) -> Floats64:
+    def _residual_sd(self, matrix: VoxelMatrix, model: GlmFit, threads: int) -> Floats64:
         """Differences between units are included, so that d means the same as for single scans."""
         n_rows, n_columns = self.design.shape
-        basis = DesignBasis.of(self.design, n_rows)
         if self.strata is not None:
-            model = fit_hypotheses(data.matrix, [basis.hypothesis(self.weights)], threads=threads)
-        deviation = np.sqrt(model.residual_squares / (n_rows - n_columns))
-        if gaps := data.gaps:
-            # With nothing tested, the null residuals are the whole model's.
-            pooled = Hypothesis(np.empty((n_rows, 0)), basis.basis, 1)
-
-            def of_tile(part: slice, values: Floats64) -> Floats64:
-                left = LocalResiduals(pooled, gaps, part, values)
-                return np.asarray(left.lengths / np.sqrt(left.dof.clip(min=1)))
-
-            deviation[gaps.points] = np.concatenate(gaps.map_tiles(data.matrix, of_tile, n_columns, threads))
-        return np.asarray(deviation)
+            pooled = DesignBasis.of(self.design, n_rows).hypothesis(self.weights)
+            model = fit_hypotheses(matrix, [pooled], threads=threads)
+        return np.asarray(np.sqrt(model.residual_squares / (n_rows - n_columns)))
 
 
 def sharing_residuals(tests: Sequence[ContrastTest]) -> list[list[int]]:
@@ -357,7 +347,8 @@ def resample_together(
         # A second scheme only makes the flips stricter, so the predictions in the gaps will do for it.
         if data.gaps is None or dof is None or scheme != FLIPS:
             return ResampledContrast(hypothesis, scorers[index])
-        incomplete = IncompleteFlips(data.matrix, data.gaps, hypothesis, dof[data.gaps.points], threads)
+        estimator = tests[index].at_gaps
+        incomplete = IncompleteFlips(data.matrix, data.gaps, estimator, dof[data.gaps.points], threads)
         return ResampledContrast(hypothesis, scorers[index], incomplete)
 
     first = tests[0]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ptfce_bids.core.errors import DataError
+from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.inference.distributions import f_to_z, t_to_z
 from ptfce_bids.inference.linear.matrices import column_squares
@@ -153,6 +154,14 @@ class DesignBasis:
         rotation, triangle = np.linalg.qr(directions, mode="complete")
         rotated = self.basis @ rotation * np.sign(triangle[0, 0])
         return Hypothesis(rotated[:, : len(weights)], rotated[:, len(weights) :], abs(float(triangle[0, 0])))
+
+
+@kernel()
+def ratio_of_shares(explained: float, fitted: float, is_negative: bool) -> np.float32:
+    """`Hypothesis.ratio`, from the shares of the squares that the tested columns and that all columns fit."""
+    unexplained = max(np.float32(np.float32(1) - fitted), np.float32(LEAST_RESIDUAL_SHARE))
+    ratio: np.float32 = np.sqrt(np.float32(explained) / unexplained)
+    return -ratio if is_negative else ratio
 
 
 def _has_independent_columns(matrix: Floats64) -> bool:

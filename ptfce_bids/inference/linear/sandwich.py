@@ -133,7 +133,7 @@ def with_sandwich(plain: Hypothesis, units: Codes, strata: Codes | None = None) 
     weights = unshrunk(basis, units, plain.tested)
     squares = np.empty((n_units, rank, rank))
     loadings = np.empty((n_units, rank, basis.shape[1]))
-    for some, rows in _units_by_size(units):
+    for some, rows in units_by_size(units):
         squares[some] = weights[rows].mT @ weights[rows]
         loadings[some] = weights[rows].mT @ basis[rows]
     informative = np.unique(units[np.abs(basis).max(axis=1) > _TOLERANCE])
@@ -192,7 +192,7 @@ def _spans(directions: Floats64, contrast: Floats64) -> bool:
     return bool(np.all(np.linalg.norm(outside, axis=1) <= 1e-6 * np.linalg.norm(contrast, axis=1)))
 
 
-def _units_by_size(units: Codes) -> Iterator[tuple[Codes, Codes]]:
+def units_by_size(units: Codes) -> Iterator[tuple[Codes, Codes]]:
     """For each size of unit, those units and their rows, (units, size)."""
     sizes = np.bincount(units)
     order = np.argsort(units, kind="stable")
@@ -208,7 +208,7 @@ def unshrunk(basis: Floats64, units: Codes, values: Floats64) -> Floats64:
     That undoes the shrinking of residuals by a fit to the orthonormal ``basis`` (rows, p).
     """
     result = np.empty_like(values)
-    for _, rows in _units_by_size(units):
+    for _, rows in units_by_size(units):
         result[rows] = _unshrunk_block(basis[rows], values[rows])
     return result
 

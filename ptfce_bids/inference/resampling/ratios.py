@@ -18,7 +18,7 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import split
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.domains.domain import Layout
-from ptfce_bids.inference.linear.hypotheses import LEAST_RESIDUAL_SHARE, ROUNDING_SHARE, Hypothesis
+from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, Hypothesis, ratio_of_shares
 from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, column_squares, read_tiles, tile_width
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, write_wald_ratios
 from ptfce_bids.inference.resampling.products import (
@@ -251,9 +251,7 @@ def _combine(
                     explained[i] += tested[k, i] * tested[k, i]
             result = ratios[row, first + strip : min(first + strip + WORD, stop)]
             for i in range(result.size):
-                unexplained = max(np.float32(np.float32(1) - fitted[i]), np.float32(LEAST_RESIDUAL_SHARE))
-                ratio = np.sqrt(np.float32(explained[i]) / unexplained)
-                result[i] = -ratio if rank == 1 and tested[0, i] < 0 else ratio
+                result[i] = ratio_of_shares(explained[i], fitted[i], (rank == 1) & (tested[0, i] < 0))
 
 
 class ZMaps:
