@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ptfce_bids.core.types import Codes, Floats64
+from ptfce_bids.core.types import Codes, Floats64, Mask
 from ptfce_bids.inference.linear.gaps import by_pattern
 from ptfce_bids.inference.linear.sandwich import unshrunk
+from ptfce_bids.inference.linear.strata import complement, disjoint_indicators
 
 _NOTHING = 1e-7  # of a column of unit length
 
@@ -23,6 +24,7 @@ class PartialModel:
 
     tested: Floats64  # (rows, k); its coefficients are the contrast's estimates
     others: Floats64  # in columns no longer than 1
+    levels: Mask  # (levels, rows): further terms that share no row, and so need no decomposition
     units: Codes  # of each row
     strata: Codes | None  # the sets of rows that have a mean each, for an estimate within them
     equal_spread: bool  # the errors are the ordinary ones, and not the sandwich's
@@ -43,7 +45,13 @@ class PartialModel:
         scaled = weights / lengths
         untested = np.linalg.svd(scaled)[2][len(scaled) :].T
         everyone = np.ones(len(design), bool)
-        return cls(matrix @ np.linalg.pinv(scaled), matrix @ untested, units, strata, equal_spread, everyone)
+        others = matrix @ untested
+        levels = np.zeros((0, len(design)), bool)
+        if strata is None:
+            basis = _basis(others)
+            levels = disjoint_indicators(design, basis)
+            others = complement(levels, basis)
+        return cls(matrix @ np.linalg.pinv(scaled), others, levels, units, strata, equal_spread, everyone)
 
     def adjusted_for(self, covariates: Floats64) -> "PartialModel":
         return replace(self, others=np.hstack([self.others, _standardised(covariates)]))
@@ -127,7 +135,10 @@ class PartialModel:
             strata = self.strata[self.rows]
             counts = np.bincount(strata)[strata, np.newaxis]
             others, *parts = (part - _sums(part, strata)[strata] / counts for part in (others, *parts))
-        basis = _basis(others)
+        levels = self.levels[:, self.rows]
+        sizes = np.count_nonzero(levels, axis=1)
+        means = levels[sizes > 0].T / np.sqrt(sizes[sizes > 0])
+        basis = np.hstack([means, _basis(others - means @ (means.T @ others))])
         return [part - basis @ (basis.T @ part) for part in parts], basis
 
 
