@@ -1,6 +1,7 @@
 """Does --missing fit hold its error rate when only patients have lesions, and what does it cost?
 
     python benchmarks/missing.py cost [MODEL ...]
+    python benchmarks/missing.py coverage IXI_DERIVATIVES
     python benchmarks/missing.py studies IXI_DERIVATIVES SCRATCH_DIR
 
 For the studies, each of 60 IXI heads is preprocessed a second time, with a real stroke's shape planted and
@@ -11,6 +12,7 @@ the lesions do to preprocessing counts. Images are smoothed by 8 mm, and for spe
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel as nib
@@ -18,12 +20,18 @@ import numpy as np
 import pandas as pd
 from lesions import plant, preprocess, write
 from measure import data_folder, print_table
-from real_studies import rate
+from real_studies import draw_groups, load_brains, rate
+from scipy import special
 
 from ptfce_bids import DataWarning, fit
+from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth, smooth_within
 from ptfce_bids.image.resampling import resample, resample_affine
+from ptfce_bids.inference.contrast_test import ContrastTest, Observations
+from ptfce_bids.inference.linear.gaps import set_means
+from ptfce_bids.inference.table_test import assess_columns, estimable_columns
+from ptfce_bids.io.atlases import default_atlas
 from ptfce_bids.io.lesions import lesion_mask_of
 from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
@@ -37,12 +45,21 @@ CELLS = {  # patients, controls, what stands in a lesion, whether a loss is plan
     "24 against 36, lesions taken for zeros": (24, 36, 0, False, 40),
     "24 against 36, with a remote loss": (24, 36, np.nan, True, 40),
 }
-MODELS = {  # of the cost: the images, the formula, and further options
-    "independent": (120, "group + age", {}),
-    "families": (120, "group + age", {"unit": "family"}),
-    "sites": (600, "group + age + C(site)", {}),
+MODELS = {  # of the cost: the images, their voxels' size in mm, the formula, and further options
+    "independent": (120, 2, "group + age", {}),
+    "families": (120, 2, "group + age", {"unit": "family"}),
+    "sites": (600, 4, "group + age + C(site)", {}),
 }
 N_SITES = 200
+COVERAGE_CELLS = {  # patients, controls, the patients' spread, and their gaps
+    "12 with twice the spread, against 48": (12, 48, 2, None),
+    "24 with a stroke each, against 36": (24, 36, 1, "strokes"),
+    "12 with a stroke each and twice the spread, against 48": (12, 48, 2, "strokes"),
+    "24, of whom 18 lack half of each region, against 36": (24, 36, 1, "halves"),
+}
+N_STUDIES = 1000
+N_VOXELS = 300
+N_REGIONS = 12  # with gaps: those that the strokes cover most
 
 
 def shapes() -> list[Volume]:
@@ -111,11 +128,61 @@ def studies(healthy: Path, scratch: Path) -> None:
     )
 
 
+def covered(values: np.ndarray, design: np.ndarray, voxels: np.ndarray, regions: list[np.ndarray]) -> list:
+    """Whether each 95% interval of the second column's effect holds 0, at tested voxels and in regions."""
+    test = ContrastTest.of(design, np.eye(design.shape[1])[[1]])
+    sample = values[:, voxels]
+    if np.isnan(values).any():
+        sample = sample[:, np.isnan(sample).any(axis=0) & estimable_columns(test, sample)]
+    maps = test.fit(Observations.of(sample, design))
+    data = Observations.of(values, design)
+    means = set_means(data.matrix, data.gaps, design, regions)
+    means = means[:, estimable_columns(test, means)]
+    low, high = assess_columns(test, means, AnalysisOptions(formula="group", permutations=0)).interval
+    return [abs(maps.effect) <= special.stdtrit(maps.error_dof, 0.975) * maps.error, (low <= 0) & (high >= 0)]
+
+
+def coverage(healthy: Path) -> None:
+    """Null studies of smoothed grey matter. With gaps, only incomplete voxels count."""
+    brains = load_brains(healthy, "gm")
+    grid = Volume(brains.inside, brains.mask.affine)
+    unmirrored = shapes()[: len(shapes()) // 2]
+    strokes = (
+        np.array([resample_affine(one, np.eye(4), grid, order=1).data[grid.data] for one in unmirrored]) > 0.5
+    )
+    labels = default_atlas().labels_at(brains.domain.coordinates(np.arange(brains.domain.size)))
+    by_cover = sorted(np.unique(labels[labels > 0]), key=lambda label: -strokes[:, labels == label].mean())
+
+    def cell(seed: int, name: str) -> list[str]:
+        n_patients, n_controls, spread, gaps = COVERAGE_CELLS[name]
+        rng = np.random.default_rng(seed)
+        chosen = by_cover[:N_REGIONS] if gaps else by_cover
+        points = np.flatnonzero(np.isin(labels, chosen))
+        regions = [np.flatnonzero(labels[points] == label) for label in chosen]
+        voxels = rng.choice(len(points), N_VOXELS, replace=False)
+        part = replace(brains, residuals=brains.residuals[:, points])
+        outcomes = []
+        for _ in range(N_STUDIES):
+            values, table = draw_groups(part, rng, (n_patients, n_controls), [spread, 1])
+            if gaps == "strokes":
+                values[:n_patients][rng.permutation(strokes[:, points])[:n_patients]] = np.nan
+            if gaps == "halves":
+                values[: n_patients * 3 // 4, np.concatenate([one[: len(one) // 2] for one in regions])] = (
+                    np.nan
+                )
+            design = np.column_stack([np.ones(len(table)), table.group == "a", table.age, table.sex == "M"])
+            outcomes.append(covered(values, design, voxels, regions))
+        return [name, *(f"{np.concatenate(some).mean():.1%}" for some in zip(*outcomes, strict=True))]
+
+    rows = map(cell, range(len(COVERAGE_CELLS)), COVERAGE_CELLS)
+    print_table(("Patients against controls", "Voxels' intervals cover", "Regions' intervals cover"), rows)
+
+
 def cost_of(model: str) -> list[list[str]]:
-    """Whole analyses at 2 mm, with 1,000 flips and one finding, in CPU time beside the same without gaps."""
-    n_images, formula, options = MODELS[model]
+    """Whole analyses, with 1,000 flips and one finding, in CPU time beside the same without gaps."""
+    n_images, voxel_mm, formula, options = MODELS[model]
     rng = np.random.default_rng(0)
-    brain = load_template().mask_at(2)
+    brain = load_template().mask_at(voxel_mm)
     rows = np.arange(n_images)
     table = pd.DataFrame({"group": np.array(["a", "b"])[rows % 2], "age": rng.uniform(20, 80, n_images)})
     table["family"] = rows // 2
@@ -165,4 +232,8 @@ def cost(models: list[str]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
-    cost(sys.argv[2:]) if sys.argv[1] == "cost" else studies(*map(Path, sys.argv[2:]))
+    command, *arguments = sys.argv[1:]
+    if command == "cost":
+        cost(arguments)
+    else:
+        {"coverage": coverage, "studies": studies}[command](*map(Path, arguments))
