@@ -21,7 +21,7 @@ PUBLIC = {
     "InputOutputError MissingInputError PtfceError SeriousDataWarning Smoothness UsageError __version__ "
     "enhance estimate_smoothness fit tfce",
     "ptfce_bids.interfaces": "AffineRegistration Enhance EstimateSmoothness ExtractBrain "
-    "NonlinearRegistration Reorient VoxelwiseGLM",
+    "NonlinearRegistration Randomise Reorient VoxelwiseGLM",
     "ptfce_bids.workflows": "AnalysisOptions PreprocessingOptions init_enhancement_wf init_group_wf "
     "init_participant_wf",
 }

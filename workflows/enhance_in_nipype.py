@@ -42,7 +42,7 @@ def existing_pipeline(subjects: Path, out_dir: Path) -> Workflow:
 
 def add_enhancement(workflow: Workflow, mask: Path) -> None:
     model, sink = workflow.get_node("model"), workflow.get_node("sink")
-    enhance = Node(Enhance(stat="t", mask_file=mask), name="enhance")
+    enhance = Node(Enhance(stat="t", mask_file=mask, out_file="enhanced.nii.gz"), name="enhance")
     workflow.connect(
         [
             (model, enhance, [("t_file", "in_file"), ("residual_file", "residual_file"), ("dof", "dof")]),

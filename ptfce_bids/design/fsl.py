@@ -14,7 +14,7 @@ from ptfce_bids.design.coding import LEAST_DOF, MAX_DESIGN_COLUMNS
 from ptfce_bids.design.contrasts import Contrast, independent_rows, weighted_sum, with_unique_labels
 from ptfce_bids.design.model import FslFiles
 from ptfce_bids.design.variables import Variable
-from ptfce_bids.io.tables.fsl_matrices import FslMatrix, read_fsl_matrix
+from ptfce_bids.io.tables.fsl_matrices import FslMatrix, column_names, read_fsl_matrix
 
 _ROUNDING = 1e-5  # FSL writes seven digits
 
@@ -40,8 +40,8 @@ def read_fsl_design(files: FslFiles, count: int, rows: Sequence[int], requests: 
             f"{files.design} has {whole.shape[1]} columns, above the limit of {MAX_DESIGN_COLUMNS}."
         )
     matrix = whole[list(rows)]
-    names = [f"EV{number}" for number in range(1, matrix.shape[1] + 1)]
-    contrasts = _selected(_contrasts(files, names), requests)
+    names = column_names(matrix)
+    contrasts = _selected(read_contrasts(files, names), requests)
     if files.two_sided:
         contrasts = _without_mirrors(contrasts)
     kept = _independent_columns(matrix)
@@ -74,7 +74,8 @@ def read_groups(grp: Path, design: Path) -> Floats64:
     return groups[:, 0]
 
 
-def _contrasts(files: FslFiles, columns: list[str]) -> list[Contrast]:
+def read_contrasts(files: FslFiles, columns: list[str]) -> list[Contrast]:
+    """The t contrasts of a design with these columns, and then its F tests."""
     con = read_fsl_matrix(files.con)
     _require_width(con, len(columns), f"columns of {files.design.name}")
     names: list[str] = []

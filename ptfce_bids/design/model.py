@@ -14,6 +14,7 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.roles import Roles
 from ptfce_bids.design.variables import Value
 from ptfce_bids.io.nifti import ImageSource
+from ptfce_bids.io.tables.fsl_matrices import column_names, is_fsl_matrix, read_fsl_matrix
 from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.io.tables.text import is_number
 
@@ -141,15 +142,21 @@ def write_joins(path: Path, design: Design, images: Sequence[ImageSource]) -> No
     _write_rows(path, design, ("image", "volume", "table_row"), joins)
 
 
-def read_design_matrix(path: Path) -> Floats64:
+def read_design_matrix(path: Path) -> tuple[list[str], Floats64]:
+    """The columns' names and the matrix, (rows, columns), of a TSV or of FSL's design.mat."""
     try:
-        header, *rows = (
-            line.split("\t") for line in path.read_text(encoding="utf-8-sig").splitlines() if line
-        )
+        text = path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise DataError(f"{path} is neither a tab-separated design matrix nor FSL's design.mat.") from error
+    if is_fsl_matrix(text):
+        matrix = read_fsl_matrix(path).values
+        return column_names(matrix), matrix
+    try:
+        header, *rows = (line.split("\t") for line in text.splitlines() if line)
         if all(map(is_number, header)):
             raise ValueError("its first line must name the columns")
         first = sum(name == label for name, label in zip(header, _LABEL_COLUMNS, strict=False))
-        return np.asarray_chkfinite([row[first:] for row in rows], dtype=np.float64)
+        return header[first:], np.asarray_chkfinite([row[first:] for row in rows], dtype=np.float64)
     except ValueError as error:
         raise DataError(
             f"{path} is not a tab-separated design matrix of finite numbers ({error})."

@@ -13,6 +13,7 @@ __all__ = [
     "EstimateSmoothness",
     "ExtractBrain",
     "NonlinearRegistration",
+    "Randomise",
     "Reorient",
     "VoxelwiseGLM",
 ]
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     )
     from ptfce_bids.interfaces.enhancement import Enhance, EstimateSmoothness
     from ptfce_bids.interfaces.model import VoxelwiseGLM
+    from ptfce_bids.interfaces.randomise import Randomise
 else:
     __dir__ = __all__.copy
     __getattr__ = lazy_attributes(
@@ -36,6 +38,7 @@ else:
             "EstimateSmoothness": ".enhancement",
             "ExtractBrain": ".anatomy",
             "NonlinearRegistration": ".anatomy",
+            "Randomise": ".randomise",
             "Reorient": ".anatomy",
             "VoxelwiseGLM": ".model",
         },

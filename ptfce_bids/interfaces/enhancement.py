@@ -1,5 +1,7 @@
 """Smoothness and enhancement of one statistic map."""
 
+import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from ptfce_bids.io.statistic_maps import map_smoothness, read_statmap
 from ptfce_bids.outputs.formats import format_for
 
 _SINGLE_METHODS = [name for name in METHODS if not METHODS[name].members]
+_SIDE = re.compile(r"hemi-[LR]_|^[lr]h_")
 _RESIDUALS = "a model's residuals: one 4D image, or SPM's list of 3D ones"
 
 
@@ -44,13 +47,17 @@ class _MapInputs(Inputs):
 class _SmoothnessInputs(_MapInputs):
     residual_file = _one_or_more_files(desc=_RESIDUALS)
     dof = traits.Either(traits.Float, File(exists=True), desc="the residuals' degrees of freedom")
-    in_file = File(
-        exists=True, desc="a map, measured only without residuals, since its signal biases the result"
+    in_file = traits.Either(
+        File(exists=True),
+        traits.List(File(exists=True), minlen=1, maxlen=1),
+        desc="a map, measured only without residuals, since its signal biases the result",
     )
 
 
 class _SmoothnessOutputs(Outputs):
     dlh = traits.Float(desc="roughness per voxel, as FSL's DLH")
+    volume = traits.Int(desc="the number of voxels in the mask")
+    resels = traits.Float(desc="the voxels in one resel, as FSL's RESELS")
     fwhm_voxels = traits.Tuple(traits.Float, traits.Float, traits.Float, desc="along the mask's axes")
 
 
@@ -80,7 +87,7 @@ class EstimateSmoothness(_MapStep):
     -----
     The outputs, beside ``warnings``:
 
-    - ``dlh``: the roughness per voxel, as FSL's DLH.
+    - ``dlh``, ``volume``, ``resels``: as those of ``fsl.SmoothEstimate``, for ``fsl.Cluster``.
     - ``fwhm_voxels``: the smoothness along each axis of the mask.
 
     Examples
@@ -125,6 +132,8 @@ class EstimateSmoothness(_MapStep):
         else:
             smoothness = map_smoothness(statmap, self._file("in_file"))
         self._results["dlh"] = float(smoothness.dlh)
+        self._results["volume"] = int(np.count_nonzero(mask.data))
+        self._results["resels"] = float(math.prod(smoothness.fwhm_voxels))
         self._results["fwhm_voxels"] = tuple(map(float, smoothness.fwhm_voxels))
 
 
@@ -148,6 +157,7 @@ class _EnhanceInputs(_MapInputs):
     connectivity = traits.Enum(*CONNECTIVITIES, desc="the method's own default if not set")
     cluster_p = traits.Float(desc="the one-sided p that forms the clusters of cluster-extent")
     tail = traits.Enum(*TAILS, usedefault=True, desc="an F map has only a positive one")
+    out_file = File(hash_files=False, desc="the enhanced map's name; by default, made of in_file's")
 
 
 class _EnhanceOutputs(Outputs):
@@ -194,6 +204,8 @@ class Enhance(_MapStep):
         The one-sided p that forms the clusters of "cluster-extent".
     tail : {"two", "positive", "negative"}, default "two"
         The signs that are tested. An F map has only a positive one.
+    out_file : path, optional
+        The name of the enhanced map, which is ``.nii.gz`` or GIFTI. By default, it is made of ``in_file``'s.
     num_threads : int, default 1
         The most threads to use.
     earlier_warnings : list of str, optional
@@ -251,13 +263,8 @@ class Enhance(_MapStep):
             self._results["dlh"] = float(smoothness.dlh)
         with error_context(path):
             (score,) = Scorer(domain, smoothness, options).scores(opened.z, threads)
-        self._write(
-            "out_file",
-            "enhanced",
-            domain,
-            score,
-            intent_of("z_desc-enhanced") if options.is_analytic else None,
-        )
+        intent = intent_of("z_desc-enhanced") if options.is_analytic else None
+        self._write("out_file", "enhanced", domain, score, intent)
         if options.is_analytic:
             p = neg_log10_p(score, np.ones(domain.size, bool), options.tail, threads)
             self._write("neg_log10_p_file", "neglog10p", domain, p, intent_of("neglog10p"))
@@ -268,10 +275,26 @@ class Enhance(_MapStep):
             raise UsageError(f"{name} takes one file, or the left and the right hemisphere's.")
         return [*paths, None, None][:2]
 
+    def _stem(self, ending: str) -> str:
+        """The input's name with an ending. Of a pair, the side is left to the format to name."""
+        name = self._named(ending).replace(".", "_")
+        return _SIDE.sub("", name) if len(self._files("in_file")) > 1 else name
+
+    def _chosen_paths(self, usual: list[Path]) -> list[Path]:
+        chosen = Path.cwd() / self.inputs.out_file
+        extensions = (".gii",) if usual[0].suffix == ".gii" else (".nii", ".nii.gz")
+        if not chosen.name.endswith(extensions):
+            raise UsageError(f"out_file must end in {' or '.join(extensions)}, and is {chosen.name}.")
+        if len(usual) == 1:
+            return [chosen]
+        return [chosen.with_name(f"{path.name.partition('_')[0]}_{chosen.name}") for path in usual]
+
     def _write(
-        self, output: str, stem: str, domain: VoxelGrid | Mesh, values: Map, intent: Intent | None
+        self, output: str, ending: str, domain: VoxelGrid | Mesh, values: Map, intent: Intent | None
     ) -> None:
         form = format_for(domain)
-        paths = [Path.cwd() / name for name in form.image_names(stem)]
+        paths = [Path.cwd() / name for name in form.image_names(self._stem(ending))]
+        if output == "out_file" and self._optional("out_file"):
+            paths = self._chosen_paths(paths)
         form.write(paths, domain, values, intent)
         self._results[output] = list(map(str, paths))

@@ -1,6 +1,8 @@
 """A node for each stage of ``analysis.pipeline``. Its product travels in the node's folder."""
 
 import pickle
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from nipype.interfaces.base import Directory, File, InputMultiObject, traits
@@ -8,18 +10,30 @@ from nipype.interfaces.base import Directory, File, InputMultiObject, traits
 from ptfce_bids.analysis.inference import enhance_contrasts, resample_contrasts
 from ptfce_bids.analysis.model import fit_model, measure_smoothness
 from ptfce_bids.analysis.pipeline import conclude
+from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
 from ptfce_bids.analysis.stack import Preparation, stack_images
 from ptfce_bids.analysis.study import Study, open_study
 from ptfce_bids.analysis.workspace import Workspace
+from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.interfaces.base import NODE_LOGGER, Inputs, Outputs, Step, report_progress
 from ptfce_bids.io.checksums import fingerprint_of
-from ptfce_bids.outputs.folder import AnalysisFolder, claim_folder
+from ptfce_bids.outputs.folder import FIGURE, MASK, AnalysisFolder, claim_folder
+from ptfce_bids.outputs.maps import enhanced_map_name, map_stem
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
 
 _PRODUCT = "product.pickle"
+# The inputs that stand for an option, with its name. FSL's files are named as its design nodes give them.
+MODEL_INPUTS = {
+    "formula": "formula",
+    "contrasts": "contrasts",
+    "design_mat": "design",
+    "design_con": "con",
+    "design_fts": "fts",
+    "design_grp": "grp",
+}
 
 
 class StudyOutputs(Outputs):
@@ -36,7 +50,9 @@ class StudySource(Step):
     def _offer(self, study: Study) -> None:
         self._output("study", "study.pickle").write_bytes(pickle.dumps(study))
         # With the stamps, a stage that read a file while it was being changed is never used again.
-        self._results["fingerprint"] = fingerprint_of(study_fingerprint(study), list(study.stamps.values()))
+        # The products hold paths in the work folder, so they are also redone if that has moved.
+        stamps = list(study.stamps.values())
+        self._results["fingerprint"] = fingerprint_of(study_fingerprint(study), stamps, str(Path.cwd()))
 
 
 class _DesignInputs(Inputs):
@@ -44,11 +60,19 @@ class _DesignInputs(Inputs):
     mask_file = File(exists=True, desc="without one, it is made from the images")
     table_file = InputMultiObject(File(exists=True), desc="one table, or several to join by ID")
     options = traits.Instance(AnalysisOptions, mandatory=True)
-    out_dir = Directory(mandatory=True)
+    formula = traits.Str()
+    contrasts = InputMultiObject(traits.Str)
+    design_mat = File(exists=True)
+    design_con = File(exists=True)
+    design_fts = File(exists=True)
+    design_grp = File(exists=True)
+    out_dir = Directory(desc="without one, the node that writes the results keeps them")
+    branch = traits.List(traits.Str, usedefault=True, desc="the folders of the iterables, within out_dir")
     overwrite = traits.Bool(False, usedefault=True)
 
 
 class _DesignOutputs(StudyOutputs):
+    options = traits.Instance(AnalysisOptions)
     results = traits.Instance(AnalysisFolder)
 
 
@@ -59,13 +83,17 @@ class BuildDesign(StudySource):
     output_spec = _DesignOutputs
 
     def _run(self) -> None:
-        images, tables = self._files("images"), self._files("table_file") or None
-        options, overwrite = self.inputs.options, self.inputs.overwrite
-        study = open_study(images, tables, self._optional_file("mask_file"), options)
-        results = claim_folder(study, options, self._file("out_dir"), "main", overwrite=overwrite)
-        if reason := results.why_redone():
-            NODE_LOGGER.warning("%s", reason)
-        self._results["results"] = results
+        model = {option: value for name, option in MODEL_INPUTS.items() if (value := self._optional(name))}
+        options = replace(self.inputs.options, **model).with_absolute_paths()
+        tables = self._files("table_file") or None
+        study = open_study(self._files("images"), tables, self._optional_file("mask_file"), options)
+        if out_dir := self._optional_file("out_dir"):
+            folder = out_dir.joinpath(*self.inputs.branch)
+            results = claim_folder(study, options, folder, "main", overwrite=self.inputs.overwrite)
+            if reason := results.why_redone():
+                NODE_LOGGER.warning("%s", reason)
+            self._results["results"] = results
+        self._results["options"] = options
         self._offer(study)
 
 
@@ -149,12 +177,25 @@ class ResampleContrasts(_Stage):
 
 
 class _WriteResultsInputs(_StageInputs):
-    results = traits.Instance(AnalysisFolder, mandatory=True)
+    results = traits.Instance(AnalysisFolder, desc="without it, a folder in the node's own")
 
 
 class _WriteResultsOutputs(Outputs):
     summary_file = File(exists=True)
     report_file = File(exists=True)
+    out_dir = Directory(exists=True)
+    mask_files = traits.List(File(exists=True))
+    contrasts = traits.List(traits.Str)
+    effect_files = traits.List(File(exists=True))
+    stat_files = traits.List(File(exists=True))
+    z_files = traits.List(File(exists=True))
+    enhanced_files = traits.List(File(exists=True))
+    neg_log10_p_files = traits.List(File(exists=True))
+    significant_files = traits.List(File(exists=True))
+    cluster_tables = traits.List(File(exists=True))
+    peak_tables = traits.List(File(exists=True))
+    region_tables = traits.List(File(exists=True))
+    figure_files = traits.List(File(exists=True))
 
 
 class WriteResults(_Stage):
@@ -170,5 +211,36 @@ class WriteResults(_Stage):
             self._load, ("study", "stack", "model", "smoothness", "scores", "nulls")
         )
         analysis = conclude(study, stack, model, smoothness, scores, nulls, inputs.options, self._warnings())
-        publish(analysis, inputs.results, study_fingerprint(study), threads=inputs.num_threads)
-        self._results.update(summary_file=str(inputs.results.summary), report_file=str(inputs.results.report))
+        results = self._optional("results") or claim_folder(
+            study, inputs.options, Path.cwd() / "results", "main", overwrite=False
+        )
+        publish(analysis, results, study_fingerprint(study), threads=inputs.num_threads)
+        self._results.update(
+            _files_by_output(analysis, results),
+            summary_file=str(results.summary),
+            report_file=str(results.report),
+            out_dir=str(results.folder),
+            contrasts=list(analysis.findings),
+            warnings=list(analysis.summary.warnings),
+        )
+
+
+def _files_by_output(analysis: Analysis, results: AnalysisFolder) -> dict[str, list[str]]:
+    """The paths of the maps and tables that were written, in the order of the contrasts."""
+    image_names = results.format.image_names
+    files = {"mask_files": [str(results.path("", name)) for name in image_names(MASK)]}
+    for finding in analysis.findings.values():
+        maps = {
+            "effect_files": "effect",
+            "stat_files": finding.statistic.kind,
+            "z_files": "z",
+            "enhanced_files": enhanced_map_name(METHODS[analysis.summary.settings.method]),
+            "neg_log10_p_files": "neglog10p_desc-fwePerm" if finding.null else "neglog10p_desc-fweAnalytic",
+            "significant_files": "z_desc-significant",
+        }
+        endings = {output: image_names(map_stem(name)) for output, name in maps.items()}
+        endings |= {f"{kind}_tables": [f"{kind}s.tsv"] for kind in ("cluster", "peak", "region")}
+        for output, names in (endings | {"figure_files": [FIGURE]}).items():
+            paths = (results.path(finding.statistic.label, name) for name in names)
+            files.setdefault(output, []).extend(str(path) for path in paths if path.exists())
+    return files

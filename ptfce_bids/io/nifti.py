@@ -141,7 +141,7 @@ def on_grid(volume: Volume, path: ImageSource, grid: Grid, grid_path: ImageSourc
 
 
 def write_volume(path: Path, volume: Volume, intent: Intent | None = None) -> None:
-    _save(as_image(volume, intent), path)
+    write_image(path, as_image(volume, intent))
 
 
 def as_image(volume: Volume, intent: Intent | None = None) -> nib.Nifti1Image:
@@ -157,7 +157,7 @@ def write_vectors(path: Path, vectors: NDArray[np.float32], affine: Affine) -> N
     """Write vectors of shape (X, Y, Z, 3), which NIfTI stores as (X, Y, Z, 1, 3)."""
     image = nib.Nifti1Image(vectors[:, :, :, np.newaxis, :], affine)
     image.header.set_intent("vector")  # ITK would take the components of a "displacement vector" for RAS
-    _save(set_forms(image), path)
+    write_image(path, set_forms(image))
 
 
 def read_vectors(path: Path) -> tuple[NDArray[np.float32], Affine]:
@@ -169,7 +169,7 @@ def read_vectors(path: Path) -> tuple[NDArray[np.float32], Affine]:
         return np.stack([*_arrays(image)], axis=-1, out=vectors), image.affine
 
 
-def _save(image: nib.Nifti1Image, path: Path) -> None:
+def write_image(path: Path, image: nib.Nifti1Image) -> None:
     with replacing(path) as temporary, temporary.open("wb") as file:
         if path.suffix == ".gz":  # with no name or time in the header, equal images are equal files
             file.write(igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))

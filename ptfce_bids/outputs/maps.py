@@ -34,7 +34,7 @@ class ContrastPlan(NamedTuple):
 class OutputMap:
     """One kind of map. Its ``scale`` and ``correction`` are those that its sidecar states."""
 
-    name: str  # its stat- entity and what follows; it may name the contrast's {stat} or the method's {score}
+    name: str  # its stat- entity and what follows; it may be the contrast's {stat} or the method's {enhanced}
     exists: Callable[[ContrastPlan], bool] = lambda plan: True
     values: Callable[[Finding], Map | None]
     scale: Callable[[Finding, Settings], str]
@@ -103,7 +103,7 @@ MAPS = (
         scale=lambda *_: "the standard error's degrees of freedom, for a confidence interval",
     ),
     OutputMap(name="z", values=lambda finding: finding.statistic.z, scale=lambda *_: "Z"),
-    OutputMap(name="{score}_desc-enhanced", values=lambda finding: finding.score, scale=_score_scale),
+    OutputMap(name="{enhanced}", values=lambda finding: finding.score, scale=_score_scale),
     OutputMap(
         name="neglog10p_desc-enhanced",
         exists=lambda plan: plan.method.is_analytic,
@@ -145,8 +145,13 @@ MAPS = (
 
 def planned_maps(plan: ContrastPlan) -> dict[str, OutputMap]:
     """The maps of such a contrast, by name."""
-    score = "z" if plan.method.is_analytic else plan.method.name.replace("-", "")
-    return {entry.name.format(stat=plan.stat, score=score): entry for entry in MAPS if entry.exists(plan)}
+    names = {"stat": plan.stat, "enhanced": enhanced_map_name(plan.method)}
+    return {entry.name.format(**names): entry for entry in MAPS if entry.exists(plan)}
+
+
+def enhanced_map_name(method: Method) -> str:
+    score = "z" if method.is_analytic else method.name.replace("-", "")
+    return f"{score}_desc-enhanced"
 
 
 def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, dict[str, object]]]:

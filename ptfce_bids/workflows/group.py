@@ -9,7 +9,7 @@ from ptfce_bids.analysis.workspace import resampling_memory_gb
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.interfaces import stages
 from ptfce_bids.outputs.folder import AnalysisFolder
-from ptfce_bids.workflows.wiring import WARNINGS, fields_node, given, link
+from ptfce_bids.workflows.wiring import WARNINGS, BranchNode, fields_node, given, keeping_all_files, link
 
 # Each node's name, its interface, and what the later nodes call its product.
 _STAGES = (
@@ -24,7 +24,7 @@ _STAGE_GB = 1.0
 
 def init_group_wf(
     *,
-    out_dir: str | Path,
+    out_dir: str | Path | None = None,
     options: AnalysisOptions | None = None,
     overwrite: bool = False,
     num_threads: int = 1,
@@ -35,8 +35,9 @@ def init_group_wf(
 
     Parameters
     ----------
-    out_dir : str or Path
-        The folder for the maps, tables and report.
+    out_dir : str or Path, optional
+        The folder for the maps, tables and report. Under iterables, each branch has a folder in it, named as
+        Nipype names it. By default they stay in the folder of the node ``write_results``, for a DataSink.
     options : AnalysisOptions, optional
         The model and its test.
     overwrite : bool, default False
@@ -52,25 +53,34 @@ def init_group_wf(
     -------
     nipype.Workflow
         Its ``inputnode`` takes ``images`` (files named by subject, or one 4D file), ``table_file`` (one, or
-        a list to join by ID), and any ``mask_file``. Its ``outputnode`` gives ``summary_file`` and
-        ``report_file``.
+        a list to join by ID), and any ``mask_file``. It may also take the model, in place of the options':
+        ``formula`` and ``contrasts``; or ``design_mat``, ``design_con``, ``design_fts`` and ``design_grp``,
+        as FSL's design nodes give them.
+
+        Its ``outputnode`` gives ``out_dir``, ``summary_file``, ``report_file``, ``mask_files``, ``warnings``
+        and the names of the ``contrasts``. In their order, it gives the lists ``effect_files`` (for t alone),
+        ``stat_files``, ``z_files``, ``enhanced_files``, ``neg_log10_p_files`` (corrected, by the headline
+        test), ``significant_files``, ``cluster_tables``, ``peak_tables``, ``region_tables`` and
+        ``figure_files``. On two hemispheres, each map is a left file and then a right one.
 
     Examples
     --------
     >>> from ptfce_bids.workflows import AnalysisOptions, init_group_wf
-    >>> workflow = init_group_wf(out_dir="results", options=AnalysisOptions(formula="age + sex"))
+    >>> workflow = init_group_wf(options=AnalysisOptions(formula="age + sex"))
     >>> workflow.inputs.inputnode.table_file = "/data/participants.tsv"
-    >>> sorted(workflow.get_node("outputnode").outputs.get())
-    ['report_file', 'summary_file']
+    >>> from nipype import DataSink, Node, Workflow
+    >>> sink = Node(DataSink(base_directory="/data/results"), name="sink")
+    >>> Workflow("study").connect(workflow, "outputnode.neg_log10_p_files", sink, "@p")
     """
     options = (options or AnalysisOptions()).with_absolute_paths()  # a node runs in its own folder
     options.require_inference()
-    build = stages.BuildDesign(options=options, out_dir=str(Path(out_dir).absolute()), overwrite=overwrite)
-    design = Node(build, name="design")
+    folder = None if out_dir is None else str(Path(out_dir).absolute())
+    build = stages.BuildDesign(options=options, overwrite=overwrite, **given(out_dir=folder))
+    design = BranchNode(build, name="design")
     workflow = init_analysis_wf(
-        source=design, results=None, options=options, num_threads=num_threads, mem_gb=mem_gb, name=name
+        source=design, results=None, options=None, num_threads=num_threads, mem_gb=mem_gb, name=name
     )
-    fields = ("images", "mask_file", "table_file")
+    fields = ("images", "mask_file", "table_file", *stages.MODEL_INPUTS)
     link(workflow, fields_node("inputnode", *fields), design, *fields)
     return workflow
 
@@ -89,14 +99,14 @@ def init_analysis_wf(
     *,
     source: Node,
     results: AnalysisFolder | None,
-    options: AnalysisOptions,
+    options: AnalysisOptions | None,
     num_threads: int,
     mem_gb: float,
     name: str = "group_wf",
 ) -> Workflow:
     """The stages of an analysis in a row, after the node that makes its study.
 
-    Without ``results``, that node gives them too.
+    Without ``results`` or ``options``, that node gives them too.
     """
     workflow, previous = Workflow(name=name), source
     products: list[tuple[Node, str]] = []
@@ -105,17 +115,19 @@ def init_analysis_wf(
         needed = resampling_memory_gb(mem_gb) if name == "permute" else min(_STAGE_GB, mem_gb)
         node = Node(interface, name=name, n_procs=num_threads, mem_gb=needed)
         link(workflow, source, node, "study", "fingerprint")
+        if options is None:
+            link(workflow, source, node, "options")
         link(workflow, previous, node, WARNINGS)
         for earlier, product in products:
             link(workflow, earlier, node, ("product", product))
         return node
 
     for stage, interface, product in _STAGES:
-        previous = append(interface(options=options, memory_gb=mem_gb), stage)
+        previous = append(interface(**given(options=options), memory_gb=mem_gb), stage)
         products.append((previous, product))
     write = append(stages.WriteResults(**given(options=options, results=results)), "write_results")
     if results is None:
         link(workflow, source, write, "results")
-    fields = ("summary_file", "report_file")
-    link(workflow, write, fields_node("outputnode", *fields), *fields)
+    fields = write.outputs.copyable_trait_names()
+    link(workflow, keeping_all_files(write), fields_node("outputnode", *fields), *fields)
     return workflow

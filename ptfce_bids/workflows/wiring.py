@@ -1,10 +1,26 @@
 """Shorthand for building graphs."""
 
+from pathlib import Path
 from typing import Any
 
 from nipype import IdentityInterface, Node, Workflow
 
 WARNINGS = ("warnings", "earlier_warnings")
+
+
+class BranchNode(Node):  # type: ignore[misc]
+    """A node that tells its interface, as ``branch``, which values of the iterables it runs for."""
+
+    def run(self, updatehash: bool = False) -> Any:
+        above = Path(self.output_dir()).parent.parts
+        self.inputs.branch = list(above[len(above) - len(self.parameterization or ()) :])
+        return super().run(updatehash)
+
+
+def keeping_all_files(node: Node) -> Node:
+    """Stop Nipype from removing those of a node's files that no connected output names."""
+    node.config = {"execution": {"remove_unnecessary_outputs": False}}
+    return node
 
 
 def fields_node(name: str, *fields: str) -> Node:

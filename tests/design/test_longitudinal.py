@@ -135,7 +135,7 @@ def test_sessions_files_give_each_scan_its_time(tmp_path):
     assert design.positions == tuple(range(len(labels) - 1))
     write_design(tmp_path / "design.tsv", design)
     assert (tmp_path / "design.tsv").read_text().startswith("participant_id\tsession_id\tintercept")
-    assert read_design_matrix(tmp_path / "design.tsv").tolist() == design.matrix.tolist()
+    assert read_design_matrix(tmp_path / "design.tsv")[1].tolist() == design.matrix.tolist()
 
 
 def test_scans_files_give_the_time_unless_their_days_were_wiped(tmp_path):

@@ -21,6 +21,10 @@ def test_nothing_that_a_release_had_is_gone(section, tmp_path):
     today, promised = SECTIONS[section](tmp_path), list(promises(section))
     assert promised
     assert [(release, topic) for release, topic, _ in promised if topic not in today] == []
+    if section == "arguments":  # one that had to be given may gain a default
+        today = {
+            topic: [*words, *(word.partition("=")[0] for word in words)] for topic, words in today.items()
+        }
     lost = {(release, topic): sorted(words - set(today[topic])) for release, topic, words in promised}
     assert {where: words for where, words in lost.items() if words} == {}
 

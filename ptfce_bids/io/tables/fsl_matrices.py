@@ -50,9 +50,18 @@ def read_fsl_matrix(path: Path) -> FslMatrix:
     return FslMatrix(path, values, {row: name.strip("\"'") for row, name in names.items()})
 
 
+def column_names(design: Floats64) -> list[str]:
+    """What FSL calls a design's columns, which its file does not name."""
+    return [f"EV{number}" for number in range(1, design.shape[1] + 1)]
+
+
+def is_fsl_matrix(text: str) -> bool:
+    return bool(re.search(r"^/NumWaves\s", text[:100_000], re.MULTILINE))
+
+
 def refuse_fsl_matrix(path: Path, text: str, expected: str) -> None:
     """Explain the mistake if one of FSL's design files was given in place of ``expected``."""
-    if re.search(r"^/NumWaves\s", text[:100_000], re.MULTILINE):
+    if is_fsl_matrix(text):
         raise DataError(
             f"{path} is one of FSL's design files, not {expected}. Give them to ptfce glm as "
             "--design design.mat --con design.con."
