@@ -12,7 +12,7 @@ from ptfce_bids.anatomy.denoising import denoise, estimate_noise
 from ptfce_bids.anatomy.lesions import fill_lesion, spared
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.grids import bounding_box, crop
+from ptfce_bids.image.grids import bounding_box, centre_of_mass, crop
 
 _SAMPLES = 16_000
 _DEGREES = (2,) * 8 + (4,) * 16  # of the polynomial in each round; a stiff start keeps the classes apart
@@ -66,11 +66,14 @@ def estimate_bias(head: Volume, inside: NDArray[np.bool_]) -> NDArray[np.float32
 
 
 def spread_sample(inside: NDArray[np.bool_], count: int) -> tuple[NDArray[np.intp], ...]:
-    """Indices of up to ``count`` voxels, evenly spread."""
-    flat = np.flatnonzero(inside)
-    if len(flat) > count:
-        flat = flat[np.linspace(0, len(flat) - 1, count).astype(np.intp)]
-    return np.unravel_index(flat, inside.shape)
+    """Indices of roughly ``count`` voxels, or all if there are fewer.
+
+    They lie on a lattice through the mask's centre, so padding or mirroring the scan changes none.
+    """
+    step = max(int(np.cbrt(np.count_nonzero(inside) / count) + 0.4), 1)
+    firsts = centre_of_mass(inside).round().astype(int) % step
+    chosen = np.nonzero(inside[tuple(slice(first, None, step) for first in firsts)])
+    return tuple(first + step * indices for first, indices in zip(firsts, chosen, strict=True))
 
 
 def _axis_basis(size: int, used: NDArray[np.intp]) -> NDArray[np.float64]:

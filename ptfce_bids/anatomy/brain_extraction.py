@@ -30,8 +30,8 @@ from ptfce_bids.anatomy.tessellation import Vertices, move, sample_rays, sphere
 from ptfce_bids.core.errors import DataError, require_choice, warn
 from ptfce_bids.core.preprocessing import SKULL_STRIP_MODES
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.filters import smooth
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.filters import averaged_for, smooth
+from ptfce_bids.image.grids import regrid_centred
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.image.resampling import resample_affine
 
@@ -121,8 +121,8 @@ def outline_scan(
     clean = _checked(head, mode, lesion)
     if not (outline := _outline_head(clean, mode, lesion, threads)):
         support = Volume(_support(clean), clean.affine)
-        coarse = regrid(clean, WORKING_MM, threads=threads)
-        rough = regrid(support, WORKING_MM, threads=threads).data >= 0.5
+        coarse = regrid_centred(clean, WORKING_MM, threads=threads)
+        rough = regrid_centred(support, WORKING_MM, like=clean, threads=threads).data >= 0.5
         outline = replace(_outline(coarse, rough, lesion), support=support)
     if outline.lesion:
         check_lesion(outline.lesion, Volume(outline.rough, outline.flat.affine))
@@ -168,10 +168,10 @@ def _outline_head(head: Volume, mode: str, lesion: Volume | None, threads: int) 
     if mode == "skip":
         return None
     head = reorient(head)
-    quiet = coarse = regrid(head, WORKING_MM, threads=threads)
+    quiet = coarse = regrid_centred(head, WORKING_MM, threads=threads)
     if has_bright_air(head):
         warn("bright-background", _BRIGHT_AIR_ADVICE)
-        quiet = regrid(silence_air(head), WORKING_MM, threads=threads)
+        quiet = regrid_centred(silence_air(head), WORKING_MM, like=head, threads=threads)
     rough = bet_surface(_upright(quiet))
     outline = _outline(coarse, rough, lesion and reorient(lesion))
     return None if mode == "auto" and _is_stripped(_upright(outline.flat), rough) else outline
@@ -185,7 +185,8 @@ def _upright(coarse: Volume) -> Volume:
 def _outline(coarse: Volume, rough: NDArray[np.bool_], lesion: Volume | None) -> Outline:
     """Take the bias field off a head at 2 mm, and bring its ``lesion`` from the scan's grid to that one."""
     if lesion:
-        lesion = Volume(regrid(lesion, WORKING_MM).data >= 0.5, coarse.affine)
+        share = resample_affine(averaged_for(lesion, WORKING_MM), np.eye(4), coarse, order=1)
+        lesion = Volume(share.data >= 0.5, coarse.affine)
         lesion = lesion if lesion.data.any() else None
     brain = spared(rough, lesion)
     data = coarse.data / estimate_bias(coarse, brain)

@@ -23,6 +23,7 @@ _CORTEX_MM = 2.0  # around the atlas's cortex, which varies more from person to 
 _LAST_CORTICAL = 360
 _CAUDATE = (383, 416)
 _PALE_NUCLEI = (*range(361, 383), 385, 386, *range(394, 416), 418, 419)  # thalamus, putamen and pallidum
+_MEDIAL_TEMPORAL = (80, 387, 260, 420)  # hippocampus and amygdala
 _PONS_MM = np.array([[0, -27, -38], [17, 16, 24]])  # the centre and radii of an ellipsoid around the pons
 
 
@@ -40,7 +41,8 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
         return share(part, part[::-1])
 
     ventricles = share(_lateral_ventricles(Volume(1 - grey.data - white.data, grey.affine)))
-    cortex = symmetric((labels > 0) & (labels <= _LAST_CORTICAL))
+    is_cortex = (labels > 0) & (labels <= _LAST_CORTICAL)
+    cortex = symmetric(is_cortex)
     deep_white = _within(ventricles, _DEEP_WHITE_MM) * (4 * regrid(white, WORKING_MM).data - 2).clip(0, 1)
     wall = np.maximum(_within(ventricles, _WALL_MM), deep_white) * (1 - _within(cortex, _CORTEX_MM))
     caudate = symmetric(np.isin(labels, _CAUDATE))
@@ -50,11 +52,17 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
     pons = Volume(np.linalg.norm((places - _PONS_MM[0]) / _PONS_MM[1], axis=-1) < 1, ventricles.affine)
     wall = np.maximum(wall, _within(pons, 0) * (1 - _within(cortex, 0)))
     wall *= (1 - 2 * symmetric(labels > _LAST_CORTICAL).data).clip(min=0)
+    is_medial_temporal = np.isin(labels, _MEDIAL_TEMPORAL)
+    medial_temporal = symmetric(is_medial_temporal)
+    other_cortex = symmetric(is_cortex & ~is_medial_temporal)
+    horn = _within(medial_temporal, _WALL_MM) * (1 - _within(other_cortex, 0))
     return DeepStructures(
-        ventricles,
-        Volume(wall, ventricles.affine),
-        symmetric(np.isin(labels, _PALE_NUCLEI)),
-        Volume(_within(caudate, 0), ventricles.affine),
+        ventricles=ventricles,
+        wall=Volume(wall, ventricles.affine),
+        nuclei=symmetric(np.isin(labels, _PALE_NUCLEI)),
+        caudate=Volume(_within(caudate, 0), ventricles.affine),
+        medial_temporal=medial_temporal,
+        horn=Volume(horn, ventricles.affine),
     )
 
 

@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 from ptfce_bids.anatomy.lesions import TOUCHED, cut_out, spared
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.segmentation import Tissues, segment_scans
-from ptfce_bids.anatomy.template import Template
-from ptfce_bids.anatomy.tessellation import move, sample_rays
+from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.preprocessing import PreprocessingOptions
-from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Field, Volume
-from ptfce_bids.image.fields import jacobian
-from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.fields import carry_density, jacobian
+from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import SPLINE_REACH, resample, resample_affine
 
@@ -42,11 +40,7 @@ def make_feature(
     resolution, lesion = options.output_resolution, native.lesion
 
     def cleared(image: Volume) -> Volume:
-        return (
-            Volume(image.data * ~spoilt_voxels(lesion, forward, image).data, image.affine)
-            if lesion
-            else image
-        )
+        return _cleared(image, lesion, forward)
 
     def intensity() -> Volume | None:
         if not options.bias_correct:
@@ -94,8 +88,11 @@ def modulate(
 ) -> Volume:
     """A tissue's volume per unit of template volume, so that it sums to the subject's own."""
     grid = template.at(resolution_mm)
-    warped = resample(averaged_for(shares, resolution_mm, threads), forward, grid, order=1, threads=threads)
-    return Volume(warped.data * jacobian(forward, grid, threads=threads).data.clip(min=0), grid.affine)
+    density = carry_density(shares, forward, threads=threads)
+    if resolution_mm > WORKING_MM:  # up to that size, interpolation takes the mean of a voxel's points
+        density = smooth(density, np.sqrt(resolution_mm**2 - WORKING_MM**2), threads=threads)
+    modulated = resample_affine(density, np.eye(4), grid, order=1, threads=threads)
+    return Volume(modulated.data.clip(min=0), grid.affine)
 
 
 def modulated_grey(
@@ -108,39 +105,12 @@ def modulated_grey(
     threads: int = 1,
 ) -> Volume:
     grey = modulate(tissues.grey, forward, template, resolution_mm, threads=threads)
-    return pool_beside_ventricles(grey, template, lesion and spoilt_voxels(lesion, forward, grey))
+    return _cleared(grey, lesion, forward)
 
 
-def pool_beside_ventricles(grey: Volume, template: Template, spoilt: Volume | None = None) -> Volume:
-    """Spread the modulated grey matter of each caudate, and each thalamus's roof, in the template's shape.
-
-    They lie on the ventricles' walls and have no landmarks of their own, so a wide ventricle draws the warp
-    along them. Their volumes stay right, but would show as a gain at one end and a loss at the other.
-    The ``spoilt`` voxels take no part, and become 0.
-    """
-    deep = template.deep_structures
-
-    def widened(share: Volume, fwhm_mm: float, gain: float) -> Floats32:
-        return np.asarray((gain * smooth(share, fwhm_mm).data).clip(max=1))
-
-    tissue, roof = 1 - deep.ventricles.data, widened(deep.ventricles, 10, 10)  # up to about 6 mm from them
-    of_caudate = widened(deep.caudate, 3, 3) * (1 - deep.nuclei.data)
-    of_thalamus = widened(deep.nuclei, 3, 3) * roof * (1 - of_caudate)
-    shapes = (smooth(deep.caudate, 4).data ** 2 * (1 - deep.wall.data) * tissue, deep.nuclei.data * tissue)
-    sound = spared(np.ones(grey.data.shape, bool), spoilt)
-    pooled = Volume(grey.data * sound, grey.affine)
-    for zone, shape in zip((of_caudate, of_thalamus), shapes, strict=True):
-        share = resample_affine(Volume(zone, deep.wall.affine), np.eye(4), grey, order=1).data
-        voxels = np.argwhere(share)
-        places = move(voxels, grey.affine)
-        weights = sample_rays(Volume(zone * shape, deep.wall.affine), places, places, np.zeros(1))[:, 0]
-        is_left = places[:, 0] < np.average(places[:, 0], weights=weights) if weights.any() else weights > 0
-        for side in (half & sound[tuple(voxels.T)] for half in (is_left, ~is_left)):
-            at = tuple(voxels[side].T)
-            taken = grey.data[at] * share[at]
-            if weights[side].any():
-                pooled.data[at] += weights[side] * (taken.sum() / weights[side].sum()) - taken
-    return Volume(pooled.data.clip(min=0), grey.affine)
+def _cleared(image: Volume, lesion: Volume | None, forward: Field) -> Volume:
+    """An image in the template's space, with 0 wherever it draws on the lesion."""
+    return cut_out(image, lesion and spoilt_voxels(lesion, forward, image))
 
 
 def native_tissues(
@@ -156,11 +126,6 @@ def native_tissues(
     box = bounding_box(mask.data, margin=4)
     brain, inside = crop(cut_out(corrected, lesion), box), spared(mask.data.astype(bool), lesion)[box]
     return segment_scans([brain], [inside], [warp], template, threads=threads)[0]
-
-
-def averaged_for(volume: Volume, resolution_mm: float, threads: int) -> Volume:
-    """The volume blurred so that a coarser voxel, sampled at its centre, gets the mean of what it holds."""
-    return smooth(volume, np.sqrt(max(resolution_mm**2 - volume.spacing.max() ** 2, 0)), threads=threads)
 
 
 def log_jacobian(forward: Field, template: Template, resolution_mm: float, *, threads: int = 1) -> Volume:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.coverage import unscanned_on
-from ptfce_bids.anatomy.features import averaged_for, spoilt_voxels
+from ptfce_bids.anatomy.features import spoilt_voxels
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
@@ -15,12 +15,12 @@ from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.fields import jacobian
-from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import resample
 
 _VOLUME_RANGE_ML = (600, 2800)
-_LEAST_MATCH = 0.72  # a warp can make even noise in the shape of a brain correlate at 0.65
+_LEAST_MATCH = 0.63  # brains reach 0.73 or more, and a warp makes a brain's bare shape correlate at 0.54
 _LEAST_COVERAGE = 0.95
 _MOST_STRETCH = 1.45
 _FLAT_FACE = 0.3  # of the widest section: a whole brain's last slice is smaller than this

@@ -21,7 +21,7 @@ from ptfce_bids.core.threads import share_threads
 from ptfce_bids.core.types import Floats32, Mask
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import as_floats, smooth, smooth_within
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.grids import regrid, regrid_centred
 from ptfce_bids.image.morphology import geodesic_dilation
 from ptfce_bids.image.resampling import resample, resample_affine
 
@@ -34,6 +34,7 @@ _LEAST_VOXELS = 20
 _LAYERS = 0.05  # within this, either way, cortex is pure: its layers differ
 _PALE = 0.35  # the level of the deep nuclei
 _DARK = 0.6  # white matter begins to count as hypointense
+_HORN_WEIGHT = 0.6  # of CSF in the temporal horn, beside the ventricles': at 1 the hippocampus loses its top
 # Lengths.
 _CORTEX_MM, _GYRUS_MM = (
     7.0,
@@ -80,17 +81,21 @@ def segment_scans(
     warps: Sequence[Warp],
     template: Template,
     *,
+    least_blur_mm: float = 0.0,
     threads: int = 1,
 ) -> list[Tissues]:
     """Segment one scan, or several of one head that share a scale of intensity, with one model.
 
-    ``brains`` are corrected for bias, and 0 wherever nothing was scanned.
+    ``brains`` are corrected for bias, and 0 wherever nothing was scanned. ``least_blur_mm`` is the FWHM by
+    which even coarse scans are blurred.
     """
     grid, scans = template.at(WORKING_MM), range(len(brains))
     priors = each_map(template.priors, lambda prior: regrid(prior, WORKING_MM, threads=threads))
     deep = template.deep_structures
     # All are classified as sharp as a scan of 2 mm, so that the size of their voxels matters little.
-    blur_mm = np.sqrt(max(WORKING_MM**2 - max(brain.spacing.max() for brain in brains) ** 2, 0))
+    blur_mm = np.sqrt(
+        max(WORKING_MM**2 - max(brain.spacing.max() for brain in brains) ** 2, least_blur_mm**2)
+    )
     brains, noise = match_noise(brains)
 
     def prepare(scan: int, threads: int) -> tuple[Volume, Floats32, Floats32]:
@@ -163,7 +168,9 @@ def segment(
 
     # Where the ventricles meet white matter, their mixture looks grey.
     fluid = _ramp(tissue, 0.6, 0.3) * inside
-    near_fluid = nearby(grown(fluid * ventricles, fluid, _HORN_MM), _RIM_MM)
+    # The temporal horn is too thin to be reached from them, or to hold a voxel of pure CSF.
+    in_horn = np.float32(_HORN_WEIGHT) * deep.horn.data * (1 - tissue) * inside
+    near_fluid = nearby(np.maximum(grown(fluid * ventricles, fluid, _HORN_MM), in_horn), _RIM_MM)
     no_grey = np.maximum(deep.wall.data, _ramp(near_fluid * nearby(white, _RIM_MM), *_RIM) * (1 - nuclei))
     grey *= 1 - no_grey
     white += no_grey * (_ramp(values, model.fluid, 1) * (1 - ventricles) * inside - white)
@@ -187,7 +194,7 @@ def _local_gain(image: Volume, is_grey: Mask, sure_white: Floats32) -> Floats32:
     of_white = sure_white * np.exp(-0.5 * ((values - 1) / (0.3 * (1 - grey))) ** 2)
     of_grey = is_grey * np.exp(-0.5 * ((values - grey) / (0.5 * (1 - grey))) ** 2)
     excess, support = (
-        smooth(regrid(Volume(part, image.affine), _GAIN_GRID_MM), _GAIN_MM)
+        smooth(regrid_centred(Volume(part, image.affine), _GAIN_GRID_MM, like=image), _GAIN_MM)
         for part in (of_white * (values - 1) + of_grey * (values / grey - 1), of_white + of_grey)
     )
     local = Volume(excess.data / (support.data + _LEAST_SUPPORT), excess.affine)

@@ -29,6 +29,8 @@ class DeepStructures:
     wall: Volume  # they and all about them that holds no grey matter, such as the plexus; and the pons
     nuclei: Volume  # thalamus, putamen and pallidum, which are paler than cortex
     caudate: Volume
+    medial_temporal: Volume  # hippocampus and amygdala
+    horn: Volume  # around those two, where any CSF is in the temporal horn or the choroidal fissure
 
 
 Maps = TypeVar("Maps", TissuePriors, DeepStructures)

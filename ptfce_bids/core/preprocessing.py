@@ -16,28 +16,35 @@ class Feature:
     sentence: str  # for the methods paragraph; it may name the {grid}, and {intensities}: corrected or not
     default_fwhm_mm: float
     revision: int = 1  # of its own code: see REVISIONS
-    first_sentence: str | None = None  # for images of revision 1, if they were made in another way
+    earlier_sentences: tuple[str, ...] = ()  # for images of revisions 1, 2 and so on, if made in other ways
     is_intensity: bool = False  # the normalised scan itself: scaled at the group level, and 0 without data
     is_tissue: bool = False  # it needs the segmentation, and is tested only where there is enough of it
     uses_jacobian: bool = False
+
+    def sentence_for(self, revision: int | None) -> str:
+        """How images of that revision were made."""
+        return dict(enumerate(self.earlier_sentences, start=1)).get(revision or 0, self.sentence)
 
 
 def _tissue(name: str, colour: str) -> Feature:
     modulated = "resampled to {grid} and modulated by the Jacobian determinant, affine part included."
     pooled = " Each caudate's volume, and that of each thalamus's roof, was spread over the template's."
+    by_priors = f"{colour} matter was segmented by a three-class model with the template's tissue priors, "
+    by_shares = (
+        f"After non-local means denoising, {colour.lower()} matter was segmented by a linear "
+        "partial-volume model with local tissue intensities. The ventricles' walls and white-matter "
+        "hypointensities were kept out of grey matter, and the thalamus, putamen and pallidum were taken "
+        f"from the registered HCPex atlas {{HCPEX}}. It was {modulated}"
+    )
     return Feature(
         name=name,
         title=f"modulated {colour.lower()} matter",
         suffix=f"label-{name.upper()}_desc-modulated_probseg",
         description=f"{colour}-matter fraction times the Jacobian determinant; not smoothed.",
-        sentence=f"After non-local means denoising, {colour.lower()} matter was segmented by a linear "
-        "partial-volume model with local tissue intensities. The ventricles' walls and white-matter "
-        "hypointensities were kept out of grey matter, and the thalamus, putamen and pallidum were taken "
-        f"from the registered HCPex atlas {{HCPEX}}. It was {modulated}{pooled * (name == 'gm')}",
-        first_sentence=f"{colour} matter was segmented by a three-class model with the template's tissue "
-        f"priors, {modulated}",
+        sentence=by_shares,
+        earlier_sentences=(by_priors + modulated, by_shares + pooled * (name == "gm")),
         default_fwhm_mm=8.0,
-        revision=2,
+        revision=3,
         is_tissue=True,
         uses_jacobian=True,
     )
@@ -76,8 +83,8 @@ FEATURES = {
 # Raise a revision with any change to the values of that kind of image. A feature's image also depends on the
 # registration's. Images of different revisions never share a model unremarked: see outputs.revisions.
 REVISIONS = {
-    "registration": 2,  # the brain mask and the transforms
-    "longitudinal": 1,  # all that --sessions all does jointly
+    "registration": 3,  # the brain mask and the transforms
+    "longitudinal": 2,  # all that --sessions all does jointly
     **{feature.name: feature.revision for feature in FEATURES.values()},
 }
 SKULL_STRIP_MODES = ("auto", "force", "skip")

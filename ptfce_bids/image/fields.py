@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Field, Volume
-from ptfce_bids.image.grids import translation
-from ptfce_bids.image.resampling import resample_affine
+from ptfce_bids.image.filters import as_floats, over_slabs
+from ptfce_bids.image.grids import bounding_box, crop, translation
+from ptfce_bids.image.resampling import blend, covers, linear, resample_affine
 
 
 def field_of(shifts: Floats32, frame: Affine, affine: Affine) -> Field:
@@ -45,6 +47,78 @@ def jacobian(field: Field, grid: Volume, *, threads: int = 1) -> Volume:
     # A finer grid can reach a little beyond the field's, and a 0 there would have no logarithm.
     widened = Volume(np.pad(determinant, 2, mode="edge"), field.affine @ translation([-2] * 3))
     return resample_affine(widened, np.eye(4), grid, order=1, threads=threads)
+
+
+def carry_density(image: Volume, field: Field, *, threads: int = 1) -> Volume:
+    """``image`` resampled through ``field`` and multiplied by its Jacobian, so that its integral is kept.
+
+    Both are taken at eight points within each cell of the field, whose grid the result has at twice the
+    resolution. At the field's own voxels, a kink would give one side's Jacobian to the other's values.
+    """
+    part = crop(image, bounding_box(image.data, margin=1))
+    to_image = np.linalg.inv(part.affine)
+    to_voxels = to_image[:3, :3].astype(np.float32)
+    shifts = as_floats(np.tensordot(to_voxels, field.displacement, axes=(1, 3)))
+    out = np.zeros([2 * size - 2 for size in shifts.shape[1:]], np.float32)
+    matrix = np.ascontiguousarray(to_image @ field.affine)
+    over_slabs(_carry_planes, len(out), threads, as_floats(part.data), shifts, matrix, out)
+    return Volume(out, field.affine @ translation([0.25] * 3) @ np.diag([0.5, 0.5, 0.5, 1]))
+
+
+@kernel(fastmath={"contract"})
+def _carry_planes(
+    image: Floats32, shifts: Floats32, to_image: Affine, out: Floats32, start: int, stop: int
+) -> None:
+    """``shifts`` is the field in the image's voxels, as (3, X, Y, Z)."""
+    m = to_image
+    unit = _determinant(m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2])
+    # For each component, at the field's voxels along a row: its value, and its slopes across the row.
+    rows = np.empty((3, 3, shifts.shape[3]), np.float32)
+    for i in range(start, stop):
+        for j in range(out.shape[1]):
+            a = np.float32(0.25 + i % 2 / 2)
+            b = np.float32(0.25 + j % 2 / 2)
+            for axis in range(3):
+                near, far = shifts[axis, i // 2], shifts[axis, i // 2 + 1]
+                row00, row01, row10, row11 = near[j // 2], near[j // 2 + 1], far[j // 2], far[j // 2 + 1]
+                value, slope_x, slope_y = rows[axis, 0], rows[axis, 1], rows[axis, 2]
+                origin = m[axis, 0] * (i // 2 + a) + m[axis, 1] * (j // 2 + b) + m[axis, 3]
+                for k in range(len(value)):
+                    low, high = blend(row00[k], row01[k], b), blend(row10[k], row11[k], b)
+                    value[k] = blend(low, high, a) + origin + m[axis, 2] * k
+                    slope_x[k] = high - low + m[axis, 0]
+                    slope_y[k] = blend(row01[k] - row00[k], row11[k] - row10[k], a) + m[axis, 1]
+            for k in range(out.shape[2]):
+                out[i, j, k] = _density(image, rows, np.uint64(k // 2), np.float32(0.25 + k % 2 / 2)) / unit
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def _density(image: Floats32, rows: Floats32, k: np.uint64, c: np.float32) -> float:
+    n = k + np.uint64(1)
+    x = blend(rows[0, 0, k], rows[0, 0, n], c)
+    y = blend(rows[1, 0, k], rows[1, 0, n], c)
+    z = blend(rows[2, 0, k], rows[2, 0, n], c)
+    value = linear(image, x, y, z) if covers(image, x, y, z) else 0.0
+    if value == 0:
+        return 0.0
+    return value * _determinant(
+        blend(rows[0, 1, k], rows[0, 1, n], c),
+        blend(rows[0, 2, k], rows[0, 2, n], c),
+        rows[0, 0, n] - rows[0, 0, k],
+        blend(rows[1, 1, k], rows[1, 1, n], c),
+        blend(rows[1, 2, k], rows[1, 2, n], c),
+        rows[1, 0, n] - rows[1, 0, k],
+        blend(rows[2, 1, k], rows[2, 1, n], c),
+        blend(rows[2, 2, k], rows[2, 2, n], c),
+        rows[2, 0, n] - rows[2, 0, k],
+    )
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def _determinant(
+    a: float, b: float, c: float, d: float, e: float, f: float, g: float, h: float, i: float
+) -> float:
+    return a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
 
 
 def _triple_product(a: list[Floats32], b: list[Floats32], c: list[Floats32]) -> Floats32:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import map_threads
-from ptfce_bids.core.types import Floats32, Mask
+from ptfce_bids.core.types import Floats32, Floats64, Mask
 from ptfce_bids.core.volume import Volume
 
 _LEAST_SLAB = 16  # planes: fewer are done before a thread has started
@@ -21,9 +21,19 @@ def smooth(volume: Volume, fwhm_mm: float, *, threads: int = 1) -> Volume:
     """A smoothed float32 copy. The image is mirrored at its faces, so its sum is kept."""
     if not 0 <= fwhm_mm < math.inf:
         raise UsageError(f"The smoothing width must be 0 or more millimetres, not {fwhm_mm}.")
+    return _smooth_axes(volume, np.full(3, float(fwhm_mm)), threads)
+
+
+def averaged_for(volume: Volume, resolution_mm: float, threads: int = 1) -> Volume:
+    """The volume blurred so that a coarser voxel, sampled at its centre, gets the mean of what it holds."""
+    widths_mm = np.sqrt((resolution_mm**2 - volume.spacing**2).clip(min=0))
+    return _smooth_axes(volume, widths_mm, threads)
+
+
+def _smooth_axes(volume: Volume, fwhms_mm: Floats64, threads: int) -> Volume:
+    sigmas = fwhms_mm / FWHM_PER_SIGMA / volume.spacing
     filters = [
-        convolution(size, gaussian_taps(fwhm_mm / FWHM_PER_SIGMA / spacing))
-        for size, spacing in zip(volume.data.shape, volume.spacing, strict=True)
+        convolution(size, gaussian_taps(sigma)) for size, sigma in zip(volume.data.shape, sigmas, strict=True)
     ]
     return Volume(apply_filters(volume.data, filters, threads), volume.affine)
 

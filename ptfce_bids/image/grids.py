@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.core.errors import UsageError
+from ptfce_bids.core.types import Floats64
 from ptfce_bids.core.volume import Affine, Volume
 from ptfce_bids.image.filters import FWHM_PER_SIGMA, apply_filters, sampling
 
@@ -18,19 +19,52 @@ def regrid(volume: Volume, resolution_mm: float, *, threads: int = 1) -> Volume:
 
     An axis that gets coarser is first blurred from the width of its old voxels to that of the new.
     """
+    steps = _steps(volume, resolution_mm)
+    counts = np.ceil(volume.data.shape / steps - 1e-3).clip(min=1)
+    return _sampled(volume, np.zeros(3), steps, counts, threads)
+
+
+def regrid_centred(
+    volume: Volume, resolution_mm: float, *, like: Volume | None = None, threads: int = 1
+) -> Volume:
+    """As ``regrid``, but with a voxel at the centre of mass, so that padding or mirroring changes nothing.
+
+    An axis whose voxels have that size already is left as it is. With ``like``, an image on the same grid,
+    the centre is that image's, so that both come out on one grid.
+    """
+    steps = _steps(volume, resolution_mm)
+    centre = np.where(steps == 1, 0, centre_of_mass((like or volume).data))
+    before = np.floor((centre + 0.5) / steps)
+    after = np.floor((np.subtract(volume.data.shape, 0.5) - centre) / steps)
+    return _sampled(volume, centre - before * steps, steps, before + 1 + after, threads)
+
+
+def centre_of_mass(data: NDArray[Any]) -> Floats64:
+    """In voxels; the middle of an empty image."""
+    rows = data.sum(axis=2, dtype=np.float64)
+    if not rows.sum() > 0:
+        return np.subtract(data.shape, 1) / 2
+    profiles = rows.sum(axis=1), rows.sum(axis=0), data.sum(axis=0).sum(axis=0, dtype=np.float64)
+    return np.array([np.average(np.arange(len(profile)), weights=profile) for profile in profiles])
+
+
+def _steps(volume: Volume, resolution_mm: float) -> Floats64:
+    """The size of the new voxels along each axis, in old ones."""
     if not 0 < resolution_mm < math.inf:
         raise UsageError(f"The voxel size must be a positive number of millimetres, not {resolution_mm}.")
     steps = resolution_mm / volume.spacing
     steps[np.abs(steps - 1) < 1e-5] = 1  # headers hold rounded sizes
+    return steps
+
+
+def _sampled(volume: Volume, first: Floats64, steps: Floats64, counts: Floats64, threads: int) -> Volume:
+    sigmas = np.sqrt((steps**2 - 1).clip(min=0)) / FWHM_PER_SIGMA
     filters = [
-        sampling(
-            size,
-            step * np.arange(max(1, math.ceil(size / step - 1e-3))),
-            sigma=math.sqrt(max(step**2 - 1, 0)) / FWHM_PER_SIGMA,
-        )
-        for size, step in zip(volume.data.shape, steps, strict=True)
+        sampling(size, first[axis] + steps[axis] * np.arange(counts[axis]), sigma=sigmas[axis])
+        for axis, size in enumerate(volume.data.shape)
     ]
-    return Volume(apply_filters(volume.data, filters, threads), volume.affine @ np.diag([*steps, 1]))
+    affine = volume.affine @ translation(first) @ np.diag([*steps, 1])
+    return Volume(apply_filters(volume.data, filters, threads), affine)
 
 
 def bounding_box(data: NDArray[Any], margin: int = 0) -> Slices:

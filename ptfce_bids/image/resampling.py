@@ -82,7 +82,7 @@ def _neighbours(position: float, size: int) -> tuple[np.uint64, np.uint64, np.fl
 
 
 @kernel(**_INLINED)
-def _blend(first: float, second: float, share: np.float32) -> float:
+def blend(first: float, second: float, share: np.float32) -> float:
     return first + share * (second - first)  # type: ignore[return-value]
 
 
@@ -92,13 +92,13 @@ def linear(image: Floats32, x: float, y: float, z: float) -> float:
     i0, i1, a = _neighbours(x, image.shape[0])
     j0, j1, b = _neighbours(y, image.shape[1])
     k0, k1, c = _neighbours(z, image.shape[2])
-    near = _blend(
-        _blend(image[i0, j0, k0], image[i0, j0, k1], c), _blend(image[i0, j1, k0], image[i0, j1, k1], c), b
+    near = blend(
+        blend(image[i0, j0, k0], image[i0, j0, k1], c), blend(image[i0, j1, k0], image[i0, j1, k1], c), b
     )
-    far = _blend(
-        _blend(image[i1, j0, k0], image[i1, j0, k1], c), _blend(image[i1, j1, k0], image[i1, j1, k1], c), b
+    far = blend(
+        blend(image[i1, j0, k0], image[i1, j0, k1], c), blend(image[i1, j1, k0], image[i1, j1, k1], c), b
     )
-    return _blend(near, far, a)
+    return blend(near, far, a)
 
 
 @kernel(**_INLINED)
@@ -111,9 +111,9 @@ def linear_with_slopes(image: Floats32, x: float, y: float, z: float) -> tuple[f
     rise10, rise11 = image[i1, j0, k1] - image[i1, j0, k0], image[i1, j1, k1] - image[i1, j1, k0]
     row00, row01 = image[i0, j0, k0] + c * rise00, image[i0, j1, k0] + c * rise01
     row10, row11 = image[i1, j0, k0] + c * rise10, image[i1, j1, k0] + c * rise11
-    near, far = _blend(row00, row01, b), _blend(row10, row11, b)
-    slope_z = _blend(_blend(rise00, rise01, b), _blend(rise10, rise11, b), a)
-    return _blend(near, far, a), far - near, _blend(row01 - row00, row11 - row10, a), slope_z
+    near, far = blend(row00, row01, b), blend(row10, row11, b)
+    slope_z = blend(blend(rise00, rise01, b), blend(rise10, rise11, b), a)
+    return blend(near, far, a), far - near, blend(row01 - row00, row11 - row10, a), slope_z
 
 
 @kernel(**_INLINED)

@@ -17,9 +17,9 @@ import nibabel as nib
 from ptfce_bids.io.files import read_record
 
 RELEASES_WITHOUT_REVISIONS = ("0.1.0", "0.2.0")
-GAINS = (  # since the first revisions
-    "The present one follows wide ventricles, keeps their walls and dark white matter out of grey "
-    "matter, and depends less on noise and movement."
+GAINS = (  # over any earlier revision
+    "The present one gives steadier images that scatter less between people, and shows more of a loss in the "
+    "hippocampus."
 )
 
 _SHOWN_SCAN = re.compile(r"<code>(sub-[^<]*_T1w\.nii(?:\.gz)?)</code>")

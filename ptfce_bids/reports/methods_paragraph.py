@@ -32,6 +32,11 @@ _JOINT_PROCESSING = (
     "own smooth deformation to the average, which entered the Jacobian, and its own tissue classification, "
     "before which a subject's scans were matched in sharpness."
 )
+_FIRST_ELASTIC_REVISION = 3  # of the registration
+_WARPS = {
+    False: "maximises local normalised correlation",
+    True: "balances local normalised correlation against an elastic energy, which is stiffest in the cortex",
+}
 _LESION_MASKING = (
     "Where a scan had a lesion mask, the lesion was given no weight in estimating the bias field, the "
     "registration or the tissue model, and counted as no tissue; the warp was continued smoothly across it."
@@ -124,10 +129,12 @@ class _Writer:
                 "refined to the inner skull"
                 f"{exception}."
             )
+        revision = self.settings.revisions.get("registration", _FIRST_ELASTIC_REVISION)
+        is_elastic = revision >= _FIRST_ELASTIC_REVISION
         return [
             extraction,
             f"Each brain was registered to the {template} template{credit} by a 12-parameter affine "
-            "transform and then a smooth, invertible warp that maximises local normalised correlation.",
+            f"transform and then a smooth, invertible warp that {_WARPS[is_elastic]}.",
             *([_JOINT_PROCESSING] if self.settings.sessions == "all" else []),
             *([_LESION_MASKING] if self.summary.n_lesioned else []),
             *(["Lesion masks were ignored."] if self.settings.lesions_ignored else []),
@@ -351,8 +358,7 @@ class _Writer:
         if not self.settings.feature:
             return []
         feature = FEATURES[self.settings.feature]
-        is_first = self.settings.revisions.get(feature.name) == 1
-        return [self.fill((is_first and feature.first_sentence) or feature.sentence)]
+        return [self.fill(feature.sentence_for(self.settings.revisions.get(feature.name)))]
 
     def _permutations(self) -> str:
         groups: dict[str, list[str]] = {}

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ptfce_bids.anatomy.features import averaged_for, log_jacobian
+from ptfce_bids.anatomy.features import log_jacobian
 from ptfce_bids.anatomy.longitudinal.differential_bias import gain_on_grid
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
 from ptfce_bids.core.summary import SubjectSummary, TissueVolumes
 from ptfce_bids.core.volume import Field, Volume
-from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.resampling import resample_affine
 from ptfce_bids.reports.colours import DIVERGING, GREY, ColourScale, data_uri, robust_max
 from ptfce_bids.reports.pages import render

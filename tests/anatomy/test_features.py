@@ -5,7 +5,6 @@ from ptfce_bids.anatomy.features import (
     log_jacobian,
     modulate,
     native_tissues,
-    pool_beside_ventricles,
     scale_intensity,
 )
 from ptfce_bids.core.errors import DataError
@@ -13,7 +12,6 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import bounding_box
 from ptfce_bids.image.resampling import resample
 from ptfce_bids.io.templates import load_template
-from ptfce_bids.simulation.heads import ellipsoid
 from tests.anatomy.heads import OLD, YOUNG, dice, ixi, process, processed_ixi, processed_synthetic
 
 
@@ -35,23 +33,6 @@ def test_modulation_keeps_the_volume(resolution_mm):
     grey = modulated(subject, resolution_mm)
     assert grey.data.shape == load_template().at(resolution_mm).data.shape
     assert total(grey) == pytest.approx(total(native(subject)), rel=0.02)
-
-
-@pytest.mark.parametrize("resolution_mm", [1, 2])
-def test_a_caudate_keeps_its_volume_and_side_but_not_where_the_warp_put_it(resolution_mm):
-    template = load_template()
-    grid = template.at(resolution_mm)
-    front, back, cortex = (
-        (ellipsoid(grid, centre, (2.5, 2.5, 2.5)) < 1).astype(np.float32)
-        for centre in ((-14, 18, 6), (-14, 4, 18), (-50, 0, 30))
-    )
-    first, second = (
-        pool_beside_ventricles(Volume(part / part.sum() + cortex, grid.affine), template).data - cortex
-        for part in (front, back)
-    )
-    assert first[: len(first) // 2].sum() == pytest.approx(1, rel=1e-3)
-    assert np.abs(first - second).sum() < 0.1
-    assert not first[cortex > 0].any()
 
 
 def test_real_grey_matter_agrees_with_the_reference(real_data):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ptfce_bids.anatomy.brain_extraction import extract_brain
-from ptfce_bids.anatomy.features import modulated_grey, native_tissues, pool_beside_ventricles, spoilt_voxels
+from ptfce_bids.anatomy.features import modulated_grey, native_tissues, spoilt_voxels
 from ptfce_bids.anatomy.lesions import check_lesion
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
@@ -63,17 +63,6 @@ def test_every_voxel_that_holds_part_of_a_lesion_is_spoilt_and_few_others():
     spoilt = spoilt_voxels(lesion, still, coarse).data
     assert spoilt[tuple((np.argwhere(lesion.data) // 2).T)].all()
     assert not spoilt[~stroke(coarse, 1 + 3 / 24).data].any()
-
-
-def test_a_lesion_in_the_caudate_is_not_spread_over_the_rest_of_it():
-    template = load_template()
-    grid = template.at(2)
-    whole = pool_beside_ventricles(Volume(np.ones_like(grid.data), grid.affine), template)
-    spoilt = Volume(ellipsoid(grid, (-12, 14, 6), (8, 8, 8)) < 1, grid.affine)
-    cut = Volume(whole.data * ~spoilt.data, grid.affine)
-    pooled = pool_beside_ventricles(cut, template, spoilt).data
-    assert not pooled[spoilt.data].any()
-    assert pooled.sum(dtype=float) == pytest.approx(cut.data.sum(dtype=float), abs=1)
 
 
 def test_a_lesion_must_lie_in_the_brain_and_leave_most_of_it():

@@ -1,9 +1,10 @@
 import numpy as np
+import pytest
 import SimpleITK as sitk
 
-from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.fields import jacobian
-from tests.anatomy.warps import affine_field, pose, to_itk, wavy_field
+from ptfce_bids.core.volume import Field, Volume
+from ptfce_bids.image.fields import carry_density, jacobian
+from tests.anatomy.warps import affine_field, pose, to_itk, wavy_field, world_points
 
 
 def test_an_affine_map_has_its_determinant_out_to_the_faces_of_a_finer_grid():
@@ -20,3 +21,22 @@ def test_the_determinant_matches_itk():
     inner = (slice(1, -1),) * 3
     assert np.ptp(ours) > 0.5
     np.testing.assert_allclose(ours[inner], sitk.GetArrayFromImage(expected).T[inner], atol=1e-5)
+
+
+def test_a_carried_density_is_the_image_times_the_determinant():
+    matrix = pose((10, 0, 20), (1.1, 1.2, 0.8), (2, 0, 1))
+    field = affine_field(matrix, (7, 8, 9), pose((0, 0, 15), (-2, 2, 2)))
+    grid = pose(scales=(1.5, 1, -2), shift=(-40, -30, 40))
+    carried = carry_density(Volume(100 + world_points((50, 70, 40), grid) @ [1, -2, 0.5], grid), field)
+    expected = 100 + world_points(carried.data.shape, matrix @ carried.affine) @ [1, -2, 0.5]
+    np.testing.assert_allclose(carried.data, 1.1 * 1.2 * 0.8 * expected, rtol=1e-4)
+
+
+def test_tissue_beside_a_kink_gets_none_of_the_growth_beyond_it():
+    shifts = np.zeros((12, 3, 3, 3), np.float32)
+    shifts[..., 0] = 8 * (np.arange(12) - 5).clip(0, 3)[:, None, None]  # from 10 mm, 6 mm become 30
+    tissue = np.zeros((200, 20, 20))
+    tissue[8:40] = 1  # from 2 to 10 mm
+    image = Volume(tissue, pose(scales=[0.25] * 3, shift=(0.125, 0, 0)))
+    carried = carry_density(image, Field(shifts, pose(scales=(2, 2, 2))))
+    assert carried.data[:, 1, 1].sum() == pytest.approx(8)

@@ -3,7 +3,7 @@ import pytest
 
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.grids import bounding_box, crop, pad, regrid
+from ptfce_bids.image.grids import bounding_box, crop, pad, regrid, regrid_centred
 from tests.anatomy.warps import pose, world_points
 
 OBLIQUE = pose((25, -10, 40), (-1, 0.7, 3), (100, -40, 7))
@@ -21,9 +21,10 @@ def test_halving_gives_the_customary_grid(shape, halved):
     np.testing.assert_allclose(coarse.data, 1, rtol=1e-6)
 
 
+@pytest.mark.parametrize("change_grid", [regrid, regrid_centred])
 @pytest.mark.parametrize("resolution", [0.8, 2, 2.5])
-def test_regridding_moves_nothing_in_the_world(resolution):
-    result = regrid(Volume(ramp((40, 60, 14), OBLIQUE), OBLIQUE), resolution)
+def test_regridding_moves_nothing_in_the_world(resolution, change_grid):
+    result = change_grid(Volume(ramp((40, 60, 14), OBLIQUE), OBLIQUE), resolution)
     inner = (slice(4, -4),) * 3
     np.testing.assert_allclose(result.spacing, resolution)
     np.testing.assert_allclose(result.data[inner], ramp(result.data.shape, result.affine)[inner], atol=1e-3)
@@ -56,3 +57,14 @@ def test_cropping_and_padding_keep_voxels_in_place():
     cut = crop(Volume(ramp((6, 7, 8), OBLIQUE), OBLIQUE), (slice(1, 5), slice(2, 7), slice(3, 6)))
     padded = pad(cut, 2)
     np.testing.assert_allclose(ramp(padded.data.shape, padded.affine)[2:-2, 2:-2, 2:-2], cut.data)
+
+
+def test_a_centred_grid_does_not_depend_on_padding_or_the_direction_of_an_axis():
+    blob = pad(Volume(np.random.default_rng(0).random((21, 30, 7)) ** 8, OBLIQUE), 12)
+    mirrored = Volume(blob.data[::-1], blob.affine)
+    plain, padded, flipped = (
+        coarse.data[bounding_box(coarse.data)]
+        for coarse in (regrid_centred(one, 4) for one in (blob, pad(blob, 1), mirrored))
+    )
+    np.testing.assert_allclose(padded, plain, atol=1e-6)
+    np.testing.assert_allclose(flipped[::-1], plain, atol=1e-6)

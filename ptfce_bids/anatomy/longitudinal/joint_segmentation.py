@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.bias_field import clean_intensities, correct_bias
-from ptfce_bids.anatomy.features import averaged_for
 from ptfce_bids.anatomy.lesions import fill_lesion, spared
 from ptfce_bids.anatomy.longitudinal.differential_bias import match_contrast
 from ptfce_bids.anatomy.longitudinal.sharpness import match_sharpness
@@ -23,11 +22,14 @@ from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.threads import share_threads
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.filters import apply_filters, sampling, smooth
+from ptfce_bids.image.filters import apply_filters, averaged_for, sampling, smooth
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import SPLINE_REACH, resample
 
 _KNOT_STEP = 3  # voxels between those at which the smooth gain is looked up
+# Noise and interpolation differ between visits most in the finest detail. Without this blur, a loss in scans
+# of 2 mm reads two fifths too large in benchmarks/longitudinal.py. Scans of 1 mm get more in any case.
+_LEAST_BLUR_VOXELS = 1.6
 _SLIGHT_BLUR_MM = 0.1
 _COMPARED_MM = 3.0  # the scans are blurred to this width, so that their noise and voxel sizes matter little
 
@@ -113,4 +115,5 @@ def segment_together(brains: Sequence[Brain], template: Template, *, threads: in
         [spared(brain.mask.data, brain.lesion) for brain in brains],
         [brain.warp for brain in brains],
     )
-    return segment_scans(scans, masks, warps, template, threads=threads)
+    blur_mm = _LEAST_BLUR_VOXELS * max(float(scan.spacing.min()) for scan in scans)
+    return segment_scans(scans, masks, warps, template, least_blur_mm=blur_mm, threads=threads)

@@ -10,6 +10,7 @@ from ptfce_bids.anatomy.brain_extraction import Outline
 from ptfce_bids.anatomy.registration.affine import register_rigid
 from ptfce_bids.anatomy.template import WORKING_MM
 from ptfce_bids.anatomy.tessellation import move
+from ptfce_bids.core.types import Floats64
 from ptfce_bids.core.volume import Affine, Volume
 from ptfce_bids.image.grids import translation
 
@@ -32,11 +33,12 @@ def find_midway(outlines: Sequence[Outline], *, threads: int = 1) -> MidwaySpace
     mean = translation(np.mean([move(centre, pose) for pose in from_first], axis=0))
     mean[:3, :3] = Rotation.from_matrix([pose[:3, :3] for pose in from_first]).mean().as_matrix()
     poses = [pose @ translation(centre) @ np.linalg.inv(mean) for pose in from_first]
-    return MidwaySpace(_grid_around(outlines, poses), poses)
+    return MidwaySpace(_grid_around(outlines, poses, mean[:3, 3]), poses)
 
 
-def _grid_around(outlines: Sequence[Outline], poses: Sequence[Affine]) -> Volume:
-    axes = np.eye(4)
+def _grid_around(outlines: Sequence[Outline], poses: Sequence[Affine], centre: Floats64) -> Volume:
+    """It has a voxel at the brain's ``centre``, so that it does not depend on the scanner's origin."""
+    axes = translation(centre)
     axes[:3, :3] = _SLANT * WORKING_MM
     voxels = np.concatenate(
         [

@@ -14,8 +14,8 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import keeping_threads, map_threads
 from ptfce_bids.core.types import Floats32, Floats64
 from ptfce_bids.core.volume import Affine, Volume
-from ptfce_bids.image.filters import as_floats
-from ptfce_bids.image.grids import pad, regrid, translation
+from ptfce_bids.image.filters import as_floats, averaged_for
+from ptfce_bids.image.grids import pad, regrid_centred, translation
 from ptfce_bids.image.resampling import linear, transform
 
 _TISSUE_LEVEL = 0.15  # of white matter's intensity
@@ -66,10 +66,9 @@ def _register(
     whole = Volume(subject.data + _FILLING * lesion.data, subject.affine) if lesion else subject
     poses = _search(whole, template, threads)
     for resolution_mm, iterations, keeps in levels:
-        pair = framed(template, resolution_mm, 3), regrid(subject, resolution_mm)
-        poses = _optimised_best_first(
-            *pair, lesion and regrid(lesion, resolution_mm), poses, iterations, threads
-        )[:keeps]
+        pair = framed(template, resolution_mm, 3), averaged_for(subject, resolution_mm)
+        masked = lesion and averaged_for(lesion, resolution_mm)
+        poses = _optimised_best_first(*pair, masked, poses, iterations, threads)[:keeps]
     return poses[0]
 
 
@@ -101,7 +100,7 @@ def _interior(template: Volume) -> Floats32:
 
 def _search(subject: Volume, template: Volume, threads: int) -> list[Affine]:
     """Poses about the centres of mass: the header's, the best near it, and the best distinct ones of all."""
-    fixed, moving = framed(template, _SEARCH_MM, 1), pad(regrid(subject, _SEARCH_MM), 1)
+    fixed, moving = framed(template, _SEARCH_MM, 1), pad(regrid_centred(subject, _SEARCH_MM), 1)
     fixed_centre, fixed_size = _centre_and_size(template)
     moving_centre, moving_size = _centre_and_size(subject)
     rotations = np.concatenate([np.eye(3)[np.newaxis], _even_rotations(_ROTATIONS)])
@@ -127,7 +126,7 @@ def _search(subject: Volume, template: Volume, threads: int) -> list[Affine]:
 
 def _centre_and_size(brain: Volume) -> tuple[Floats64, float]:
     """The centre of the brain's voxels and their largest spread, which a cut-off slab still shows."""
-    voxels = np.argwhere(brain.data[::2, ::2, ::2] > _TISSUE_LEVEL) * 2
+    voxels = np.argwhere(brain.data > _TISSUE_LEVEL)
     points = voxels @ brain.affine[:3, :3].T + brain.affine[:3, 3]
     return points.mean(axis=0), math.sqrt(np.linalg.eigvalsh(np.cov(points.T))[-1])
 

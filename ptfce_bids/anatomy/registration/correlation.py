@@ -14,7 +14,7 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Volume
 from ptfce_bids.image.filters import over_slabs
-from ptfce_bids.image.resampling import covers, linear, transform
+from ptfce_bids.image.resampling import blend, covers, linear, transform
 
 _WINDOW = stencils.box(1)
 _NOISE_VARIANCE = 1e-4  # added to each variance, so that flat regions do not pull
@@ -47,6 +47,7 @@ class LocalCorrelation:
         self._spans = _row_spans(stencils.blurred(self._moments[:1], _WINDOW)[0] > 0)
         self._weights = np.array(self._moments[0] > 0 if weights is None else weights, np.float32)
         _clear_unscanned(brain.data, self._to_brain(affine), self._weights)
+        self.scanned = self._weights > 0
         self.total_weight = max(float(self._weights.sum()), 1.0)
         self._plane_scores = np.zeros(shape[0])
         self._lesion, self._all_weights = lesion, self._weights
@@ -110,7 +111,7 @@ def _clear_unscanned(brain: Floats32, to_brain: Affine, weights: Floats32) -> No
                     weights[i, j, k] = 0
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract", "nnan", "nsz"})
 def _warp(
     template: Floats32,
     brain: Floats32,
@@ -121,17 +122,56 @@ def _warp(
     start: int,
     stop: int,
 ) -> None:
-    """Fill ``products`` with J, J² and IJ."""
+    """Fill ``products`` with J, J² and IJ, by trilinear interpolation.
+
+    A row's positions are found before any voxel is read, which vectorises and takes half the time.
+    """
+    matrix, values = to_brain.astype(np.float32), brain.ravel()
+    strides = np.array([brain[0].size, brain.shape[2], 1]) * (np.array(brain.shape) > 1)
+    corners, fractions = np.empty(template.shape[2], np.uint32), np.empty((3, template.shape[2]), np.float32)
     for i in range(start, stop):
         for j in range(template.shape[1]):
-            for k in range(spans[i, j, 0], spans[i, j, 1]):
-                x, y, z = transform(
-                    to_brain, i + shifts[0, i, j, k], j + shifts[1, i, j, k], k + shifts[2, i, j, k]
-                )
-                value = linear(brain, x, y, z)
-                products[0, i, j, k] = value
-                products[1, i, j, k] = value * value
-                products[2, i, j, k] = value * template[i, j, k]
+            first, last = spans[i, j, 0], spans[i, j, 1]
+            dx, dy, dz = shifts[0, i, j, first:last], shifts[1, i, j, first:last], shifts[2, i, j, first:last]
+            corners[:] = 0
+            for axis in range(3):
+                a, b, c = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2]
+                origin = np.float32(a * i + b * j + c * first + matrix[axis, 3])
+                farthest = np.float32(max(brain.shape[axis] - 1.001, 0))
+                stride, fraction = np.uint32(strides[axis]), fractions[axis]
+                for k in range(len(dx)):
+                    place = origin + a * dx[k] + b * dy[k] + c * (dz[k] + np.float32(np.int32(k)))
+                    place = min(max(place, np.float32(0)), farthest)
+                    below = np.int32(place)
+                    fraction[k] = place - np.float32(below)
+                    corners[k] += np.uint32(below) * stride
+            warped = products[0, i, j, first:last]
+            _interpolate(values, strides, corners, fractions, warped)
+            squares, mixed = products[1, i, j, first:last], products[2, i, j, first:last]
+            fixed = template[i, j, first:last]
+            for k in range(len(warped)):
+                squares[k] = warped[k] * warped[k]
+                mixed[k] = warped[k] * fixed[k]
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def _interpolate(
+    values: Floats32,
+    strides: NDArray[np.int64],
+    corners: NDArray[np.uint32],
+    fractions: Floats32,
+    out: Floats32,
+) -> None:
+    """Within the cells of the flat ``values`` whose first ``corners`` are given."""
+    x, y, z = np.uint64(strides[0]), np.uint64(strides[1]), np.uint64(strides[2])
+    for k in range(len(out)):
+        at = np.uint64(corners[k])
+        a, b, c = fractions[0, k], fractions[1, k], fractions[2, k]
+        row00 = blend(values[at], values[at + z], c)
+        row01 = blend(values[at + y], values[at + y + z], c)
+        row10 = blend(values[at + x], values[at + x + z], c)
+        row11 = blend(values[at + x + y], values[at + x + y + z], c)
+        out[k] = blend(blend(row00, row01, b), blend(row10, row11, b), a)
 
 
 @kernel(fastmath={"contract", "reassoc"})

@@ -1,4 +1,9 @@
-"""Nonlinear registration: a smooth, invertible warp, from small steps that raise local correlation."""
+"""Nonlinear registration: the smooth, invertible warp of least energy, found from coarse to fine.
+
+    energy = the mismatch with the template (match.py) + the deformation's elastic energy (regulariser.py)
+
+settings.py weighs the terms at each place, and descent.py lowers their sum.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,30 +11,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptfce_bids.anatomy.lesions import cut_out, inpaint_lesion
-from ptfce_bids.anatomy.registration import stencils
 from ptfce_bids.anatomy.registration.correlation import LocalCorrelation
+from ptfce_bids.anatomy.registration.descent import descend
 from ptfce_bids.anatomy.registration.invertibility import invert, pin_faces, unfold
+from ptfce_bids.anatomy.registration.match import Match, csf_level
 from ptfce_bids.anatomy.registration.pyramid import framed, prepare_both, share_of
-from ptfce_bids.anatomy.registration.stencils import plane_gradient
-from ptfce_bids.anatomy.registration.ventricles import Ventricles, fluid_level
-from ptfce_bids.anatomy.template import WORKING_MM, Template
-from ptfce_bids.core.jit import kernel
+from ptfce_bids.anatomy.registration.regulariser import Elasticity
+from ptfce_bids.anatomy.registration.settings import DEFAULT_SETTINGS, WarpSettings
+from ptfce_bids.anatomy.template import WORKING_MM, DeepStructures, Template
 from ptfce_bids.core.threads import keeping_threads, map_threads
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.fields import field_of
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.resampling import resample, resample_affine
 
-# Voxel size, empty voxels around the template's brain, and iterations.
-_LEVELS = ((8.0, 3, 20), (4.0, 4, 40), (2.0, 5, 22))
-
-# Lengths are in voxels of the current level.
-_FORCE_BLUR = stencils.gaussian(0.9)
-_SHIFT_BLUR = stencils.gaussian(0.53)  # at every iteration: the stiffness of the warp
-_LONGEST_PUSH = 0.5
-_STRONG_FORCE = 3.3  # a push is proportional to a weaker force, and levels off with a stronger one
-_MOMENTUM = 0.7
+_LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
+# A structure's zone is its share, blurred to this width in mm, times this gain, and at most 1.
+_DEEP_ZONE = (8.0, 4.0)  # it reaches about 3 mm beyond a nucleus, and fades over the next 4
+_CSF_ZONE = (10.0, 8.0)  # about 5 mm beyond the ventricles, where a wide one's wall lies at first
 
 
 @dataclass(frozen=True)
@@ -41,49 +41,99 @@ class Warp:
 
 
 def register_nonlinear(
-    brain: Volume, template: Template, affine: Affine, *, lesion: Volume | None = None, threads: int = 1
+    brain: Volume,
+    template: Template,
+    affine: Affine,
+    *,
+    lesion: Volume | None = None,
+    settings: WarpSettings = DEFAULT_SETTINGS,
+    threads: int = 1,
 ) -> Warp:
     """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
 
     ``brain`` is 0 outside its mask. A ``lesion`` is masked in a first pass, and filled with the warped
     template for a second: masking also costs the windows that it shares with healthy tissue.
     """
-    if lesion:
-        first = _register(brain, template, affine, lesion, threads)
-        model = resample(template.at(WORKING_MM), first.inverse, brain, order=1, threads=threads)
-        brain = inpaint_lesion(brain, lesion, model)
-    return _register(brain, template, affine, None, threads)
-
-
-def _register(brain: Volume, template: Template, affine: Affine, lesion: Volume | None, threads: int) -> Warp:
-    template_brain, ventricles = template.at(WORKING_MM), template.deep_structures.ventricles
     with keeping_threads(threads):
-        subject, fixed = prepare_both(cut_out(brain, lesion), template_brain, threads)
-        share = share_of(lesion, subject)
-        fluid = fluid_level(fixed, ventricles, np.eye(4)), fluid_level(subject, ventricles, affine, share)
+        if lesion:
+            first = _register(brain, template, affine, lesion, settings, threads)
+            model = resample(template.at(WORKING_MM), first.inverse, brain, order=1, threads=threads)
+            brain = inpaint_lesion(brain, lesion, model)
+        return _register(brain, template, affine, None, settings, threads)
 
-        def metric_at(level: tuple[float, int, int]) -> LocalCorrelation:
-            resolution_mm, margin, _ = level
-            return LocalCorrelation(
-                framed(fixed, resolution_mm, margin),
-                regrid(subject, resolution_mm),
-                affine,
-                lesion=share and regrid(share, resolution_mm),
-                threads=threads,
-            )
 
-        shifts, frame = np.zeros((3, 1, 1, 1), np.float32), fixed.affine
-        for metric, (_, _, iterations) in zip(map_threads(metric_at, _LEVELS, threads), _LEVELS, strict=True):
-            shifts, frame = _carried(shifts, frame, metric.template, threads), metric.template.affine
-            _ascend(
-                metric, Ventricles(ventricles, metric.template, fluid), affine, shifts, iterations, threads
-            )
-            unfold(shifts, threads)
-        halves: tuple[Callable[[], Field], ...] = (
-            lambda: field_of(_carried(shifts, frame, template_brain, 1), template_brain.affine, affine),
-            lambda: invert(shifts, frame, affine, brain, threads),
+def _register(
+    brain: Volume,
+    template: Template,
+    affine: Affine,
+    lesion: Volume | None,
+    settings: WarpSettings,
+    threads: int,
+) -> Warp:
+    template_brain = template.at(WORKING_MM)
+    deep = template.deep_structures
+    subject, fixed = prepare_both(cut_out(brain, lesion), template_brain, threads)
+    share = share_of(lesion, subject)
+    levels = csf_level(fixed, deep.ventricles, np.eye(4)), csf_level(subject, deep.ventricles, affine, share)
+    zones = _Zones(deep, settings)
+    shifts = np.zeros((3, 1, 1, 1), np.float32)
+    frame = fixed.affine
+    for resolution_mm, margin in _LEVELS:
+        grid = framed(fixed, resolution_mm, margin)
+        shifts = _carried(shifts, frame, grid, threads)
+        frame = grid.affine
+        pin_faces(shifts)
+        # The brain is blurred but keeps its voxels: which of them a coarser grid kept would steer the warp.
+        blurred = averaged_for(subject, resolution_mm, threads)
+        masked = share and averaged_for(share, resolution_mm, threads)
+        correlation = LocalCorrelation(grid, blurred, affine, lesion=masked, threads=threads)
+        match = Match(correlation, affine, zones.csf_weights(grid), levels)
+        descend(shifts, match, zones.elasticity(grid, threads), threads)
+        unfold(shifts, threads)
+    halves: tuple[Callable[[], Field], ...] = (
+        lambda: field_of(_carried(shifts, frame, template_brain, 1), template_brain.affine, affine),
+        lambda: invert(shifts, frame, affine, brain, threads),
+    )
+    return Warp(*map_threads(lambda make: make(), halves, threads))
+
+
+class _Zones:
+    """The settings as maps in the template's space."""
+
+    def __init__(self, deep: DeepStructures, settings: WarpSettings) -> None:
+        self._settings = settings
+        self._ventricles = deep.ventricles
+        nuclei = Volume(np.maximum(deep.nuclei.data, deep.caudate.data), deep.nuclei.affine)
+        self._nuclei = _widened(nuclei, *_DEEP_ZONE)
+        self._medial_temporal = _widened(deep.medial_temporal, *_DEEP_ZONE)
+        near_csf = np.maximum(_widened(deep.ventricles, *_CSF_ZONE).data, self._medial_temporal.data)
+        self._near_csf = Volume(near_csf * (near_csf > 0.01), deep.ventricles.affine)
+
+    def csf_weights(self, grid: Volume) -> Floats32:
+        return self._settings.csf_weight * _on_grid(self._near_csf, grid)
+
+    def elasticity(self, grid: Volume, threads: int) -> Elasticity:
+        settings = self._settings
+        nuclei = _on_grid(self._nuclei, grid)
+        medial_temporal = _on_grid(self._medial_temporal, grid)
+        ventricles = _on_grid(self._ventricles, grid)
+        stiffness = settings.cortex_stiffness * np.minimum(
+            (settings.nuclei_stiffness / settings.cortex_stiffness) ** nuclei,
+            (settings.medial_temporal_stiffness / settings.cortex_stiffness) ** medial_temporal,
         )
-        return Warp(*map_threads(lambda make: make(), halves, threads))
+        stiffness += ventricles**2 * (settings.ventricle_stiffness - stiffness)
+        is_deep = np.maximum(nuclei, medial_temporal)
+        volume = settings.cortex_volume_stiffness * (1 - is_deep) + settings.nuclei_volume_stiffness * nuclei
+        # A voxel's Jacobian draws on its neighbours, so even a small share of ventricle must free it.
+        return Elasticity(stiffness, volume * (1 - 3 * ventricles).clip(min=0), settings.bending, threads)
+
+
+def _widened(share: Volume, fwhm_mm: float, gain: float) -> Volume:
+    return Volume((gain * smooth(share, fwhm_mm).data).clip(max=1), share.affine)
+
+
+def _on_grid(share: Volume, grid: Volume) -> Floats32:
+    return resample_affine(averaged_for(share, float(grid.spacing.max())), np.eye(4), grid, order=1).data
 
 
 def _carried(shifts: Floats32, frame: Affine, grid: Volume, threads: int) -> Floats32:
@@ -96,48 +146,3 @@ def _carried(shifts: Floats32, frame: Affine, grid: Volume, threads: int) -> Flo
             for component, scale in zip(components, scales, strict=True)
         ]
     )
-
-
-def _ascend(
-    metric: LocalCorrelation,
-    ventricles: Ventricles,
-    affine: Affine,
-    shifts: Floats32,
-    iterations: int,
-    threads: int,
-) -> None:
-    forces, velocity, composed = np.zeros((3, *shifts.shape), np.float32)
-    for _ in range(iterations):
-        metric.score(affine, shifts)
-        pulls = metric.forces()
-        ventricles.add_forces(pulls, metric.warped, metric.spared)
-        stencils.blur_then(pulls, _FORCE_BLUR, forces, threads, _advance, forces, velocity, shifts, composed)
-        stencils.blur(composed, _SHIFT_BLUR, shifts, threads)
-        ventricles.soften(composed, shifts, _SHIFT_BLUR)
-        pin_faces(shifts)
-    ventricles.round_off(shifts)
-    pin_faces(shifts)
-
-
-@kernel(fastmath={"contract"})
-def _advance(
-    forces: Floats32, velocity: Floats32, shifts: Floats32, out: Floats32, start: int, stop: int
-) -> None:
-    """Push the velocity v, and compose it with the shifts u: v(x) + u(x + v(x)), to first order in v."""
-    size = shifts[0, 0].size
-    slopes, gain = np.zeros((3, size), np.float32), np.empty(size, np.float32)
-    for i in range(start, stop):
-        fx, fy, fz = forces[0, i].ravel(), forces[1, i].ravel(), forces[2, i].ravel()
-        for k in range(size):
-            squared = fx[k] * fx[k] + fy[k] * fy[k] + fz[k] * fz[k]
-            gain[k] = np.float32(_LONGEST_PUSH) / np.sqrt(squared + np.float32(_STRONG_FORCE**2))
-        for axis in range(3):
-            force, v = forces[axis, i].ravel(), velocity[axis, i].ravel()
-            for k in range(size):
-                v[k] = np.float32(_MOMENTUM) * v[k] + gain[k] * force[k]
-        vx, vy, vz = velocity[0, i].ravel(), velocity[1, i].ravel(), velocity[2, i].ravel()
-        for axis in range(3):
-            plane_gradient(shifts[axis], i, slopes)
-            u, v, composed = shifts[axis, i].ravel(), velocity[axis, i].ravel(), out[axis, i].ravel()
-            for k in range(size):
-                composed[k] = u[k] + v[k] + slopes[0, k] * vx[k] + slopes[1, k] * vy[k] + slopes[2, k] * vz[k]

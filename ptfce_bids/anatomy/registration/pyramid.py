@@ -1,12 +1,15 @@
-"""The two brains at each of the resolutions at which they are compared."""
+"""The two brains at each of the resolutions at which they are compared.
+
+Each coarser grid has a voxel at the brain's centre of mass, so none depends on where the scan's begins.
+"""
 
 import numpy as np
 
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.filters import as_floats
-from ptfce_bids.image.grids import bounding_box, crop, pad, regrid
+from ptfce_bids.image.filters import as_floats, averaged_for
+from ptfce_bids.image.grids import bounding_box, crop, pad, regrid_centred
 from ptfce_bids.image.resampling import resample_affine
 
 FINEST_MM = 2.0
@@ -20,7 +23,7 @@ _MARGIN_MM = 16.0  # room for the blur of the coarsest level
 
 def share_of(lesion: Volume | None, prepared: Volume) -> Volume | None:
     """The lesion's share of each voxel of the prepared brain."""
-    return lesion and resample_affine(regrid(lesion, FINEST_MM), np.eye(4), prepared, order=1)
+    return lesion and resample_affine(averaged_for(lesion, FINEST_MM), np.eye(4), prepared, order=1)
 
 
 def prepare_both(brain: Volume, template_brain: Volume, threads: int) -> list[Volume]:
@@ -36,13 +39,7 @@ def prepare(brain: Volume, what: str, threads: int) -> Volume:
             "Check the voxel size in the header."
         )
     margin = round(_MARGIN_MM / brain.spacing.min())
-    step = np.maximum(np.round(FINEST_MM / brain.spacing), 1).astype(int)
-    # Whole steps keep the cut grid on the centres of the uncut one.
-    box = tuple(
-        slice(axis.start - axis.start % stride, axis.stop)
-        for axis, stride in zip(bounding_box(brain.data, margin), step, strict=True)
-    )
-    cut = crop(brain, box)
+    cut = crop(brain, bounding_box(brain.data, margin))
     if not np.isfinite(cut.data).all():
         raise DataError(f"The {what} holds NaN or infinite values, so it cannot be registered.")
     if np.count_nonzero(cut.data > 0) * cut.voxel_mm3 < _LEAST_BRAIN_MM3:
@@ -50,12 +47,12 @@ def prepare(brain: Volume, what: str, threads: int) -> Volume:
             f"The {what} is empty or under {_LEAST_BRAIN_MM3 / 1000:g} ml, so it cannot be registered. "
             "Check the brain mask and the voxel size in the header."
         )
-    coarse = regrid(cut, FINEST_MM, threads=threads)
+    coarse = regrid_centred(cut, FINEST_MM, threads=threads)
     bright = np.percentile(coarse.data[coarse.data > 0], _BRIGHT_PERCENTILE)
     return Volume(as_floats(np.clip(coarse.data / bright, 0, _BRIGHTEST)), coarse.affine)
 
 
 def framed(template: Volume, resolution_mm: float, margin: int) -> Volume:
     """The template at that resolution, with a margin of that many zeros around its brain's box."""
-    coarse = regrid(template, resolution_mm)
+    coarse = regrid_centred(template, resolution_mm)
     return pad(crop(coarse, bounding_box(coarse.data > _FAINT_LEVEL)), margin)

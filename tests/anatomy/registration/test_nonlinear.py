@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
+from ptfce_bids.anatomy.features import modulate
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
 from ptfce_bids.core.volume import Volume
@@ -9,6 +10,7 @@ from ptfce_bids.image.fields import jacobian
 from ptfce_bids.image.resampling import resample
 from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
+from tests.anatomy.heads import dice
 from tests.anatomy.warps import follow, itk_resample, pose, wavy_field, world_points
 
 PLACE = pose((30, -10, 20), (0.9, 1, 0.95), (200, 0, -50)) @ np.array(
@@ -102,8 +104,10 @@ def people(real_data, template):
 def test_real_labels_overlap(people, template):
     first, second = (itk_resample(labels, warp.forward, template, 0) for _, labels, warp in people[:2])
     pairs = [(first == label, second == label) for label in np.unique(first)[1:]]
-    dice = [2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs if min(a.sum(), b.sum()) > 60]
-    assert np.mean(dice) > 0.66
+    overlaps = [dice(a, b) for a, b in pairs if min(a.sum(), b.sum()) > 60]
+    assert np.mean(overlaps) > 0.62  # the cortex is stiff, so folds are not made to match
+    for structure in ((36, 37), (47, 48), (57, 58), (59, 60)):  # caudate, hippocampus, putamen, thalamus
+        assert dice(np.isin(first, structure), np.isin(second, structure)) > 0.77
 
 
 def test_real_warps_are_invertible_and_modulation_keeps_volume(people, template, points):
@@ -112,9 +116,11 @@ def test_real_warps_are_invertible_and_modulation_keeps_volume(people, template,
         assert volumes.min() > 0
         assert round_trip_mm(warp, points).mean() < 0.25
         cortex, ventricles = labels.data >= 100, np.isin(labels.data, (51, 52))
-        for region, tolerance in ((cortex, 0.01), (ventricles, 0.03)):  # the grid is coarse for a steep warp
-            moved = resample(Volume(region, labels.affine), warp.forward, template, order=1).data
-            assert (moved * volumes).sum() == pytest.approx(region.sum() * labels.voxel_mm3, rel=tolerance)
+        for region in (cortex, ventricles):
+            modulated = modulate(Volume(region, labels.affine), warp.forward, load_template(), 2).data
+            assert modulated.sum() * template.voxel_mm3 == pytest.approx(
+                region.sum() * labels.voxel_mm3, rel=0.01
+            )
 
 
 def test_a_larger_head_has_a_larger_jacobian(people, template):

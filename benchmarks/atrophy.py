@@ -1,0 +1,190 @@
+"""How much of a known loss does the grey-matter map show, and how large is it beside people's scatter?
+
+    PTFCE_BIDS_TEST_DATA=... python benchmarks/atrophy.py SCRATCH_DIR IXI_DERIVATIVES [--ants-people ID ...]
+
+Nine structures of one hemisphere are shrunk in labelled scans (shrinking.py), and the command processes the
+healthy and the shrunken scan apart. IXI_DERIVATIVES is a finished run with --preset vbm. For each structure:
+
+    Share   the grey matter lost within 2 mm of its label, over the volume that its label lost
+    Gain    the largest rise within 10 mm, after smoothing, over the mean fall in its core
+    d       the relative fall in its core, after smoothing, over IXI's scatter there
+
+ANTs' maps come from N4, SyN and Atropos. They have no d, which would need all of IXI from ANTs.
+"""
+
+import argparse
+import json
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from artefacts import cropped
+from grey_matter import GRID, VOXEL_ML, atropos, derivative, our_map, preprocess, scan_of, source, warp_of
+from measure import data_folder, print_table
+from scipy import ndimage
+from shrinking import shrink
+
+from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.resampling import resample, resample_affine
+from ptfce_bids.io.nifti import read_mask, read_volume, write_volume
+from ptfce_bids.io.templates import load_template
+
+# Each person's shrunken side. The warp's settings were chosen on the first four, and on IXI's first 40.
+TUNED = {"1000": "left", "1013": "right", "1119": "right", "1002": "left"}
+OTHERS = {"1001": "right", "1014": "left", "1113": "right", "1125": "left"}
+N_IXI_TUNED = 40
+# Neuromorphometrics' labels on the right, and the share that is to be lost. The left's are 1 greater.
+STRUCTURES = {
+    "Hippocampus": ((47,), 0.2),
+    "Amygdala": ((31,), 0.2),
+    "Putamen": ((57,), 0.15),
+    "Thalamus": ((59,), 0.15),
+    "Caudate": ((36,), 0.15),
+    "Precentral gyrus": ((182,), 0.15),
+    "Middle frontal gyrus": ((142,), 0.15),
+    "Precuneus": ((168,), 0.15),
+    "Insula": ((102, 172), 0.15),
+}
+CORE = 0.75  # of the peak of the smoothed label
+LEAST_GREY = 0.2
+
+Maps = tuple[np.ndarray, np.ndarray, np.ndarray]  # healthy, shrunken, and the healthy scan's labels
+
+
+def losses_of(person: str) -> dict[str, tuple[tuple[int, ...], float]]:
+    is_left = (TUNED | OTHERS)[person] == "left"
+    return {name: (tuple(np.add(right, is_left)), share) for name, (right, share) in STRUCTURES.items()}
+
+
+def plant(scratch: Path, person: str) -> dict[str, float]:
+    """Write the shrunken scan, unless it is there, and give the ml that each structure lost."""
+    path, truth = scan_of(scratch, f"{person}shrunk"), scratch / f"lost-{person}.json"
+    if not truth.exists():
+        image = cropped(source(person))
+        scan = Volume(image.get_fdata(dtype=np.float32), image.affine)
+        labels = resample_affine(read_volume(source(person, "labels")), np.eye(4), scan, order=0).data
+        atrophy = shrink(scan.data, labels, losses_of(person))
+        print(
+            f"{person} lost {atrophy.signal_ratio:.2f} times the signal that its labels' loss accounts for."
+        )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nib.save(nib.Nifti1Image(atrophy.scan, image.affine), path)
+        truth.write_text(json.dumps(atrophy.lost_ml))
+    return json.loads(truth.read_text())
+
+
+def smoothed(image: np.ndarray) -> np.ndarray:
+    return smooth(Volume(image, GRID.affine), 8).data
+
+
+def ixi_scatter(out: Path, people: slice) -> np.ndarray:
+    """The SD over the mean, given age, sex and head size; NaN where there is little grey matter."""
+    table = pd.read_csv(data_folder() / "ixi/participants.tsv", sep="\t").dropna(subset=["age", "sex"])[
+        people
+    ]
+    labels = table.participant_id.str[4:]
+    maps = np.stack([smoothed(read_volume(derivative(out, label, "label-GM")).data) for label in labels])
+    sizes = [read_mask(derivative(out, label, "mask")).data.sum() * VOXEL_ML for label in labels]
+    design = np.column_stack([np.ones(len(table)), table.age, pd.factorize(table.sex)[0], sizes])
+    mean = maps.mean(axis=0)
+    inside = (mean > LEAST_GREY) & (GRID.data > 0)
+    squares = np.linalg.lstsq(design, maps[:, inside])[1]
+    scatter = np.full(mean.shape, np.nan)
+    scatter[inside] = np.sqrt(squares / (len(design) - design.shape[1])) / mean[inside]
+    return scatter
+
+
+def our_maps(scratch: Path, person: str) -> Maps:
+    forward = warp_of(scratch / "out", person).forward
+    labels = resample(read_volume(source(person, "labels")), forward, GRID, order=0).data
+    return our_map(scratch, person), our_map(scratch, f"{person}shrunk"), labels
+
+
+def ants_maps(scratch: Path, person: str) -> Maps:
+    import ants
+
+    with tempfile.TemporaryDirectory() as folder:
+
+        def as_ants(volume: Volume) -> "ants.ANTsImage":
+            write_volume(Path(folder, "image.nii"), volume)
+            return ants.image_read(f"{folder}/image.nii")
+
+        template, priors = as_ants(GRID), load_template().priors
+        maps = []
+        for label in (f"{person}shrunk", person):
+            scan = ants.image_read(str(scan_of(scratch, label)))
+            mask = ants.threshold_image(scan, 1e-3)
+            corrected = ants.n4_bias_field_correction(scan, mask)
+            found = ants.registration(template, corrected, "SyN", outprefix=f"{folder}/{label}")
+            forth = partial(ants.apply_transforms, template, transformlist=found["fwdtransforms"])
+            back = partial(ants.apply_transforms, scan, transformlist=found["invtransforms"])
+            grey = atropos(
+                corrected, mask, back(as_ants(priors.grey)).numpy(), back(as_ants(priors.white)).numpy()
+            )
+            field, matrix = found["fwdtransforms"]
+            size = abs(np.linalg.det(ants.read_transform(matrix).parameters[:9].reshape(3, 3)))
+            jacobian = size * ants.create_jacobian_determinant_image(template, field).numpy()
+            maps.append(forth(ants.smooth_image(grey, 3**0.5, FWHM=True)).numpy() * jacobian)
+        labels = forth(as_ants(read_volume(source(person, "labels"))), interpolator="nearestNeighbor")
+    return maps[1], maps[0], labels.numpy()
+
+
+def measure(person: str, maps: Maps, lost_ml: dict[str, float], scatter: np.ndarray) -> pd.DataFrame:
+    healthy, shrunken, labels = maps
+    level, fall = smoothed(healthy), smoothed(healthy - shrunken)
+    rows = {}
+    for name, (codes, _) in losses_of(person).items():
+        part = np.isin(labels, codes)
+        nearness = smoothed(part)
+        core = nearness > CORE * nearness.max()
+        distance_mm = ndimage.distance_transform_edt(~part, sampling=2)
+        rows[name] = {
+            "Share": (healthy - shrunken)[distance_mm <= 2].sum() * VOXEL_ML / lost_ml[name],
+            "Gain": max(-fall[distance_mm <= 10].min(), 0) / fall[core].mean(),
+            "d": fall[core].sum() / level[core].sum() / np.nanmean(scatter[core]),
+        }
+    return pd.DataFrame(rows).T
+
+
+def summarise(
+    scratch: Path, people: list[str], maps_of: Callable[[Path, str], Maps], scatter: np.ndarray
+) -> pd.DataFrame:
+    tables = [measure(person, maps_of(scratch, person), plant(scratch, person), scatter) for person in people]
+    table = pd.concat(tables).groupby(level=0, sort=False).mean()
+    table.loc["Mean"] = table.mean()
+    return table
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scratch", type=Path)
+    parser.add_argument("ixi", type=Path)
+    parser.add_argument("--ants-people", nargs="+", default=[], help="ANTs is slow")
+    arguments = parser.parse_args()
+    scratch = arguments.scratch.absolute()
+    people = [*TUNED, *OTHERS]
+    for person in people:
+        plant(scratch, person)
+    preprocess(scratch, people, ("", "shrunk"))
+
+    scatter = ixi_scatter(arguments.ixi, slice(None))
+    untuned = ixi_scatter(arguments.ixi, slice(N_IXI_TUNED, None))
+    print(f"Median scatter of IXI: {np.nanmedian(scatter):.1%}; not tuned on: {np.nanmedian(untuned):.1%}\n")
+    tables = {
+        "tuned on": summarise(scratch, list(TUNED), our_maps, scatter),
+        "others": summarise(scratch, list(OTHERS), our_maps, scatter),
+    }
+    if arguments.ants_people:
+        for name, maps_of in (("ANTs", ants_maps), ("ours in the same people", our_maps)):
+            tables[name] = summarise(scratch, arguments.ants_people, maps_of, scatter).drop(columns="d")
+    table = pd.concat(tables, axis=1).round(2)
+    print_table(("Structure", *(f"{what}, {who}" for who, what in table.columns)), table.itertuples())
+
+
+if __name__ == "__main__":
+    main()
