@@ -12,6 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage, special
 
 from ptfce_bids.anatomy.bias_field import clean_intensities
 from ptfce_bids.core.errors import DataError, warn
@@ -44,6 +45,8 @@ _TINY = 1e-8
 # Where fair and poor begin, for noise, blur in voxels of 1 mm or more, and movement. The mild faults of
 # benchmarks/artefacts.py make a clean scan fair, and twice their strength makes it poor.
 _GRADES = {"poor": (7.5, 3.5, 1.4), "fair": (4.5, 2.5, 1.15)}
+# Of noise, blur, movement and entropy. Blur counts double, since it also hides noise. Set on six IXI heads.
+_COSTS = (1 / 3, 2.0, 4.0, 15.0)
 # Of the brain's voxels at its highest value. Real scans have under 0.2% in benchmarks/scan_checks.py.
 _MOST_CLIPPED = 0.015
 
@@ -80,6 +83,23 @@ def score_scan(head: Volume, mask: Volume) -> ScanQuality | None:
     graded = noise, blur / max(brain.voxel_mm3 ** (1 / 3), 1), motion
     grades = (grade for grade, limits in _GRADES.items() if np.greater(graded, limits).any())
     return ScanQuality(noise, blur, motion, next(grades, "good"))
+
+
+def scan_cost(scores: ScanQuality, corrected: Volume) -> float:
+    """One number to compare one head's scans by. It rises by about 1 as a score goes from fair to poor.
+
+    ``corrected`` is the brain, free of bias. Among scans of the same anatomy, the entropy of its histogram
+    shows every fault that mixes the tissues, even the movement that the scores miss.
+    """
+    steps = np.maximum(np.rint(_LATTICE_MM / corrected.spacing), 1).astype(int)
+    thinned = corrected.data[tuple(slice(None, None, step) for step in steps)]
+    values = thinned[ndimage.binary_erosion(thinned > 0, iterations=2)]
+    if not values.size or not values.std():
+        return math.inf
+    values = values / np.percentile(values, 85)
+    shares = np.histogram(values, 100, (0, 1.4))[0] / values.size
+    entropy = special.entr(shares).sum() - math.log(values.std())
+    return float(np.dot([scores.noise, scores.blur, scores.motion, entropy], _COSTS))
 
 
 def flag_poor_scans(scans: Mapping[str, SubjectSummary]) -> dict[str, str]:

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from ptfce_bids.core.errors import Diagnostic
-from ptfce_bids.diagnostics import assumptions, findings, identity, robustness, scan_warnings
+from ptfce_bids.diagnostics import acquisition, assumptions, findings, identity, robustness, scan_warnings
 from ptfce_bids.diagnostics.evidence import Evidence
 
 CHECKS: tuple[Callable[[Evidence], Iterable[Diagnostic]], ...] = (
     scan_warnings.check_scans,
+    acquisition.check_acquisition,
     identity.check_identity,
     assumptions.check_least_p,
     assumptions.check_units,

@@ -1,7 +1,7 @@
-"""What goes with a tested term: the scans' quality, an aspect of their protocol, or the site."""
+"""What goes with a tested term: the scans' quality, a field of their protocol, or the site."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ptfce_bids.design.model import Design
 from ptfce_bids.design.variables import level_names
 from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.linear.refitting import PartialModel
+from ptfce_bids.io.protocols import UNSTATED
 
 QUALITY = "scan quality"
 SCORES = tuple(name for name, measure in MEASURES.items() if measure.part_of == "scan_quality")
@@ -31,6 +32,9 @@ class Confounder:
     in_model: bool
     parts: Sequence[ScanAssociation] = ()  # of each score of quality
     suspects: Mapping[str, Floats64] = field(default_factory=dict)  # each row's value of what goes with it
+    stated: Mapping[str, Sequence[str]] = field(
+        default_factory=dict
+    )  # the protocol's fields, and their values
 
 
 def quality_scores(design: Design, cohort: Cohort) -> Floats64 | None:
@@ -47,15 +51,31 @@ def find_confounders(
 ) -> list[Confounder]:
     """Hold each property of the scans against a contrast, once the model's other terms are allowed for.
 
-    ``protocols`` has each row's value, by its label, of each aspect in which the scans differ.
+    ``protocols`` has each row's value, by its label, of each field in which the scans differ.
     """
-    factors = {aspect: [values[row] for row in design.rows] for aspect, values in protocols.items()}
-    if "site" in design.role_values:
-        factors["site"] = level_names(design.role_values["site"])
     model = test.refit()
     found = [None if scores is None else _of_quality(design, test, scores)]
-    found += [_of_factor(model, name, values) for name, values in factors.items()]
+    fields = {name: [values[row] for row in design.rows] for name, values in protocols.items()}
+    found += _of_protocol(model, fields)
+    if "site" in design.role_values:
+        found.append(_of_factor(model, "site", level_names(design.role_values["site"])))
     return [confounder for confounder in found if confounder]
+
+
+def _of_protocol(model: PartialModel, fields: Mapping[str, list[str]]) -> Iterator[Confounder]:
+    """One for each way in which the fields divide the rows, with Bonferroni's correction over those."""
+    divisions: dict[tuple[int, ...], list[str]] = {}
+    for name, values in fields.items():
+        codes = {UNSTATED: -1}
+        division = tuple(codes.setdefault(value, len(codes)) for value in values)
+        divisions.setdefault(division, []).append(name)
+    for first, *others in divisions.values():
+        stating = model.without(np.array(fields[first]) == UNSTATED)
+        if one := _of_factor(stating, first, fields[first], _CHANCE / len(divisions)):
+            stated = {
+                name: sorted(set(fields[name]) - {UNSTATED}, key=natural_key) for name in (first, *others)
+            }
+            yield replace(one, stated=stated)
 
 
 def _of_quality(design: Design, test: ContrastTest, scores: Floats64) -> Confounder | None:
@@ -79,14 +99,16 @@ def _of_quality(design: Design, test: ContrastTest, scores: Floats64) -> Confoun
     return Confounder(QUALITY, scores, together, evidence, test.refit().allows_for(scores), parts, suspects)
 
 
-def _of_factor(model: PartialModel, name: str, values: list[str]) -> Confounder | None:
+def _of_factor(
+    model: PartialModel, name: str, values: list[str], chance: float = _CHANCE
+) -> Confounder | None:
     levels = sorted(set(values), key=natural_key)
     if len(set(levels) - {"n/a"}) < 2:
         return None
     columns = (np.array(values)[:, np.newaxis] == levels).astype(float)
     if not (found := model.association(columns)):
         return None
-    association = ScanAssociation(name, abs(found[0]), found[1], found[1] < _CHANCE)
+    association = ScanAssociation(name, abs(found[0]), found[1], found[1] < chance)
     suspects = {}
     if association.goes_with:
         each = [model.association(column[:, np.newaxis]) or (0, 1) for column in columns.T]

@@ -53,7 +53,8 @@ class _Verdict:
 
     def confounded(self) -> Diagnostic | None:
         """The warning that the finding cannot be told from a property of the scans, if it cannot."""
-        for one in sorted(self._confounders, key=lambda one: -one.association.correlation):
+        # What the scans state comes before a guess from their noise or blur.
+        for one in sorted(self._confounders, key=lambda one: (not one.stated, -one.association.correlation)):
             if one.association.goes_with and (doubt := self._doubt(one)):
                 what = one.name if one.name == QUALITY else f"the scans' {one.name}"
                 return Diagnostic(

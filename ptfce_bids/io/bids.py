@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -12,21 +13,32 @@ from typing import Any
 
 from ptfce_bids.core.errors import (
     DataError,
+    Diagnostic,
     InvalidDatasetError,
     MissingInputError,
     NothingSelectedError,
     PtfceError,
     UsageError,
+    report,
     warn,
 )
 from ptfce_bids.core.names import listing, natural_key, shell_word
 from ptfce_bids.io.files import read_record
-from ptfce_bids.io.scans import Scan, has_scans, sessions_in_order, with_prefix
-from ptfce_bids.io.tables.session_order import says_first
+from ptfce_bids.io.scans import (
+    Scan,
+    earlier_sessions,
+    explain_absence,
+    has_scans,
+    sessions_in_order,
+    with_prefix,
+)
+from ptfce_bids.io.tables.session_order import SessionOrder, says_first
 from ptfce_bids.io.tables.text import read_edited_json_quietly
 
 Filters = Mapping[str, Sequence[object]]  # pybids' name of an entity: its accepted values
 _PYBIDS_QUERY = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)(: \d>)?")
+_NO_AGENT = ("none", "no", "pre", "native", "nogad")  # as labels of ce-
+_USUAL_SESSION = 0.25  # of the subjects; a label that fewer share may be a date
 _SKIP_HINT = "Mend the dataset, or pass --skip-bids-validation."
 _FOLDERS = ("", "mri/", "*/", "*/mri/", "*/anat/", "*/anat/mri/", "*/ses-*/anat/", "*/ses-*/anat/mri/")
 _MODULATED = ("smwp1*.nii*", "mwp1*.nii*")  # CAT12's grey matter, smoothed or not
@@ -73,37 +85,48 @@ def check_dataset(root: Path, *, validate: bool) -> None:
 
 
 def select_scans(
-    root: Path, candidates: Mapping[str, Sequence[Scan]], query: Query, *, all_sessions: bool = False
+    root: Path,
+    candidates: Mapping[str, Sequence[Scan]],
+    query: Query,
+    *,
+    all_sessions: bool = False,
+    rank: Callable[[Scan], Any] = lambda scan: 0,
 ) -> Selection:
-    """Of the scans that the query accepts, one for each subject, or for each session."""
+    """Of the scans that the query accepts, one for each subject, or for each session.
+
+    Names decide the session and rule out a contrast agent. Of the scans that are then left, that with the
+    lowest ``rank`` is taken, or else that with the plainest name. The others are its ``rivals``.
+    """
     if absent := sorted({with_prefix("sub-", label) for label in query.subjects} - set(candidates)):
         raise NothingSelectedError(f"{root} has no subject {', '.join(absent)}.")
-    selection, choices, guesses = Selection({}, {}), {}, {}
+    selection = Selection({}, {})
+    choices = []
+    orders = {}
     for subject, files in candidates.items():
-        if query.validate:
-            _check_names(files)
-        accepted = [scan for scan in files if query.wants_session(scan) and _accepts(query.filters, scan)]
+        accepted = _accepted(files, query)
         if not accepted:
             selection.without_scan[subject] = (
-                "no T1w scan that the filters accept" if files else "no T1w scan"
+                "no T1w scan that the filters accept" if files else explain_absence(root, subject)
             )
             continue
-        order = sessions_in_order(accepted)
+        orders[subject] = order = sessions_in_order(accepted)
         accepted.sort(key=lambda scan: _preference(scan, order.labels))
-        chosen = _one_a_session(accepted, query, selection.without_scan) if all_sessions else accepted[:1]
-        selection.scans[subject] = tuple(chosen)
-        for scan in chosen:
-            alternatives = [other for other in accepted if not all_sessions or other.session == scan.session]
-            if len(alternatives) > 1:
-                choices[scan] = alternatives
-        first_is_guess = order.is_guess and not says_first(order.labels)
-        if first_is_guess and not all_sessions:  # a model of all sessions has a warning of its own
-            guesses[subject] = order.labels
+        by_name = _one_a_session(accepted, query, selection.without_scan) if all_sessions else accepted[:1]
+        selection.scans[subject] = tuple(_best(scan, accepted, rank) for scan in by_name)
+        for scan in selection.scans[subject]:
+            if sum(not all_sessions or other.session == scan.session for other in accepted) > 1:
+                choices.append(scan)
     if not selection.scans:
         raise NothingSelectedError(
             _why_nothing(root, [scan for files in candidates.values() for scan in files], query)
         )
-    _warn_of_choices(choices, guesses, all_sessions=all_sessions)
+    if not all_sessions:  # a model of all sessions has warnings of its own
+        _warn_of_guessed_sessions(orders)
+    if not (all_sessions or query.sessions or "session" in query.filters):
+        _warn_of_later_sessions([scan for (scan,) in selection.scans.values()])
+    if choices:
+        has_sessions = not all_sessions and any(len(order.labels) > 1 for order in orders.values())
+        _warn_of_choices(choices, all_sessions=all_sessions, has_sessions=has_sessions)
     return selection
 
 
@@ -141,6 +164,25 @@ def recognising_derivatives(root: Path) -> Iterator[None]:
         raise
 
 
+def _accepted(scans: Sequence[Scan], query: Query) -> list[Scan]:
+    """The subject's scans that the query accepts. MP2RAGE's serve only if there is no T1w among them."""
+    accepted = [scan for scan in scans if query.wants_session(scan) and _accepts(query.filters, scan)]
+    accepted = [scan for scan in accepted if scan.suffix == "T1w"] or accepted
+    if query.validate:
+        _check_names([scan for scan in scans if scan.suffix == "T1w" or scan in accepted])
+    return accepted
+
+
+def _best(by_name: Scan, preferred: Sequence[Scan], rank: Callable[[Scan], Any]) -> Scan:
+    """The best of the scans that are as plausible as this one, with the others as its rivals."""
+    kind = by_name.session, _has_contrast_agent(by_name)
+    plausible = [scan for scan in preferred if (scan.session, _has_contrast_agent(scan)) == kind]
+    if len(plausible) == 1:
+        return by_name
+    best = min(plausible, key=rank)
+    return replace(best, rivals=tuple(scan for scan in plausible if scan != best))
+
+
 def _check_names(scans: Sequence[Scan]) -> None:
     from bids_validator import BIDSValidator  # slow to import
 
@@ -155,7 +197,7 @@ def _check_names(scans: Sequence[Scan]) -> None:
 
 
 def _has_contrast_agent(scan: Scan) -> bool:
-    return "_ce-" in scan.stem
+    return scan.entities.get("ce", "none").casefold() not in _NO_AGENT
 
 
 def _preference(scan: Scan, sessions: Sequence[str]) -> tuple[object, ...]:
@@ -180,8 +222,9 @@ def _one_a_session(preferred: Sequence[Scan], query: Query, without_scan: dict[s
 
 def _why_nothing(root: Path, scans: Sequence[Scan], query: Query) -> str:
     if not scans:
-        listed = not query.subjects and has_scans(root)
-        return f"{root} has no T1w scan{' that .bidsignore does not list' * listed}."
+        subjects = sorted(folder.name for folder in root.glob("sub-*/") if query.wants(folder.name))
+        reasons = (explain_absence(root, subject) for subject in subjects)
+        return f"{root} has {max(reasons, key=len, default='no T1w scan')}."  # that which says most
     if not (in_sessions := list(filter(query.wants_session, scans))):
         sessions = sorted({scan.session or "none" for scan in scans}, key=natural_key)
         return (
@@ -193,9 +236,12 @@ def _why_nothing(root: Path, scans: Sequence[Scan], query: Query) -> str:
     return f"{root} has no T1w scan that the filter {query.filter_file} accepts: {reason}."
 
 
-def _warn_of_choices(
-    choices: Mapping[Scan, Sequence[Scan]], guesses: Mapping[str, Sequence[str]], *, all_sessions: bool
-) -> None:
+def _warn_of_guessed_sessions(orders: Mapping[str, SessionOrder]) -> None:
+    guesses = {
+        subject: order.labels
+        for subject, order in orders.items()
+        if order.is_guess and not says_first(order.labels)
+    }
     if guesses:
         subject, sessions = next(iter(guesses.items()))
         warn(
@@ -205,16 +251,50 @@ def _warn_of_choices(
             "with --session-label, or give each session an acq_time in the subject's sessions.tsv.",
             serious=True,
         )
-    if not choices:
-        return
-    scan, alternatives = next(iter(choices.items()))
-    has_sessions = any(len({scan.session for scan in alternatives}) > 1 for alternatives in choices.values())
+
+
+def _warn_of_later_sessions(scans: Sequence[Scan]) -> None:
+    """Name the scans that come after their subject's first session, or after the cohort's usual one."""
+    counts = Counter(scan.session for scan in scans if scan.session)
+    usual = [session for session, count in counts.items() if count >= max(2, _USUAL_SESSION * len(scans))]
+    late = {}
+    for scan in filter(lambda scan: scan.session, scans):
+        own = {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")}
+        absent = [session for session in usual if session not in own]
+        earlier = [*earlier_sessions(scan), *(one for one in absent if says_first([one, str(scan.session)]))]
+        if earlier:
+            late[scan.subject] = f"{scan.subject} ({scan.session}, not {earlier[0]})"
+    if late:
+        report(
+            Diagnostic(
+                "later-session",
+                "A scan of a later session is used, since the first has none that fits: "
+                f"{listing(late.values())}. If the table describes the first session, their ages and scores "
+                "are not the scan's. Give those in each subject's sessions.tsv, or choose one session with "
+                "--session-label.",
+                serious=len(late) < len(scans),  # else the study was planned so
+                rows=late,
+            )
+        )
+
+
+def _warn_of_choices(chosen: Sequence[Scan], *, all_sessions: bool, has_sessions: bool) -> None:
+    """Say once, by the patterns of their names, which scans were taken where there were several."""
+    by_pattern: dict[str, list[str]] = {}
+    for scan in chosen:
+        entities = (f"{key}-{value}" for key, value in scan.entities.items())
+        pattern = "_".join(["*", *entities, scan.suffix]) if scan.entities else f"plain {scan.suffix}"
+        by_pattern.setdefault(pattern, []).append(scan.label(all_sessions=all_sessions))
+    counted = (
+        f"{pattern} for {', '.join(labels) if len(labels) <= 2 else len(labels)}"
+        for pattern, labels in sorted(by_pattern.items(), key=lambda item: -len(item[1]))
+    )
     warn(
         "several-scans",
-        f"{'Sessions' if all_sessions else 'Subjects'} with several T1w scans: {len(choices)}. One scan of "
-        f"each is used, the plainest name{'' if all_sessions else ' in the first session'} ({scan.subject}: "
-        f"{scan.relative.name} is used, of {len(alternatives)} T1w scans). Each subject's report names its "
-        "scan; --session-label and --bids-filter-file choose another."
+        f"{'Sessions' if all_sessions else 'Subjects'} with several T1w scans: {len(chosen)}. One scan of "
+        f"each is used{', from the first session' * has_sessions}: {listing(counted)}. That is the best by "
+        "coverage and quality, unless one had derivatives already or the subject has a lesion mask. "
+        "--session-label and --bids-filter-file choose another."
         + " To use every session and test the change over time, pass --sessions all."
         * has_sessions,
     )

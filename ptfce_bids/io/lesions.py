@@ -1,6 +1,7 @@
 """Lesion masks: finding and reading a raw scan's, and finding that of a normalised image.
 
-fMRIPrep names one ``sub-01[_T1w]_label-lesion_roi``, and BIDS derivatives ``sub-01_label-L_mask``.
+fMRIPrep names one ``sub-01[_T1w]_label-lesion_roi``, and BIDS derivatives ``sub-01_label-L_mask``, or
+``sub-01_desc-tumor_mask``, or any mask whose sidecar gives its ``Type`` as ``Lesion``.
 """
 
 import re
@@ -27,6 +28,11 @@ UNSCANNED_KEY = "UnscannedMask"
 _SCAN_ENTITY = re.compile(r"(^|_)(sub|ses|task|acq|rec)-[^_.]+")
 _MASK = re.compile(r"(_[a-z]+-[a-z0-9+]+|_T1w)+_(roi|mask)\.nii(\.gz)?", re.IGNORECASE)
 _SAYS_LESION = re.compile(r"_(label-L|(label|desc)-(T1w?)?lesions?)_", re.IGNORECASE)
+_NAMES_LESION = re.compile(r"_(label|desc)-(tumou?r|stroke|infarct)s?_", re.IGNORECASE)
+_MAY_BE_LESION = re.compile(
+    r"lesion|_label-L_|tumou?r|stroke|infarct|glioma|metasta|resect|cavity|edema|morrhag|matoma",
+    re.IGNORECASE,
+)
 _OURS = re.compile(rf"_space-[^_]+_res-[\dp]+_{NORMALISED_SUFFIX}\.nii\.gz$")
 _OWN_SPACES = {("space", name) for name in ("orig", "T1w", "individual", "scanner", "native")}
 _SAME_GRID_VOXELS = 0.25  # drawing tools round the header
@@ -52,6 +58,8 @@ def with_lesion_masks(
     for subject, scans in chosen.items():
         files = [[path for top in tier for path in _files_of(top, subject, loose)] for tier in tiers]
         found[subject] = tuple(replace(s, lesion=_mask_of(s, candidates[subject], files)) for s in scans)
+        if any(files):  # a mask is drawn on one scan, so no other may take its place
+            found[subject] = tuple(replace(scan, rivals=()) for scan in found[subject])
         for scan in found[subject] if any(files) else ():
             order = sessions_in_order(candidates[subject]).labels
             later = set(order[order.index(scan.session) + 1 :] if scan.session else ())
@@ -82,7 +90,13 @@ def _files_of(top: Path, subject: str, loose: Sequence[Path]) -> Iterator[Path]:
 def _is_about_lesions(path: Path) -> bool:
     """Whether an image may be a mask that we did not write. One that cannot be used must be reported."""
     name = _SCAN_ENTITY.sub("", path.name)
-    return bool(re.search(r"(?i)(lesion|_label-L_).*\.nii(\.gz)?$", name)) and not _OURS.search(name)
+    if not name.lower().endswith((".nii", ".nii.gz")) or _OURS.search(name):
+        return False
+    return bool(_MAY_BE_LESION.search(name)) or _has_lesion_type(path)
+
+
+def _has_lesion_type(path: Path) -> bool:
+    return "_mask.nii" in path.name and _sidecar(path).get("Type") == "Lesion"
 
 
 def _entities(name: str) -> set[tuple[str, str]]:
@@ -102,8 +116,10 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
             owners = [one for one in siblings if entities <= _entities(one.stem)]
             owners = [one for one in owners if entities == _entities(one.stem)] or owners
             in_one_session = len({one.session for one in owners}) == 1
-            if _MASK.fullmatch(name) and _SAYS_LESION.search(name) and scan in owners and in_one_session:
-                fitting[path] = len(entities), owners
+            says_so = bool(_SAYS_LESION.search(name))  # such a mask comes before a tumour's
+            is_lesion = says_so or _NAMES_LESION.search(name) or _has_lesion_type(path)
+            if _MASK.fullmatch(name) and is_lesion and scan in owners and in_one_session:
+                fitting[path] = (says_so, len(entities)), owners
         if not fitting:
             continue
         most = max(count for count, _ in fitting.values())

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from nibabel.spatialimages import HeaderDataError
 from nibabel.volumeutils import apply_read_scaling
 from numpy.typing import NDArray
 
-from ptfce_bids.core.errors import DataError, PtfceError
+from ptfce_bids.core.errors import DataError, MissingInputError, PtfceError
 from ptfce_bids.core.volume import Affine, Space, Volume
 from ptfce_bids.image.orientation import match_axes
 from ptfce_bids.io.files import replacing, require_file
@@ -29,6 +29,10 @@ _MAX_VOXELS = 512**3
 MAX_VOLUMES = 100_000
 _SAME_PLACE_MM = 0.01
 _INFLATE_ERROR: Any = isal_zlib.error  # its stub does not call it an exception
+_POINTERS = {
+    b"annex/objects/": ("git-annex", "`datalad get` or `git annex get`"),
+    b"//git-lfs": ("Git LFS", "`git lfs pull`"),
+}
 _OPENERS: dict[str, Any] = {".gz": igzip.open, ".mgz": igzip.open, ".nii": open, ".img": open, ".mgh": open}
 
 
@@ -186,11 +190,26 @@ def _reading(path: ImageSource) -> Iterator[None]:
     except PtfceError:
         raise
     except (ImageFileError, HeaderDataError) as error:
+        _refuse_pointer(path)
         raise DataError(f"{path} is not a readable NIfTI or MGH image ({error}).") from error
     except (OSError, EOFError, ValueError, zlib.error, _INFLATE_ERROR) as error:
         if isinstance(error, OSError) and error.errno:
             raise DataError(f"{path} cannot be read: {error.strerror}.") from error
+        _refuse_pointer(path)
         raise DataError(f"{path} is truncated or corrupt ({' '.join(str(error).split())}).") from error
+
+
+def _refuse_pointer(path: ImageSource) -> None:
+    """Say so if a file only stands in for an image that has not been fetched."""
+    if not isinstance(path, Path):
+        return
+    with suppress(OSError), path.open("rb") as file:
+        beginning = file.read(64)
+        for mark, (kind, command) in _POINTERS.items():
+            if mark in beginning:
+                raise MissingInputError(
+                    f"{path} is a {kind} pointer, whose content is not there. Fetch it with {command}."
+                )
 
 
 def _open(path: ImageSource) -> Any:

@@ -1,5 +1,10 @@
-"""How scans were acquired, as their headers and BIDS sidecars state it."""
+"""How scans were acquired, as their names, headers and BIDS sidecars state it.
 
+Every entity and every field counts, but for those that describe the person or the paperwork, and those that
+differ for everyone.
+"""
+
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
@@ -10,79 +15,133 @@ import numpy as np
 
 from ptfce_bids.core.errors import PtfceError, collecting_warnings
 from ptfce_bids.io.nifti import read_grid
-from ptfce_bids.io.scans import Scan
+from ptfce_bids.io.scans import SUFFIXES, Scan
 from ptfce_bids.io.tables.text import read_edited_json_quietly
 
-_VOXEL = "VoxelSize"
-# Each aspect of a protocol, with its keys and how a value is shown.
-_ASPECTS = {
-    "voxel size": {_VOXEL: "{} mm"},
-    "field strength": {"MagneticFieldStrength": "{} T"},
-    "scanner": {
-        "Manufacturer": "{}",
-        "ManufacturersModelName": "{}",
-        "DeviceSerialNumber": "no. {}",
-        "ReceiveCoilName": "coil {}",
-    },
-    "sequence": {
-        "PulseSequenceType": "{}",
-        "ScanningSequence": "{}",
-        "RepetitionTime": "TR {} s",
-        "RepetitionTimePreparation": "TR {} s",
-        "EchoTime": "TE {} s",
-        "InversionTime": "TI {} s",
-        "FlipAngle": "{}°",
-    },
-}
+UNSTATED = "n/a"
+_NONE = "none"
+_AGENT = "contrast agent (ce-)"
+_ENTITY_NAMES = {"ce": _AGENT, "acq": "acquisition (acq-)", "rec": "reconstruction (rec-)"}
+# Fields that tell apart scanners and protocols come first, so that they head a list of many.
+_LEADING = (_AGENT, "ContrastBolusIngredient", "MagneticFieldStrength", "Manufacturer", "voxel size")
+# These can go with a term, as sex or weight do, though the scans were made alike.
+_NOT_OF_THE_PROTOCOL = re.compile(
+    r"Patient(?!Position)|Subject|Study|Procedure|Accession|Physician|Operator|Comments|Conversion|Dcm|"
+    r"Heudiconv|UID|Date|Sources|Checksum|^(Series|Acquisition|Instance)Number|"
+    r"^(Acquisition|Content|Series|InstanceCreation)Time|"
+    r"SAR|Shim|ImagingFrequency|TxRefAmp|Gain|dBdt|Scale|Rescale|RWV|Window|ImagePixelValue|"
+    r"Image(Orientation|Position)|Table|SliceLocation"
+)
+# Scanners vary a setting's third digit from scan to scan.
+_LEAST_STEP = 0.02  # between two settings, as a share of their size
+_MOST_SPREAD = 0.05  # of one setting
+_SERIAL_NUMBER = 10_000  # a whole number from here on is a name
 
 
 def read_protocols(scans: Mapping[str, tuple[Scan, Path]]) -> dict[str, dict[str, str]]:
-    """For each aspect in which the scans differ, each one's value by its label.
+    """Find how scans differ in their acquisition.
 
-    With each scan comes an image on its grid, for the scan itself may not be at hand.
+    Parameters
+    ----------
+    scans : mapping
+        By its label, each scan and an image on its grid, for the scan itself may not be at hand.
+
+    Returns
+    -------
+    dict
+        For each field or entity in which they differ, each scan's value by its label, or ``UNSTATED``.
     """
 
     @cache
     def sidecars_in(folder: Path) -> list[tuple[set[str], Mapping[str, Any]]]:
         return sorted(_sidecars_in(folder), key=lambda sidecar: len(sidecar[0]))
 
-    stated: dict[str, dict[str, Any]] = {label: {} for label in scans}
+    entities = sorted({key for scan, _ in scans.values() for key in scan.entities})
+    stated: dict[str, dict[str, Any]] = {}
     for label, (scan, image) in scans.items():
+        stated[label] = fields = {}
         for folder in reversed(scan.relative.parents):  # by BIDS's inheritance, the nearest wins
-            for entities, content in sidecars_in(scan.root / folder):
-                if entities <= set(scan.stem.split("_")):
-                    stated[label] |= content
+            for parts, content in sidecars_in(scan.root / folder):
+                if parts <= {*scan.stem.split("_"), scan.suffix}:
+                    fields.update(_acquisition_fields(content))
+        fields["suffix"] = scan.suffix
+        for key in entities:
+            fields[_ENTITY_NAMES.get(key, f"{key}-")] = scan.entities.get(key, _NONE).lstrip("0") or "0"
         with suppress(PtfceError), collecting_warnings():
             sides = np.sort(np.linalg.norm(read_grid(image).affine[:3, :3], axis=0))
-            stated[label][_VOXEL] = " × ".join(f"{round(side, 1):g}" for side in sides)
+            fields["voxel size"] = " × ".join(f"{round(side, 1):g}" for side in sides) + " mm"
+
+    names = {name for fields in stated.values() for name in fields}
     protocols = {}
-    for aspect, keys in _ASPECTS.items():
-        values = {key: {label: _text(one.get(key)) for label, one in stated.items()} for key in keys}
-        # That some sidecars are silent on a key is no difference.
-        if varying := [
-            key for key in keys if len({one.casefold() for one in values[key].values()} - {""}) > 1
-        ]:
-            protocols[aspect] = {
-                label: ", ".join(
-                    keys[key].format(values[key][label]) for key in varying if values[key][label]
-                )
-                or "n/a"
-                for label in scans
-            }
+    for name in [*(name for name in _LEADING if name in names), *sorted(names.difference(_LEADING))]:
+        # That some sidecars are silent is no difference. But only a contrast agent that was given is stated.
+        silence = _NONE if name.startswith("ContrastBolus") else None
+        values = _settings({label: fields.get(name, silence) for label, fields in stated.items()})
+        if 1 < len(set(values.values())) <= max(2, len(values) / 2):
+            protocols[name] = {label: values.get(label, UNSTATED) for label in scans}
     return protocols
 
 
+def states_contrast_agent(image: Path) -> bool:
+    """Whether a scan's own sidecar says that a contrast agent was given."""
+    with suppress(PtfceError):
+        content = read_edited_json_quietly(image.with_name(image.name.partition(".nii")[0] + ".json"))
+        fields = _acquisition_fields(content) if isinstance(content, dict) else {}
+        agents = (fields.get(name, _NONE) for name in ("ContrastBolusIngredient", "ContrastBolusAgent"))
+        return any(str(agent).casefold() != _NONE for agent in agents)
+    return False
+
+
 def _sidecars_in(folder: Path) -> Iterator[tuple[set[str], Mapping[str, Any]]]:
-    """The entities and content of each T1w sidecar. One that cannot be read states nothing."""
-    for path in folder.glob("*T1w.json"):
+    """The parts of each scan's sidecar's name, and its content. One that cannot be read states nothing."""
+    for path in sorted(folder.glob("*.json")):
+        parts = path.stem.split("_")
         with suppress(PtfceError):
-            *entities, suffix = path.stem.split("_")
-            if suffix == "T1w" and isinstance(content := read_edited_json_quietly(path), dict):
-                yield set(entities), content
+            if parts[-1] in SUFFIXES and isinstance(content := read_edited_json_quietly(path), dict):
+                yield set(parts), content
+
+
+def _acquisition_fields(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that may be of the protocol, with those that heudiconv nests under ``global``."""
+    match content:
+        case {"global": {"const": dict(nested)}}:
+            content = {**nested, **content}
+    return {
+        name: value
+        for name, value in content.items()
+        if not (_NOT_OF_THE_PROTOCOL.search(name) or isinstance(value, dict) or value in (None, "", UNSTATED))
+    }
+
+
+def _settings(values: Mapping[str, Any]) -> dict[str, str]:
+    """Each stated value as text, the same for values that are one setting."""
+    stated = {label: value for label, value in values.items() if value is not None}
+    if stated and all(map(_is_amount, stated.values())):
+        return _rounded(stated)
+    texts = {label: _text(value) for label, value in stated.items()}
+    spellings: dict[str, str] = {}
+    return {label: spellings.setdefault(text.casefold(), text) for label, text in texts.items()}
+
+
+def _is_amount(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return abs(value) < _SERIAL_NUMBER  # and so not NaN
+
+
+def _rounded(amounts: Mapping[str, float]) -> dict[str, str]:
+    """The setting around which each amount lies. Amounts that are spread out have none."""
+    values = np.unique(list(amounts.values()))
+    starts = np.flatnonzero(np.diff(values) > _LEAST_STEP * np.abs(values[1:])) + 1
+    names: dict[float, str] = {}
+    for setting in np.split(values, starts):
+        if np.ptp(setting) > _MOST_SPREAD * np.abs(setting).max():
+            return {}
+        names |= dict.fromkeys(setting.tolist(), f"{np.median(setting):.4g}")
+    return {label: names[amount] for label, amount in amounts.items()}
 
 
 def _text(value: object) -> str:
-    """A value as text. Numbers keep two digits, since scanners vary the third from scan to scan."""
-    if isinstance(value, int | float) and value < 1000:  # a larger one is a serial number
-        return f"{float(f'{value:.2g}'):g}"
-    return "" if value in (None, "n/a") else str(value).strip()
+    if isinstance(value, list):
+        return "/".join(f"{part:.2g}" if isinstance(part, float) else str(part) for part in value)
+    return str(value).strip()

@@ -1,5 +1,6 @@
 """The T1-weighted files of a raw BIDS dataset, and the order in which a subject's were taken."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,11 +11,14 @@ from typing import Any
 from pathspec import GitIgnoreSpec
 
 from ptfce_bids.core.errors import PtfceError
-from ptfce_bids.core.names import name_key, natural_key
+from ptfce_bids.core.names import listing, name_key, natural_key
 from ptfce_bids.io.tables.dates import parse_time
 from ptfce_bids.io.tables.identifiers import session_label
 from ptfce_bids.io.tables.session_order import SessionOrder, order_sessions
 from ptfce_bids.io.tables.sheets import read_delimited_quietly
+
+SUFFIXES = ("T1w", "UNIT1")  # the second is MP2RAGE's T1-weighted image
+_IMAGE = re.compile(r"sub-.*_(?P<suffix>[A-Za-z0-9]+)\.nii(\.gz)?", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Scan:
     root: Path
     relative: Path  # sub-01/[ses-1/]anat/sub-01_..._T1w.nii[.gz]
     lesion: Path | None = field(default=None, compare=False)  # its mask, once that has been looked for
+    rivals: tuple["Scan", ...] = field(default=(), compare=False, repr=False)  # that could take its place
 
     @property
     def path(self) -> Path:
@@ -41,7 +46,17 @@ class Scan:
     @property
     def stem(self) -> str:
         """The entities of its name, with which the names of its derivatives begin."""
-        return self.relative.name.rpartition("_T1w.nii")[0]
+        return self.relative.name.rpartition("_")[0]
+
+    @property
+    def suffix(self) -> str:
+        return self.relative.name.rpartition("_")[2].partition(".")[0]
+
+    @property
+    def entities(self) -> dict[str, str]:
+        """The entities of its name but the subject and the session, such as ``{"run": "01"}``."""
+        pairs = (part.partition("-") for part in self.stem.split("_"))
+        return {key: value for key, _, value in pairs if key not in ("sub", "ses")}
 
     @property
     def sessions_table(self) -> Path:
@@ -74,6 +89,33 @@ def list_scans(root: Path, subjects: Sequence[str] = ()) -> dict[str, list[Scan]
 def has_scans(root: Path, counts: Callable[[Scan], bool] = bool) -> bool:
     subjects = (folder.name for folder in root.glob("sub-*") if folder.is_dir())
     return any(counts(scan) for subject in subjects for scan in _scans_of(root, subject))
+
+
+def explain_absence(root: Path, subject: str) -> str:
+    """What was seen of a subject for whom `list_scans` has no scan."""
+    if _scans_of(root, subject):
+        return "no T1w scan but what .bidsignore lists; to use it, take its pattern out of that file"
+    seen = sorted({suffix for _, suffix in _images_of(root, subject)})
+    if not seen:
+        return "no T1w scan"
+    remedy = "if one is T1-weighted, end its name in _T1w"
+    if "MP2RAGE" in seen:
+        remedy = "add MP2RAGE's uniform image, with a name that ends in _UNIT1"
+    return f"no T1w scan, only {listing(seen)}; {remedy}"
+
+
+def earlier_sessions(scan: Scan) -> list[str]:
+    """The subject's sessions that are known to come before the scan's, whatever they hold."""
+    if not scan.session:
+        return []
+    sessions = {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")} - {scan.session}
+    earlier = []
+    for session in sorted(sessions, key=natural_key):
+        other = Scan(scan.root, Path(scan.subject, session, "anat", scan.relative.name))
+        order = sessions_in_order([scan, other])
+        if order.labels[0] == session and not order.is_guess:
+            earlier.append(session)
+    return earlier
 
 
 def sessions_in_order(scans: Sequence[Scan]) -> SessionOrder:
@@ -121,15 +163,16 @@ def _first_acquisition(scan: Scan) -> datetime | None:
 
 
 def _scans_of(root: Path, subject: str) -> list[Scan]:
+    images = _images_of(root, subject)
+    return [Scan(root, path.relative_to(root)) for path, suffix in images if suffix in SUFFIXES]
+
+
+def _images_of(root: Path, subject: str) -> list[tuple[Path, str]]:
+    """A subject's anatomical images, each with its suffix."""
     # Listing, unlike globbing, also finds links whose content is not there.
     folders = [root / subject / "anat", *(root / subject).glob("ses-*/anat")]
-    return [
-        Scan(root, path.relative_to(root))
-        for folder in folders
-        if folder.is_dir()
-        for path in folder.iterdir()
-        if path.name.startswith("sub-") and path.name.endswith(("_T1w.nii", "_T1w.nii.gz"))
-    ]
+    paths = (path for folder in folders if folder.is_dir() for path in folder.iterdir())
+    return [(path, match["suffix"]) for path in paths if (match := _IMAGE.fullmatch(path.name))]
 
 
 def _ignored(root: Path) -> GitIgnoreSpec:

@@ -1,7 +1,9 @@
 """The derivative dataset as a whole: where it may be, its own files, and which scans it holds."""
 
+import glob
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
+from enum import IntEnum, auto
 from pathlib import Path
 from typing import Any
 
@@ -126,6 +128,29 @@ def recorded_scans(out_dir: Path, bids_dir: Path) -> dict[str, list[Scan]]:
                 scan = Scan(bids_dir, path.parent.relative_to(out_dir) / Path(source).name)
                 scans.setdefault(scan.subject, set()).add(scan)
     return {subject: list(found) for subject, found in sorted(scans.items())}
+
+
+class Standing(IntEnum):
+    """What the derivatives say of a scan, from the best claim to be its subject's to the worst."""
+
+    CHOSEN = auto()
+    PASSED = auto()
+    UNTRIED = auto()
+    FAILED = auto()
+
+
+def scan_standing(out_dir: Path, scan: Scan) -> Standing:
+    """The scan's best standing, in whichever template."""
+    found = []
+    for path in (out_dir / scan.relative.parent).glob(f"{glob.escape(scan.stem)}_space-*_quality.json"):
+        record = read_record(path) or {}
+        match record:
+            case {"summary": {"source": str(source), "failure": failure}} if Path(source).name.startswith(
+                f"{scan.stem}_{scan.suffix}."
+            ):
+                passed = Standing.CHOSEN if record.get("was_chosen") else Standing.PASSED
+                found.append(Standing.FAILED if failure else passed)
+    return min(found, default=Standing.UNTRIED)
 
 
 def require_one_space(subjects: Sequence[ScanFiles], *, template_named: bool, resolution_named: bool) -> None:

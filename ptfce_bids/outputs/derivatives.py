@@ -81,6 +81,7 @@ class ScanRecord:
     tissue_volumes: TissueVolumes | None = None
     alignment: float | None = None  # correlation with the subject's other scans, if it has any
     region_volumes: dict[str, dict[str, RegionVolume]] = field(default_factory=dict)  # by atlas, then region
+    was_chosen: bool = False  # by its content, among the subject's scans
 
     @property
     def is_cut(self) -> bool:
@@ -200,6 +201,7 @@ class ScanFiles:
                     atlas: {name: RegionVolume(*volume) for name, volume in regions.items()}
                     for atlas, regions in content.get("region_volumes", {}).items()
                 },
+                content.get("was_chosen", False),
             )
         except (AttributeError, KeyError, TypeError, ValueError):
             return None

@@ -1,6 +1,7 @@
 """Carrying out a run on a BIDS dataset."""
 
 from dataclasses import replace
+from functools import partial
 
 from nipype import Node, Workflow
 
@@ -21,15 +22,13 @@ from ptfce_bids.outputs.region_volumes import add_region_volumes, lacks_region_v
 from ptfce_bids.outputs.saving import add_scan_quality, restore_page, write_failure_page
 from ptfce_bids.reports.text import counted
 from ptfce_bids.run.console import print_warnings, say
-from ptfce_bids.run.execution import Monitor, Runner, running
+from ptfce_bids.run.execution import SUBJECTS_A_ROUND, Monitor, Runner, running
 from ptfce_bids.run.messages import announce, name_subjects
 from ptfce_bids.run.plan import DatasetRequest, GroupPlan, Plan, make_plan, plan_revision
 from ptfce_bids.run.resource_limits import ResourceLimits
+from ptfce_bids.run.scan_choice import choose_scans, contested_scans
 from ptfce_bids.workflows.dataset import init_dataset_wf, init_subject_wf, subject_workflow_name
 from ptfce_bids.workflows.group import init_analysis_wf
-
-# Nipype's bookkeeping grows faster than its graph, so a larger cohort goes through in rounds.
-_SUBJECTS_A_ROUND = 128
 
 
 def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
@@ -46,7 +45,10 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
         # Preprocessing is long, so even minor doubts are better heard before it.
         known = serious_first([*plan.cohort.warnings, *(analysis.planned.plan.warnings if analysis else ())])
         early = [text for text in known if n_unfinished or not analysis or text.serious]
+        if contested_scans(request, plan):
+            early = [text for text in early if text.code != "several-scans"]  # that is not settled yet
         print_warnings(early)
+        plan = choose_scans(request, plan, runner, partial(_preprocess, request, runner))
         _complete_records(plan, runner.resources.threads())
         run = _Run(request, plan, runner)
         run.execute()
@@ -58,6 +60,13 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
         _conclude(request, plan, gathered, early)
         failed = gathered.cohort.failures
         return min((run.exit_codes.get(label, DataError.exit_code) for label in failed), default=0)
+
+
+def _preprocess(request: DatasetRequest, runner: Runner, plan: Plan, subjects: list[Subject]) -> list[str]:
+    """Preprocess these subjects alone, and return the labels of the scans that crashed."""
+    run = _Run(request, plan, runner)
+    run.process(subjects, None)
+    return list(run.cohort.failures)
 
 
 def _complete_records(plan: Plan, threads: int) -> None:
@@ -127,7 +136,7 @@ class _Run:
         waiting, analysis = self._plan.unfinished, self._plan.group
         if any(state.is_of_earlier_revision for state in self._states.values()):
             # The new scans come first: unless one of them passes, the old images can stay.
-            self._process(waiting, None)
+            self.process(waiting, None)
             revision = plan_revision(self._request, self._plan)
             waiting, self._states = revision.subjects, revision.states
             if waiting:
@@ -137,13 +146,13 @@ class _Run:
         if analysis and not waiting and self._is_current(analysis):
             say("The analysis is up to date.")
         else:
-            self._process(waiting, analysis)
+            self.process(waiting, analysis)
 
     def _is_current(self, analysis: GroupPlan) -> bool:
         study = gather_study(self._plan.subjects, self.cohort, analysis.planned)
         return analysis.results.is_current(study_fingerprint(study))
 
-    def _process(self, waiting: list[Subject], analysis: GroupPlan | None) -> None:
+    def process(self, waiting: list[Subject], analysis: GroupPlan | None) -> None:
         if analysis:
             if reason := analysis.results.why_redone():
                 say(reason)
@@ -152,7 +161,7 @@ class _Run:
             require_space(self._runner.scratch, len(analysis.planned.design.subjects), int(mask.data.sum()))
         with self._runner.monitoring(len(waiting)) as monitor:
             while waiting or analysis:
-                batch, waiting = waiting[:_SUBJECTS_A_ROUND], waiting[_SUBJECTS_A_ROUND:]
+                batch, waiting = waiting[:SUBJECTS_A_ROUND], waiting[SUBJECTS_A_ROUND:]
                 if self._round(batch, None if waiting else analysis, monitor) and not waiting:
                     break
 

@@ -27,6 +27,8 @@ from ptfce_bids.run.resource_limits import ResourceLimits
 from ptfce_bids.workflows.dataset import WRITE_NODE
 from ptfce_bids.workflows.plugins import plugins
 
+# Nipype's bookkeeping grows faster than its graph, so a larger cohort goes through in rounds.
+SUBJECTS_A_ROUND = 128
 _LOCAL_PLUGINS = ("MultiProc", "LegacyMultiProc")
 _KILLED = (
     "A worker process was killed, most likely for lack of memory. Lower --nprocs or --mem-gb, and run again."
@@ -36,9 +38,10 @@ _KILLED = (
 class Monitor:
     """Follows the nodes for the display, and notes those that crash. A subject is its workflow's name."""
 
-    def __init__(self, display: Display, n_subjects: int) -> None:
+    def __init__(self, display: Display, n_subjects: int, title: str) -> None:
         self.crashed: list[tuple[str | None, Any]] = []  # the subject, if the node is a subject's; the node
         self._display = display
+        self._title = title  # of the subjects' progress
         self.n_subjects = n_subjects
         self._ended: set[str] = set()
         self._running: dict[str, Path] = {}
@@ -71,7 +74,7 @@ class Monitor:
 
     def _show_subjects(self) -> None:
         done = len(self._ended)
-        self._display.update("Preprocessing", done / self.n_subjects, f"{done} of {self.n_subjects}")
+        self._display.update(self._title, done / self.n_subjects, f"{done} of {self.n_subjects}")
 
 
 @dataclass(frozen=True)
@@ -108,9 +111,9 @@ class Runner:
     log: Log
 
     @contextmanager
-    def monitoring(self, n_subjects: int = 0) -> Iterator[Monitor]:
+    def monitoring(self, n_subjects: int = 0, title: str = "Preprocessing") -> Iterator[Monitor]:
         with Display(plain=bool(self.log.verbosity)) as display:
-            yield Monitor(display, n_subjects)
+            yield Monitor(display, n_subjects, title)
 
     def run(self, workflow: Workflow, monitor: Monitor) -> dict[str, PtfceError]:
         """Run it, and return the fault of each subject's workflow that crashed. Any other fault is raised."""

@@ -1,5 +1,6 @@
 """The last lines of a run: what was found, and where it is."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 
 from ptfce_bids.core.errors import Diagnostic
@@ -48,8 +49,12 @@ def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> 
 
 
 def name_subjects(heading: str, reasons: Mapping[str, str]) -> None:
+    """One line for each reason. Those that differ only in the names of the subjects' files are one."""
     by_reason: dict[str, list[str]] = {}
     for subject, reason in reasons.items():
-        by_reason.setdefault(reason, []).append(subject)
-    for reason, subjects in by_reason.items():
-        say(f"{heading}: {listing(subjects)} ({reason.rstrip('.')}).")
+        own_files = rf"{re.escape(subject.partition('_')[0])}[/\\_]\S*"
+        by_reason.setdefault(re.sub(own_files, "", reason), []).append(subject)
+    for subjects in by_reason.values():
+        reason = reasons[subjects[0]]
+        example = "for example, " * any(reasons[other] != reason for other in subjects)
+        say(f"{heading}: {listing(subjects)} ({example}{reason.rstrip('.')}).")

@@ -1,5 +1,6 @@
 """What a run on a BIDS dataset has to do, settled and checked before any image is processed."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -20,19 +21,21 @@ from ptfce_bids.io import bids
 from ptfce_bids.io.atlases import check_region_options
 from ptfce_bids.io.files import file_key
 from ptfce_bids.io.lesions import with_lesion_masks
-from ptfce_bids.io.scans import has_scans, list_scans, scan_days
+from ptfce_bids.io.scans import Scan, has_scans, list_scans, scan_days
 from ptfce_bids.io.tables.phenotype import phenotype_tables
 from ptfce_bids.io.tables.table import TableSource, table_files, table_names
 from ptfce_bids.io.templates import identify_template, load_template, template_files
 from ptfce_bids.outputs.dataset import (
     SCAN_TABLES,
     ScanTable,
+    Standing,
     linked_lesions,
     recorded_scans,
     require_one_space,
     require_our_dataset,
     require_outside_raw_data,
     require_tables_free,
+    scan_standing,
 )
 from ptfce_bids.outputs.derivatives import ScanFiles, Subject
 from ptfce_bids.outputs.folder import AnalysisFolder, claim_for_model
@@ -65,6 +68,13 @@ class DatasetRequest:
     query: bids.Query = field(default_factory=bids.Query)
     resolution_named: bool = False  # so that derivatives at other resolutions are no reason to stop
     choice: GroupRequest | None = None  # at the participant level, for its subset, exclusions and atlas alone
+    scan_costs: Mapping[Scan, float] = field(default_factory=dict)  # of those that this run has screened
+    failed_scans: frozenset[Scan] = frozenset()  # in this run
+
+    def scan_rank(self, scan: Scan) -> tuple[Standing, float]:
+        """Among a subject's scans, that with the lowest is used."""
+        standing = Standing.FAILED if scan in self.failed_scans else scan_standing(self.out_dir, scan)
+        return standing, self.scan_costs.get(scan, math.inf)
 
     @property
     def inputs(self) -> list[Path]:
@@ -177,7 +187,7 @@ def _select(request: DatasetRequest) -> bids.Selection:
         recorded = recorded_scans(request.out_dir, bids_dir)
         candidates |= {label: scans for label, scans in recorded.items() if query.wants(label)}
     selection = bids.select_scans(
-        bids_dir, candidates, query, all_sessions=request.preprocessing.all_sessions
+        bids_dir, candidates, query, all_sessions=request.preprocessing.all_sessions, rank=request.scan_rank
     )
     lesions = request.lesions
     if lesions == "ignore" or not any(s.path.exists() for scans in selection.scans.values() for s in scans):

@@ -1,12 +1,15 @@
 """The graph of a run on a BIDS dataset: the derivatives that each subject lacks, then the group."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from nipype import Merge, Node, Workflow
 
 from ptfce_bids.interfaces.anatomy import Resample
+from ptfce_bids.interfaces.screening import ScreenScans
 from ptfce_bids.interfaces.sessions import RegisterSessions, ResampleSessions
 from ptfce_bids.interfaces.subjects import WriteSessions, WriteSubject
+from ptfce_bids.io.scans import Scan
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, ScanRecord
 from ptfce_bids.outputs.saving import stored_registration
 from ptfce_bids.workflows.participant import IMAGES, OUTPUTS, anatomy_node, init_participant_wf
@@ -41,6 +44,21 @@ def init_subject_wf(
         _add_sessions(workflow, scans, stored, num_threads)
     else:
         _add_scan(workflow, files, scans[files], stored.get(files), num_threads)
+    return workflow
+
+
+def init_screening_wf(
+    *, scans: Mapping[Path, Sequence[Scan]], skull_strip: str, num_threads: int
+) -> Workflow:
+    """Score some ``scans`` of each subject, and write their costs to the file under which they are given."""
+    workflow = Workflow(name="screening_wf")
+    for out_file, own in scans.items():
+        screen = ScreenScans(
+            scans=[scan.path for scan in own], skull_strip=skull_strip, out_file=str(out_file)
+        )
+        subject = Workflow(name=subject_workflow_name(own[0].subject))
+        subject.add_nodes([anatomy_node(screen, WRITE_NODE, num_threads)])
+        workflow.add_nodes([subject])
     return workflow
 
 

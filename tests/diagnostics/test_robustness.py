@@ -140,12 +140,39 @@ def test_a_change_is_checked_within_subjects(run):
     assert not serious(run(6 * later, between, "time", table))
 
 
-def test_a_protocol_that_goes_with_the_group_is_named(run):
-    fields = {"field strength": np.where(PATIENT, "3 T", "1.5 T").tolist()}
-    assert re.search(
-        "field strength.*1.5 T, 3 T.*no effect can be", serious(run(4 * PATIENT, protocols=fields))
+def test_a_stated_difference_that_goes_with_the_group_is_named_before_the_noise(run):
+    fields = {
+        "MagneticFieldStrength": np.where(PATIENT, "3", "1.5").tolist(),
+        "ImageType": np.where(PATIENT, "ND", "DIS3D").tolist(),
+        "FlipAngle": ["8"] * 20 + ["9"] * 20,
+    }
+    said = serious(run(4 * PATIENT, 30 * PATIENT, protocols=fields))
+    assert re.match(
+        r"How .* 'group'.*: MagneticFieldStrength \(1.5 or 3\), ImageType \(DIS3D or ND\)\.", said
     )
-    assert not serious(run(4 * PATIENT, protocols={"field strength": ["3 T"] * 20 + ["1.5 T"] * 20}))
+    assert re.search("told from the scans' MagneticFieldStrength.*no effect can be", said)
+    assert "FlipAngle" not in said and "scan quality" not in said
+    assert "ImageType" in serious(run(0 * PATIENT, protocols=fields))
+
+
+def test_a_stated_difference_is_quiet_if_it_is_balanced_modelled_or_only_unstated(run):
+    balanced = np.repeat(["3", "1.5"], N // 2)
+    assert not serious(run(4 * PATIENT, protocols={"field": balanced.tolist()}))
+    assert not serious(run(4 * PATIENT, protocols={"field": np.where(PATIENT, "n/a", balanced).tolist()}))
+    lopsided = np.where(np.arange(N) < 8, balanced, np.where(PATIENT, "3", "1.5")).tolist()
+    assert "acquired" in serious(run(0 * PATIENT, protocols={"field": lopsided}))
+    table = TABLE.assign(magnet=[f"T{tesla}" for tesla in lopsided])
+    assert "acquired" not in serious(run(0 * PATIENT, 0, "group + magnet", table, {"field": lopsided}))
+
+
+def test_an_upgrade_between_the_sessions_is_named(run):
+    later = np.tile([0, 1], N // 2)
+    people = np.repeat(TABLE.participant_id[: N // 2].to_numpy(), 2)
+    table = pd.DataFrame({"participant_id": people, "session_id": later + 1, "time": later})
+    upgrade = {"ImageType": np.where(later, "DIS3D", "ND").tolist()}
+    assert re.search("goes with 'time'.*ImageType", serious(run(6 * later, 0, "time", table, upgrade)))
+    each_their_own = {"ImageType": ["ND"] * 20 + ["DIS3D"] * 20}
+    assert not serious(run(6 * later, 0, "time", table, each_their_own))
 
 
 def test_an_effect_of_one_site_does_not_hold(run):

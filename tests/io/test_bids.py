@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -34,8 +35,68 @@ def test_a_person_is_one_scan_and_the_choice_is_stated(root):
     selection, messages = select(root)
     assert [scan.relative.name for scan in selection.scans["sub-01"]] == [f"sub-01_{NAMES[1]}"]
     assert selection.without_scan == {"sub-02": "no T1w scan"}
-    assert f"{NAMES[1]} is used, of 5" in messages[0]
-    assert "--sessions all" in messages[0]
+    later, several = messages
+    assert ("sub-01 (ses-2, not ses-1)" in later, later.serious) == (True, False)
+    assert "*_acq-fast_run-02_T1w for sub-01" in several
+    rivals = [scan.relative.name for scan in selection.scans["sub-01"][0].rivals]
+    assert rivals == [f"sub-01_{NAMES[index]}" for index in (0, 2)]
+    assert "--sessions all" in several
+
+
+def test_the_rank_chooses_and_the_choice_is_said_once_by_pattern(tmp_path):
+    names = ("acq-motion_T1w", "acq-still_T1w", "ce-gad_T1w")
+    empty_dataset(tmp_path, *(f"sub-{n}/anat/sub-{n}_{name}.nii" for n in range(9) for name in names))
+
+    def rank(scan):
+        return ("motion" in scan.stem) != (scan.subject == "sub-4"), "gad" not in scan.stem
+
+    with collecting_warnings() as messages:
+        select_scans(tmp_path, list_scans(tmp_path), Query(), rank=rank)
+    (message,) = messages
+    assert "*_acq-still_T1w for 8, *_acq-motion_T1w for sub-4." in message
+
+
+def test_mp2rage_serves_where_there_is_no_t1w(tmp_path):
+    names = ("1_UNIT1", "1_inv-1_MP2RAGE", "2_UNIT1", "2_acq-a_T1w", "3_inv-1_MP2RAGE", "4_FLAIR", "4_T2w")
+    empty_dataset(tmp_path, *(f"sub-{name[0]}/anat/sub-{name}.nii.gz" for name in names))
+    selection, _ = select(tmp_path)
+    assert [(scan.stem, scan.suffix) for (scan,) in selection.scans.values()] == [
+        ("sub-1", "UNIT1"),
+        ("sub-2_acq-a", "T1w"),
+    ]
+    assert re.search("only MP2RAGE.*_UNIT1", selection.without_scan["sub-3"])
+    assert "only FLAIR, T2w" in selection.without_scan["sub-4"]
+    assert select(tmp_path, filters={"suffix": ["UNIT1"]})[0].scans["sub-2"][0].suffix == "UNIT1"
+
+
+def test_a_scan_that_bidsignore_hides_is_owned_up_to(tmp_path):
+    empty_dataset(tmp_path, "sub-1/anat/sub-1_acq-a_T1w.nii", "sub-2/anat/sub-2_T1w.nii")
+    (tmp_path / ".bidsignore").write_text("*_acq-a_*")
+    assert ".bidsignore" in select(tmp_path)[0].without_scan["sub-1"]
+    (tmp_path / ".bidsignore").write_text("*_T1w.nii")
+    with pytest.raises(NothingSelectedError, match=r"\.bidsignore lists; to use it"):
+        select(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("sessions", "named"),
+    [
+        (["baseline", "baseline", "baseline:FLAIR year10", "year10"], ("sub-2", "sub-3")),
+        (["1 2", "1", "1:FLAIR 2"], ("sub-2",)),
+        (["1", "1", "1 2:FLAIR"], ()),
+        (["behav:FLAIR mri", "mri", "mri"], ()),
+        (["20190101", "20200101", "20210101"], ()),
+    ],
+)
+def test_a_scan_of_a_later_session_is_named_unless_it_was_asked_for(tmp_path, sessions, named):
+    for number, own in enumerate(sessions):
+        for label, _, suffix in (one.partition(":") for one in own.split()):
+            name = f"sub-{number}_ses-{label}_{suffix or 'T1w'}.nii"
+            empty_dataset(tmp_path, f"sub-{number}/ses-{label}/anat/{name}")
+    late = [one for one in select(tmp_path)[1] if one.code == "later-session"]
+    assert [(one.rows, one.serious) for one in late] == [(named, True)] * bool(named)
+    last = sessions[-1].split()[-1].partition(":")[0]
+    assert not named or not select(tmp_path, sessions=[last])[1]
 
 
 def test_a_session_label_chooses(root):

@@ -32,7 +32,8 @@ def find(root, scans, others, folder=None):
         ([f"{ANAT}T1w"], f"{ANAT}T1w_label-lesion_roi", [f"{ANAT}desc-brain_mask"]),
         ([f"{ANAT}acq-a_T1w"], f"{ANAT}label-lesion_mask", [f"{ANAT}space-MNI_label-lesion_mask"]),
         ([f"{FIRST}T1w"], f"derivatives/a/{FIRST}space-orig_label-L_desc-T1lesion_mask", []),
-        ([f"{FIRST}T1w"], f"{ANAT}desc-lesion_mask", []),
+        ([f"{FIRST}T1w"], f"{ANAT}desc-lesion_mask", [f"{FIRST}desc-tumor_mask"]),
+        ([f"{ANAT}T1w"], f"derivatives/a/{ANAT}desc-tumor_mask", [f"derivatives/a/{ANAT}desc-brain_mask"]),
         (RUNS, f"{ANAT}run-1_label-lesion_roi", [f"{ANAT}label-lesion_roi", f"{ANAT}run-2_label-lesion_roi"]),
     ],
 )
@@ -48,6 +49,7 @@ def test_a_scan_gets_its_own_mask(tmp_path, scans, mask, others):
         ([f"{ANAT}T1w"], f"{ANAT}space-MNI_label-lesion_mask"),
         ([f"{ANAT}T1w"], f"derivatives/a/{ANAT}T2w_desc-lesion_mask"),
         ([f"{ANAT}T1w"], f"{ANAT}lesion"),
+        ([f"{ANAT}T1w"], f"derivatives/a/{ANAT}desc-edema_mask"),
         ([f"{FIRST}T1w"], f"{SECOND}label-lesion_roi"),
         ([f"{FIRST}T1w"], "sub-1/ses-2/anat/sub-1_label-lesion_roi"),
         ([f"{FIRST}T1w", f"{SECOND}T1w"], f"{ANAT}label-lesion_roi"),
@@ -58,6 +60,22 @@ def test_a_mask_that_may_be_of_another_image_is_not_used_and_not_passed_over(tmp
     assert not any(found)
     assert warning.serious
     assert mask.rpartition("/")[2] in warning
+
+
+def test_a_sidecar_can_say_that_a_mask_is_of_a_lesion(tmp_path):
+    mask = f"derivatives/a/{ANAT}desc-drawn_mask"
+    assert find(tmp_path, [f"{ANAT}T1w"], [mask]) == ([None], [])
+    (tmp_path / f"{mask}.json").write_text('{"Type": "Lesion"}')
+    assert find(tmp_path, [], []) == ([mask], [])
+
+
+def test_no_other_scan_takes_the_place_of_one_with_a_mask(tmp_path):
+    empty_dataset(tmp_path, *(f"{name}.nii" for name in (*RUNS, f"{ANAT}run-01_label-lesion_roi")))
+    candidates = list_scans(tmp_path)
+    with collecting_warnings():
+        chosen = bids.select_scans(tmp_path, candidates, bids.Query()).scans
+    assert chosen["sub-1"][0].rivals
+    assert not with_lesion_masks(chosen, candidates, None)["sub-1"][0].rivals
 
 
 def test_a_lesion_may_appear_between_sessions_but_is_not_expected_to_go(tmp_path):

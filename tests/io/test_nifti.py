@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from ptfce_bids.core.errors import DataError, collecting_warnings
+from ptfce_bids.core.errors import DataError, MissingInputError, collecting_warnings
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import translation
 from ptfce_bids.io.nifti import read_head, read_series, read_volume, write_volume
@@ -129,3 +129,18 @@ def test_every_format_is_read_as_nibabel_reads_it(tmp_path, name, dtype):
 )
 def test_a_name_may_state_the_space(tmp_path, name, stated):
     assert read_volume(save(tmp_path / name, np.ones((2, 2, 2)))).space.name == stated
+
+
+@pytest.mark.parametrize("name", ["head.nii.gz", "head.nii"])
+@pytest.mark.parametrize(
+    ("content", "remedy"),
+    [
+        ("/annex/objects/MD5E-s700000--00.nii.gz", "datalad get"),
+        ("../../.git/annex/objects/Xk/9Q/MD5E-s700000--00.nii.gz", "datalad get"),
+        ("version https://git-lfs.github.com/spec/v1", "git lfs pull"),
+    ],
+)
+def test_a_pointer_to_an_image_is_told_from_a_damaged_one(tmp_path, name, content, remedy):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(MissingInputError, match=remedy):
+        read_head(tmp_path / name)

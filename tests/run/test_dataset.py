@@ -189,7 +189,7 @@ def test_sessions_runs_and_an_output_inside_the_dataset(demo, tmp_path):
     before, out = snapshot(raw), raw / "derivatives/ptfce"
 
     outcome = group((raw, out), "--formula", "score").succeeded()
-    assert "sub-01_ses-2_acq-a_run-1_T1w.nii is used, of 3" in outcome.err
+    assert "from the first session: *_acq-a_run-1_T1w for 5" in outcome.err
     assert (out / "sub-01/ses-2/anat/sub-01_ses-2_acq-a_run-1_desc-brain_mask.nii.gz").is_file()
     design = np.loadtxt(out / "group/model-main/design.tsv", skiprows=1, usecols=2)
     assert design.tolist() == [1, 4, 9, 16, 25]

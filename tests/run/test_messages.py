@@ -9,7 +9,7 @@ import pytest
 
 from ptfce_bids import fit
 from ptfce_bids.io.files import write_json
-from ptfce_bids.run.messages import announce
+from ptfce_bids.run.messages import announce, name_subjects
 from tests.reports.content import ANALYTIC, FOUND, group_summary
 
 
@@ -21,6 +21,14 @@ def announced(tmp_path, capsys):
         return capsys.readouterr()
 
     return call
+
+
+def test_a_fault_of_many_subjects_files_is_said_once(capsys):
+    reasons = {f"sub-{n}": f"/my data/sub-{n}/anat/sub-{n}_run-{n}_T1w.nii is a pointer." for n in range(148)}
+    name_subjects("Failed", reasons | {"sub-x": "/my data/sub-x/anat/sub-x_T1w.nii is blank."})
+    pointers, blank = capsys.readouterr().out.splitlines()
+    assert "136 more (for example, /my data/sub-0/anat/sub-0_run-0_T1w.nii is a pointer)" in pointers
+    assert blank == "Failed: sub-x (/my data/sub-x/anat/sub-x_T1w.nii is blank)."
 
 
 def test_after_resampling_the_analytic_p_values_are_not_mentioned(announced):
