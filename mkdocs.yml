@@ -34,6 +34,7 @@ nav:
       - choosing-a-test.md
       - longitudinal.md
       - other-pipelines.md
+      - thickness.md
       - surfaces.md
       - reading-the-report.md
       - regions.md

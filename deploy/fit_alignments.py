@@ -20,8 +20,8 @@ from ptfce_bids.core.surface import face_normals
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.image.resampling import linear_with_slopes, resample_affine
-from ptfce_bids.io.bundled_atlases import AAL3_CEREBELLUM, AAL3_MIDBRAIN, DEEP_STRUCTURES
-from ptfce_bids.io.packaged import ALIGNMENT_STEP_MM, ALIGNMENTS, read_packaged_labels
+from ptfce_bids.io.bundled_atlases import AAL3_MIDBRAIN, DEEP_STRUCTURES
+from ptfce_bids.io.packaged import AAL3_CEREBELLUM, ALIGNMENT_STEP_MM, ALIGNMENTS, read_packaged_labels
 from ptfce_bids.io.surfaces.fsaverage import desikan_vertices, fsaverage5
 from ptfce_bids.io.templates import load_template
 

@@ -31,6 +31,7 @@ _PREPROCESSING = (
     ["--bias-correct", "--output-resolution", "2"],
     ["--feature", "gm", "--output-resolution", "4"],
     ["--feature", "jacobian", "--output-resolution", "4"],
+    ["--preset", "thickness"],
 )
 _DESIGNS = [
     (formula, units | gaps)

@@ -20,7 +20,7 @@ PUBLIC = {
     "ptfce_bids": "CannotCreateError ContrastResult DataError DataWarning Enhanced FitResult "
     "InputOutputError MissingInputError PtfceError SeriousDataWarning Smoothness UsageError __version__ "
     "enhance estimate_smoothness fit tfce",
-    "ptfce_bids.interfaces": "AffineRegistration Enhance EstimateSmoothness ExtractBrain "
+    "ptfce_bids.interfaces": "AffineRegistration CorticalThickness Enhance EstimateSmoothness ExtractBrain "
     "NonlinearRegistration Randomise Reorient VoxelwiseGLM",
     "ptfce_bids.workflows": "AnalysisOptions PreprocessingOptions init_enhancement_wf init_group_wf "
     "init_participant_wf",

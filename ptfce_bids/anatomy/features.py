@@ -36,7 +36,7 @@ class NativeScan:
 def make_feature(
     native: NativeScan, forward: Field, template: Template, options: PreprocessingOptions, *, threads: int = 1
 ) -> Volume | None:
-    """The image that enters the model; None if that is the normalised brain itself."""
+    """The image that enters the model; None if that is the normalised brain itself, or is on a surface."""
     resolution, lesion = options.output_resolution, native.lesion
 
     def cleared(image: Volume) -> Volume:
@@ -59,6 +59,7 @@ def make_feature(
         ),
         "wm": lambda: cleared(modulate(tissues().white, forward, template, resolution, threads=threads)),
         "jacobian": lambda: log_jacobian(forward, template, resolution, threads=threads),
+        "thickness": lambda: None,
     }
     return makers[options.feature]()
 

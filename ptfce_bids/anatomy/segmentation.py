@@ -7,7 +7,7 @@ template only says where an intensity like grey matter's is something else, and 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,15 @@ _IN_WHITE = (0.5, 0.8)  # in the template's prior
 
 
 @dataclass(frozen=True)
+class ScaledScan:
+    """A denoised scan, as sharp as it came, in which white matter is 1."""
+
+    image: Volume
+    grey: float  # the levels of the other pure tissues
+    fluid: float
+
+
+@dataclass(frozen=True)
 class Tissues:
     """Each tissue's share of every voxel. What grey and white matter leave of 1 ``inside`` is fluid."""
 
@@ -56,6 +65,7 @@ class Tissues:
     white: Volume
     hypointense: Volume  # the part of white matter that is dark, as in age and multiple sclerosis
     inside: Mask
+    scan: ScaledScan | None = None  # on the same grid, for what needs finer detail than these maps have
 
     @property
     def volumes(self) -> TissueVolumes:
@@ -97,11 +107,12 @@ def segment_scans(
         max(WORKING_MM**2 - max(brain.spacing.max() for brain in brains) ** 2, least_blur_mm**2)
     )
     brains, noise = match_noise(brains)
+    denoised = [denoise(brain, noise, threads=threads) for brain in brains]
 
     def prepare(scan: int, threads: int) -> tuple[Volume, Floats32, Floats32]:
         brain, forward = brains[scan], warps[scan].forward
         scanned = Volume(brain.data != 0, brain.affine)
-        brain = smooth_within(denoise(brain, noise, threads=threads), scanned.data, blur_mm)
+        brain = smooth_within(denoised[scan], scanned.data, blur_mm)
         values, share = (resample(one, forward, grid, order=1, threads=threads) for one in (brain, scanned))
         return brain, values.data, share.data
 
@@ -118,7 +129,9 @@ def segment_scans(
         level = native(model.white).data
         level[level <= 0] = np.median(model.white.data)  # beyond the template's grid
         image = Volume(brain.data / level, brain.affine)
-        return segment(image, inside, model, each_map(priors, native), each_map(deep, native))
+        tissues = segment(image, inside, model, each_map(priors, native), each_map(deep, native))
+        sharp = Volume(denoised[scan].data / level, brain.affine)
+        return replace(tissues, scan=ScaledScan(sharp, model.grey, model.fluid))
 
     return share_threads(classify, scans, threads)
 

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from ptfce_bids.core.surface import Surface
+from ptfce_bids.core.types import Codes
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import regrid
 
@@ -33,6 +35,17 @@ class DeepStructures:
     horn: Volume  # around those two, where any CSF is in the temporal horn or the choroidal fissure
 
 
+@dataclass(frozen=True)
+class Cortex:
+    """A standard surface that lies halfway through the template's cortex, and what borders on that."""
+
+    surface: Surface
+    regions: Codes  # of each vertex, from 1 on either side; 0 in the medial wall
+    names: tuple[str, ...]  # of those regions
+    left: Volume  # the share of each voxel that lies left of the midline
+    cerebellum: Volume
+
+
 Maps = TypeVar("Maps", TissuePriors, DeepStructures)
 
 
@@ -48,6 +61,7 @@ class Template:
     brain: Volume
     find_priors: Callable[[], TissuePriors]
     find_deep_structures: Callable[[], DeepStructures]
+    find_cortex: Callable[[], Cortex]
     _grids: dict[float, tuple[Volume, Volume]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -58,6 +72,10 @@ class Template:
     @cached_property
     def deep_structures(self) -> DeepStructures:
         return self.find_deep_structures()
+
+    @cached_property
+    def cortex(self) -> Cortex:
+        return self.find_cortex()
 
     def at(self, resolution_mm: float) -> Volume:
         """The brain on the grid of that voxel size, 0 outside ``mask_at``."""

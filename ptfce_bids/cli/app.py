@@ -28,7 +28,10 @@ _EXAMPLE = """example:
 
 To try it without data: ptfce demo OUT_DIR"""
 # What a preset gives the flags that are left out.
-_PRESETS = {"vbm": {"feature": "gm", "output_resolution": 2.0, "method": "combined"}}
+_PRESETS = {
+    "vbm": {"feature": "gm", "output_resolution": 2.0, "method": "combined"},
+    "thickness": {"feature": "thickness", "output_resolution": 2.0, "method": "combined"},
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,7 +59,8 @@ def build_parser() -> Parser:
         "--preset",
         choices=tuple(_PRESETS),
         help="vbm is voxel-based morphometry: --feature gm --output-resolution 2 --method combined, with icv "
-        "added to the formula. Any flag that is given wins (default: the paper's recipe)",
+        "added to the formula. thickness is the same with --feature thickness, and no icv. Any flag that is "
+        "given wins (default: the paper's recipe)",
     )
     _add_selection_options(parser)
     _add_preprocessing_options(parser)
@@ -139,7 +143,10 @@ def _run(arguments: Namespace) -> int:
         if getattr(arguments, flag) is None:
             setattr(arguments, flag, value)
     preprocessing = _preprocessing_options(arguments)
-    options = analysis_options(arguments, fwhm=FEATURES[preprocessing.feature].default_fwhm_mm)
+    feature = FEATURES[preprocessing.feature]
+    if feature.on_surface:
+        arguments.atlas = arguments.atlas or "desikan"
+    options = analysis_options(arguments, fwhm=feature.default_fwhm_mm)
     group = GroupRequest(
         options,
         arguments.table or (),

@@ -20,6 +20,7 @@ class Feature:
     is_intensity: bool = False  # the normalised scan itself: scaled at the group level, and 0 without data
     is_tissue: bool = False  # it needs the segmentation, and is tested only where there is enough of it
     uses_jacobian: bool = False
+    on_surface: bool = False  # it is a map on each hemisphere of fsaverage5, and not a volume
 
     def sentence_for(self, revision: int | None) -> str:
         """How images of that revision were made."""
@@ -78,6 +79,21 @@ FEATURES = {
             revision=1,
             uses_jacobian=True,
         ),
+        Feature(
+            name="thickness",
+            title="cortical thickness",
+            suffix="thickness",
+            description="Projection-based cortical thickness; not smoothed. It is 0 in the medial wall, and "
+            "NaN where it cannot be measured.",
+            sentence="After non-local means denoising, and sharpening of blurred scans, tissues were "
+            "segmented by a linear partial-volume model with local intensities. Cortical thickness was "
+            "measured by projection {PBT}, less the partial volume of CSF in narrow sulci. The volume warp "
+            "carried the fsaverage5 surface {FSAVERAGE} to each scan, where each vertex took the nearest "
+            "cortex that faced the same way; there was no surface registration.",
+            default_fwhm_mm=15.0,
+            revision=1,
+            on_surface=True,
+        ),
     )
 }
 # Raise a revision with any change to the values of that kind of image. A feature's image also depends on the
@@ -104,8 +120,9 @@ class PreprocessingOptions:
         The voxel size of the normalised images, from 0.5 to 8 mm.
     skull_strip : {"auto", "force", "skip"}, default "auto"
         Whether to extract the brain. "auto" does, unless the scan is stripped already.
-    feature : {"t1w", "gm", "wm", "jacobian"}, default "t1w"
-        The image that enters the model: intensity, modulated grey or white matter, or the log-Jacobian.
+    feature : {"t1w", "gm", "wm", "jacobian", "thickness"}, default "t1w"
+        The image that enters the model: intensity, modulated grey or white matter, the log-Jacobian, or
+        cortical thickness on fsaverage5.
     bias_correct : bool, default False
         Take the intensity after bias correction. Only for "t1w".
     sessions : {"first", "all"}, default "first"
@@ -150,4 +167,4 @@ class PreprocessingOptions:
     @property
     def needs_tissues(self) -> bool:
         """Whether the feature is made from the segmentation."""
-        return FEATURES[self.feature].is_tissue
+        return FEATURES[self.feature].is_tissue or FEATURES[self.feature].on_surface

@@ -142,6 +142,7 @@ _DESIKAN_CORTEX = {
 _WORDS = {
     **_SHARED,
     **{"gm_ml": "total grey matter", "wm_ml": "total white matter", "csf_ml": "total CSF"},
+    "mean": "hemisphere as a whole",
     **_AAL3_CORTEX,
     **_DESIKAN_CORTEX,
     **{stem: f"brainstem ({words})" for stem, words in _BRAINSTEM_NUCLEI.items()},

@@ -63,3 +63,10 @@ def face_normals(vertices: NDArray[np.float64], faces: Faces) -> NDArray[np.floa
     """Each face's normal, as long as twice its area."""
     first, second, third = vertices[faces.T]
     return np.asarray(np.cross(second - first, third - first), np.float64)
+
+
+def vertex_normals(vertices: NDArray[np.float64], faces: Faces) -> NDArray[np.float64]:
+    """Each vertex's unit normal, (vertices, 3), from its faces in proportion to their areas."""
+    normals = np.zeros_like(vertices)
+    np.add.at(normals, faces, face_normals(vertices, faces)[:, None])
+    return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30))

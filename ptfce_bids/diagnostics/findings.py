@@ -30,7 +30,7 @@ def check_head_size(evidence: Evidence) -> Iterator[Diagnostic]:
     Only our own features are checked: what another pipeline's images measure is not known.
     """
     design = evidence.design
-    if not evidence.preprocessing or FEATURES[evidence.preprocessing.feature].is_intensity:
+    if not evidence.preprocessing or not FEATURES[evidence.preprocessing.feature].uses_jacobian:
         return
     if (sizes := omitted_head_sizes(design, evidence.cohort)) is None:
         return

@@ -9,6 +9,7 @@ os.environ.setdefault("NIPYPE_NO_ET", "1")  # else Nipype asks a server for its 
 
 __all__ = [
     "AffineRegistration",
+    "CorticalThickness",
     "Enhance",
     "EstimateSmoothness",
     "ExtractBrain",
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
     from ptfce_bids.interfaces.enhancement import Enhance, EstimateSmoothness
     from ptfce_bids.interfaces.model import VoxelwiseGLM
     from ptfce_bids.interfaces.randomise import Randomise
+    from ptfce_bids.interfaces.thickness import CorticalThickness
 else:
     __dir__ = __all__.copy
     __getattr__ = lazy_attributes(
         __name__,
         {
             "AffineRegistration": ".anatomy",
+            "CorticalThickness": ".thickness",
             "Enhance": ".enhancement",
             "EstimateSmoothness": ".enhancement",
             "ExtractBrain": ".anatomy",

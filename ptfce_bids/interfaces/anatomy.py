@@ -24,13 +24,14 @@ from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
 from ptfce_bids.anatomy.template import WORKING_MM
 from ptfce_bids.core.errors import DataError, error_context, report
-from ptfce_bids.core.preprocessing import SKULL_STRIP_MODES, PreprocessingOptions
+from ptfce_bids.core.preprocessing import FEATURES, SKULL_STRIP_MODES, PreprocessingOptions
 from ptfce_bids.core.summary import Quality
-from ptfce_bids.core.volume import Field, Space, Volume
+from ptfce_bids.core.volume import Space, Volume
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
 from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_head, read_mask, write_volume
+from ptfce_bids.io.surfaces.fsaverage import write_thickness
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_affine, read_field, write_affine, write_field
 from ptfce_bids.outputs.saving import Resampled
@@ -349,6 +350,7 @@ class _ResampleInputs(_HeadInputs, _LesionInputs, _UnscannedInputs):
 class _ResampleOutputs(Outputs):
     normalised_file = File(exists=True, desc="the brain in the template's space")
     feature_file = File(exists=True, desc="the image that enters the model; it may be the same file")
+    thickness_files = traits.Any(desc="the left and the right hemisphere's thickness, or None")
     tissue_volumes = traits.Any(desc="TissueVolumes, or None if they were not measured")
     tissues_file = traits.Any(desc="for the page: 1 in grey and 2 in white matter, or None")
     grey_file = traits.Any(desc="modulated grey matter at 2 mm, for the regions' volumes, or None")
@@ -382,14 +384,16 @@ class Resample(_LesionStep):
         images = save_in_space(
             Path.cwd(),
             NativeScan(head, mask, corrected, tissues, lesion, unscanned),
-            forward,
+            Warp(forward, inverse),
             options,
             threads,
             self._optional_file("lesion_file"),
+            path,
         )
         self._results.update(
             normalised_file=str(images.normalised),
             feature_file=str(images.feature),
+            thickness_files=[str(one) for one in images.thickness] or None,
             tissue_volumes=images.tissue_volumes,
             tissues_file=images.tissues,
             grey_file=images.grey,
@@ -401,13 +405,14 @@ class Resample(_LesionStep):
 def save_in_space(
     folder: Path,
     native: NativeScan,
-    forward: Field,
+    warp: Warp,
     options: PreprocessingOptions,
     threads: int,
     lesion_file: Path | None,
+    scan_file: Path,
 ) -> Resampled:
     """Write a scan's normalised brain, the image that enters the model if that is another, and its lesion."""
-    template = load_template(options.template)
+    template, forward = load_template(options.template), warp.forward
     grid, space = template.at(options.output_resolution), Space.of_template(template.name)
     normalised, feature = folder / "normalised.nii.gz", folder / "feature.nii.gz"
     write_volume(
@@ -427,9 +432,16 @@ def save_in_space(
         images = replace(images, lacking=folder / "lacking.nii.gz")
     if not (tissues := native.tissues):
         return images
-    write_volume(
-        folder / "tissues.nii", replace(tissues.grey, data=tissues.grey.data + 2 * tissues.white.data)
-    )
+    outlined = replace(tissues.grey, data=tissues.grey.data + 2 * tissues.white.data)
+    if FEATURES[options.feature].on_surface:
+        from ptfce_bids.anatomy.thickness.vertices import measure_thickness  # slow to import
+
+        with error_context(scan_file):
+            thickness = measure_thickness(tissues, warp, template, lesion=native.lesion, threads=threads)
+        hemispheres = write_thickness(folder, thickness.values)
+        images = replace(images, feature=hemispheres[0], thickness=hemispheres)
+        outlined = thickness.depth
+    write_volume(folder / "tissues.nii", outlined)
     grey = feature
     if (options.feature, options.output_resolution) != ("gm", WORKING_MM):
         grey = folder / "grey.nii"

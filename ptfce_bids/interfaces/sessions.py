@@ -149,7 +149,7 @@ class ResampleSessions(Step):
                 brain.raw, brain.mask, brain.corrected, tissues[member], brain.lesion, unscanned
             )
             return save_in_space(
-                _folder(files), native, brain.warp.forward, options, threads, files.scan.lesion
+                _folder(files), native, brain.warp, options, threads, files.scan.lesion, files.scan.path
             )
 
         return dict(zip(places, share_threads(save, range(len(places)), threads), strict=True))

@@ -1,5 +1,6 @@
 """Writing a subject's derivatives, and gathering the subjects for the group level."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from nipype.interfaces.base import File, traits
@@ -21,6 +22,7 @@ class _WriteSubjectInputs(Inputs):
     scan_inputs = traits.Instance(ScanInputs, mandatory=True)
     normalised_file = File(exists=True, mandatory=True)
     feature_file = File(exists=True, mandatory=True)
+    thickness_files = traits.Any()
     tissue_volumes = traits.Any()
     tissues_file = traits.Any()
     grey_file = traits.Any()
@@ -57,6 +59,7 @@ class WriteSubject(Step):
             self._optional("spoilt_file"),
             lacking=self._optional_file("lacking_file"),
         )
+        images = replace(images, thickness=tuple(self._files("thickness_files")))
         registrations = [self._registration(files.scan.path)] if self._optional("quality") else None
         save_subject([(files, self.inputs.scan_inputs)], [images], registrations)
         self._results["subject"] = files.scan.subject

@@ -15,7 +15,7 @@ from ptfce_bids.anatomy.atlas_drawing import Labels, agreed_outlines, fold, grow
 from ptfce_bids.core.types import Mask
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.resampling import resample, resample_affine
-from ptfce_bids.io.packaged import packaged_file, read_alignment, read_packaged_labels
+from ptfce_bids.io.packaged import AAL3_CEREBELLUM, packaged_file, read_alignment, read_packaged_labels
 from ptfce_bids.io.surfaces.fsaverage import desikan_vertices, fitted_fsaverage5
 from ptfce_bids.io.templates import load_template
 
@@ -37,7 +37,6 @@ DEEP_STRUCTURES = {
     "Amygdala": Outlines((45, 46), (387, 420), (41, 82)),
     "N_Acc": Outlines((157, 158), (384, 417), (39, 80)),
 }
-AAL3_CEREBELLUM = range(95, 121)
 AAL3_MIDBRAIN = range(159, 171)
 _FREESURFER_BRAINSTEM = 83
 _LEAST_GREY = 0.1  # in the template's prior, for a voxel to be given a name

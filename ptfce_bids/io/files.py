@@ -129,7 +129,7 @@ def read_record(path: Path) -> dict[str, Any] | None:
 
 
 def sidecar_of(image: Path) -> Path:
-    return image.with_name(re.sub(r"\.(nii\.gz|(func|label)\.gii)$", "", image.name) + ".json")
+    return image.with_name(re.sub(r"\.(nii\.gz|(func|label|shape)\.gii)$", "", image.name) + ".json")
 
 
 def copy_file(source: Path, target: Path) -> None:

@@ -16,7 +16,7 @@ from ptfce_bids.core.errors import DataError, MissingInputError, warn
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.orientation import match_axes
-from ptfce_bids.io.files import read_record
+from ptfce_bids.io.files import read_record, sidecar_of
 from ptfce_bids.io.masks import select_voxels
 from ptfce_bids.io.nifti import grid_of, read_volume
 from ptfce_bids.io.scans import Scan, sessions_in_order
@@ -191,6 +191,12 @@ def _named_mask(image: Path, key: str, kind: str) -> Path | None:
             "another run. Put both beside the image, or preprocess the scan again."
         )
     return mask
+
+
+def our_sidecar(image: Path) -> dict[str, Any]:
+    """The content of the sidecar of one of our images; empty for another program's."""
+    sidecar = read_record(sidecar_of(image)) or read_record(sidecar_of(image.resolve())) or {}
+    return sidecar if "Fingerprint" in sidecar else {}
 
 
 def _sidecar(image: Path) -> dict[str, Any]:

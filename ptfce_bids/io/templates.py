@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import nibabel as nib
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.anatomy.template import WORKING_MM, DeepStructures, Template, TissuePriors, each_map
+from ptfce_bids.anatomy.template import WORKING_MM, Cortex, DeepStructures, Template, TissuePriors, each_map
 from ptfce_bids.core.errors import DataError, MissingInputError
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.io.checksums import file_checksum, fingerprint_of
@@ -82,14 +81,19 @@ def _load(source: _Source, identity: TemplateIdentity) -> Template:
     if not brain.data.any():
         raise DataError(f"The template {source.image} is empty within its brain mask.")
     if source.priors and source == _bundled():
-        return Template(identity.name, brain, partial(_read_priors, *source.priors), _draw_deep_structures)
-    carry = _carrier(brain)
+        return Template(
+            identity.name, brain, partial(_read_priors, *source.priors), _draw_deep_structures, _draw_cortex
+        )
+    carrier = _Carrier(brain)
+    carry = carrier.volume
     priors = (
         partial(_read_priors, *source.priors)
         if source.priors
         else lambda: each_map(load_template().priors, carry)
     )
-    return Template(identity.name, brain, priors, lambda: each_map(load_template().deep_structures, carry))
+    return Template(
+        identity.name, brain, priors, lambda: each_map(load_template().deep_structures, carry), carrier.cortex
+    )
 
 
 def _find_brain(source: _Source, image: Volume) -> NDArray[np.bool_]:
@@ -128,26 +132,46 @@ def _draw_deep_structures() -> DeepStructures:
     return find_deep_structures(load_template().priors, read_packaged_labels("HCPEx"))
 
 
-def _carrier(brain: Volume) -> Callable[[Volume], Volume]:
-    """What takes a map of the bundled template's to the space of another's ``brain``, on a grid of 2 mm."""
+def _draw_cortex() -> Cortex:
+    from ptfce_bids.io.surfaces.cortex import draw_cortex  # slow to import
 
-    @cache
-    def inverse() -> Field:
-        from ptfce_bids.anatomy.registration.affine import (
-            register_affine,  # slow to import, and seldom needed
-        )
-        from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
+    return draw_cortex(load_template().at(WORKING_MM))
 
-        bundled = load_template()
-        return register_nonlinear(brain, bundled, register_affine(brain, bundled.at(WORKING_MM))).inverse
 
-    def carry(volume: Volume) -> Volume:
+@dataclass(frozen=True, eq=False)
+class _Carrier:
+    """Takes what is drawn on the bundled template to the space of another's ``brain``."""
+
+    brain: Volume
+
+    def volume(self, volume: Volume) -> Volume:
+        """A map, on a grid of 2 mm."""
         from ptfce_bids.image.grids import regrid
         from ptfce_bids.image.resampling import resample
 
-        return resample(regrid(volume, WORKING_MM), inverse(), regrid(brain, WORKING_MM), order=1)
+        _, inverse = self._fields
+        return resample(regrid(volume, WORKING_MM), inverse, regrid(self.brain, WORKING_MM), order=1)
 
-    return carry
+    def cortex(self) -> Cortex:
+        from ptfce_bids.image.fields import displace
+
+        forward, _ = self._fields
+        bundled = load_template().cortex
+        return replace(
+            bundled,
+            surface=replace(bundled.surface, vertices=displace(bundled.surface.vertices, forward)),
+            left=self.volume(bundled.left),
+            cerebellum=self.volume(bundled.cerebellum),
+        )
+
+    @cached_property
+    def _fields(self) -> tuple[Field, Field]:
+        from ptfce_bids.anatomy.registration.affine import register_affine  # slow to import
+        from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
+
+        bundled = load_template()
+        warp = register_nonlinear(self.brain, bundled, register_affine(self.brain, bundled.at(WORKING_MM)))
+        return warp.forward, warp.inverse
 
 
 def _locate(spec: str | None) -> _Source:

@@ -29,6 +29,7 @@ _NOT_YET_IN_BIDS = (
     "tissue_volumes.*",
     "scan_quality.*",
     "region_volumes.*",
+    "*_thickness.*",
 )
 _MEASURES = {
     False: "Modulated grey matter, not smoothed, summed over the region",
@@ -78,6 +79,25 @@ class _RegionTable(ScanTable):
         return ScanTable(self.name, {name: describe(name) for name in measured}, cells)
 
 
+class _ThicknessTable(ScanTable):
+    """A table of the regions' thickness. It has no columns until that is measured."""
+
+    def for_scans(self, records: Mapping[ScanFiles, ScanRecord]) -> ScanTable:
+        names = next(
+            (list(record.region_thickness) for record in records.values() if record.region_thickness), []
+        )
+        described = {
+            "Description": "Mean cortical thickness, not smoothed",
+            "Units": "mm",
+            "Atlas": "Desikan-Killiany",
+        }
+
+        def cells(record: ScanRecord) -> list[str]:
+            return ["n/a" if mm is None else f"{mm:.4f}" for mm in map(record.region_thickness.get, names)]
+
+        return ScanTable(self.name, dict.fromkeys(names, described), cells)
+
+
 def _volume_cells(record: ScanRecord) -> list[str]:
     tissues = (
         astuple(record.tissue_volumes) if record.tissue_volumes else (None,) * len(fields(TissueVolumes))
@@ -113,6 +133,7 @@ SCAN_TABLES = (
         lambda record: [*map(str, astuple(scores))] if (scores := record.summary.scan_quality) else None,
     ),
     _RegionTable("region_volumes.tsv", {}, lambda record: None),
+    _ThicknessTable("region_thickness.tsv", {}, lambda record: None),
 )
 
 

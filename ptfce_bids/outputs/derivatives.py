@@ -21,10 +21,13 @@ from ptfce_bids.io.checksums import file_checksum, fingerprint_of
 from ptfce_bids.io.files import read_record, require_file, sidecar_of
 from ptfce_bids.io.lesions import NORMALISED_SUFFIX, SIDECAR_KEY, UNSCANNED_KEY
 from ptfce_bids.io.scans import Scan
+from ptfce_bids.io.surfaces.fsaverage import THICKNESS_NAMES
 from ptfce_bids.io.templates import TemplateIdentity
 from ptfce_bids.outputs.ownership import put_json
 from ptfce_bids.outputs.revisions import Revisions, recorded_revisions, registration_revisions
 
+TEMPLATE_KEY = "RegistrationTemplate"
+_DENSITY = "10,242 vertices in each hemisphere (fsaverage5)"
 _NORMALISED = FEATURES["t1w"]  # it is written whatever the feature
 _CORRECTED_SUFFIX = "desc-corrected_T1w"
 _UNSCANNED_SUFFIX = "desc-unscanned_mask"
@@ -80,6 +83,7 @@ class ScanRecord:
     summary: SubjectSummary
     tissue_volumes: TissueVolumes | None = None
     alignment: float | None = None  # correlation with the subject's other scans, if it has any
+    region_thickness: dict[str, float | None] = field(default_factory=dict)  # in mm, once it is measured
     region_volumes: dict[str, dict[str, RegionVolume]] = field(default_factory=dict)  # by atlas, then region
     was_chosen: bool = False  # by its content, among the subject's scans
 
@@ -130,9 +134,25 @@ class ScanFiles:
 
     @property
     def feature(self) -> Path:
-        """The image that enters the model."""
+        """The image that enters the model. On a surface, the left hemisphere's stands for both."""
+        return self.features[0]
+
+    @property
+    def features(self) -> tuple[Path, ...]:
+        """All the files of the image that enters the model."""
+        if self.on_surface:
+            return self.thickness
         suffix = FEATURES[self.options.feature].suffix
-        return self._in_space(_CORRECTED_SUFFIX if self.options.bias_correct else suffix)
+        return (self._in_space(_CORRECTED_SUFFIX if self.options.bias_correct else suffix),)
+
+    @property
+    def on_surface(self) -> bool:
+        return FEATURES[self.options.feature].on_surface
+
+    @property
+    def thickness(self) -> tuple[Path, ...]:
+        """The left and the right hemisphere's. Their names tell no template, so their sidecars do."""
+        return tuple(map(self._named, THICKNESS_NAMES))
 
     @property
     def lesion(self) -> Path:
@@ -168,7 +188,8 @@ class ScanFiles:
 
     def to_write(self, stored: ScanRecord | None) -> list[Path]:
         """The files that finishing this scan writes, given the record of a registration that stands."""
-        images = [self.normalised, self.feature, *(() if stored else (self.mask, self.forward, self.inverse))]
+        images = [self.normalised, *self.features]
+        images += [] if stored else [self.mask, self.forward, self.inverse]
         images += [self.lesion] if self.scan.lesion else []
         images += [self.lacking] if stored and stored.is_cut else []
         others = [] if stored else [self.record, self.page, self.subject_page]
@@ -197,6 +218,7 @@ class ScanFiles:
                 SubjectSummary(**summary | {"label": self.label, "quality": quality, "warnings": warnings}),
                 volumes and TissueVolumes(**volumes),
                 content.get("alignment"),
+                content.get("region_thickness", {}),
                 {
                     atlas: {name: RegionVolume(*volume) for name, volume in regions.items()}
                     for atlas, regions in content.get("region_volumes", {}).items()
@@ -249,9 +271,19 @@ class ScanFiles:
         return self._named(f"space-{self.template.name}_res-{resolution}_{ending}.nii.gz")
 
     def _feature_in(self, path: Path) -> Feature | None:
-        return {self.normalised: _NORMALISED, self.feature: FEATURES[self.options.feature]}.get(path)
+        if path in self.features:
+            return FEATURES[self.options.feature]
+        return _NORMALISED if path == self.normalised else None
 
     def _describe(self, path: Path) -> dict[str, object]:
+        if path in self.thickness:
+            description = FEATURES["thickness"].description
+            return {
+                "Description": description,
+                "Units": "mm",
+                "Density": _DENSITY,
+                TEMPLATE_KEY: self.template.name,
+            }
         if path == self.mask:
             return {
                 "Type": "Brain",

@@ -4,18 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from nibabel.affines import voxel_sizes
+
 from ptfce_bids.analysis.plan import AnalysisPlan, resolve
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.core.errors import DataError, Diagnostic
+from ptfce_bids.anatomy.thickness.voxel_size import coarseness_warning
+from ptfce_bids.core.errors import DataError, Diagnostic, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.design.cohort import Cohort, design_for_cohort
 from ptfce_bids.design.model import Design, ModelSpec
 from ptfce_bids.io.files import require_file
-from ptfce_bids.io.nifti import InMemory, as_image
+from ptfce_bids.io.nifti import InMemory, as_image, read_grid
 from ptfce_bids.io.protocols import read_protocols
 from ptfce_bids.io.tables.table import TableSource
 from ptfce_bids.io.templates import load_template
+from ptfce_bids.outputs.cortex import cortex_inputs, thickness_as_outcomes
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord, Subject
 from ptfce_bids.outputs.provenance import scan_states
 from ptfce_bids.outputs.region_volumes import volumes_as_outcomes
@@ -70,16 +74,20 @@ class Gathered:
 
 
 def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDesign) -> Study:
-    """The study of the scans that passed, within the template's brain."""
+    """The study of the scans that passed, within the template's brain or on its cortex."""
     gathered, first = gather(subjects, cohort), subjects[0][0]
     images, cohort, options = gathered.images, gathered.cohort, first.options
+    on_surface = cortex_inputs(images, options.template, planned.options.atlas) if first.on_surface else None
     brain = load_template(options.template).mask_at(options.output_resolution)
-    mask = InMemory(as_image(brain), "the template's brain mask")
+    mask = on_surface.mask[0] if on_surface else InMemory(as_image(brain), "the template's brain mask")
     plan = planned.settle(images, cohort)
     rows = set(plan.design.rows)
     protocols = read_protocols(
         {one.label: (one.scan, one.mask) for one in gathered.records if one.label in rows}
     )
+    measured = thickness_as_outcomes if on_surface else volumes_as_outcomes
+    # In an atlas of the user's own, the outcomes are the means of its regions on the mesh.
+    outcomes = None if on_surface and on_surface.atlas else measured(gathered.records, plan.design.rows)
     return Study(
         tuple(images),
         mask,
@@ -88,9 +96,10 @@ def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDe
         options,
         first.template.name,
         atlas=planned.options.files.get("atlas"),
+        on_surface=on_surface,
         search_mask=planned.search_mask,
         protocols=protocols,
-        outcomes=volumes_as_outcomes(gathered.records, plan.design.rows),
+        outcomes=outcomes,
     )
 
 
@@ -110,11 +119,13 @@ def gather(subjects: Sequence[Subject], cohort: Cohort) -> Gathered:
                 origins[files.label] = state.origin
     passed = {files: record for files, record in records.items() if not record.summary.failure}
     copies = _copies(passed)
-    images = [files.feature for files in passed if files.label not in copies]
-    for image in images:
-        require_file(image)
+    modelled = [files for files in passed if files.label not in copies]
+    images = [files.feature for files in modelled]
+    for files in modelled:
+        for image in files.features:
+            require_file(image)
     summaries = {**cohort.subjects, **{files.label: record.summary for files, record in records.items()}}
-    doubts = (_about_copies(copies), mixture_warning(origins))
+    doubts = (_about_copies(copies), mixture_warning(origins), _about_coarse_scans(modelled))
     cohort = replace(
         cohort,
         subjects=summaries,
@@ -124,6 +135,13 @@ def gather(subjects: Sequence[Subject], cohort: Cohort) -> Gathered:
         revisions=dict(sorted(item for origin in origins.values() for item in origin.revisions.items())),
     )
     return Gathered(records, images, cohort)
+
+
+def _about_coarse_scans(scans: Sequence[ScanFiles]) -> Diagnostic | None:
+    """A brain mask has its scan's voxels, and travels with the derivatives."""
+    with collecting_warnings():  # they are in the records already
+        grids = {files.label: read_grid(files.mask) for files in scans if files.on_surface}
+    return coarseness_warning({label: voxel_sizes(grid.affine).max() for label, grid in grids.items()})
 
 
 def _copies(records: Mapping[ScanFiles, ScanRecord]) -> dict[str, str]:

@@ -128,7 +128,9 @@ def _scan_state(files: ScanFiles, record: ScanRecord, inputs: ScanInputs) -> Sca
         return ScanState()
     if inputs.joint and record.summary.failure:  # it was dropped, so none of its images is waited for
         return ScanState(record, True, origin)
-    if not hold(files.normalised, files.feature, *files.missing_masks(record)):
+    if not hold(files.normalised, *files.features, *files.missing_masks(record)):
+        return ScanState(record)
+    if files.on_surface and not record.region_thickness:
         return ScanState(record)
     if origin.revisions:
         origin = Origin(origin.version, {**origin.revisions, **feature_revision(files)})

@@ -13,22 +13,31 @@ from pathlib import Path
 from ptfce_bids.anatomy.coverage import unscanned_on
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.scan_quality import score_scan
+from ptfce_bids.anatomy.thickness.regions import region_means
+from ptfce_bids.anatomy.thickness.voxel_size import COARSE_CODE
 from ptfce_bids.core.errors import Diagnostic, PtfceError, collecting_warnings, serious_first
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.summary import Quality, SubjectSummary, TissueVolumes
 from ptfce_bids.core.threads import map_threads
-from ptfce_bids.io.files import sidecar_of
+from ptfce_bids.io.files import read_record, sidecar_of
 from ptfce_bids.io.lesions import lesion_ml, read_lesion
 from ptfce_bids.io.nifti import read_head, read_mask, read_volume
+from ptfce_bids.io.surfaces.fsaverage import read_thickness
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field
 from ptfce_bids.outputs import legacy
-from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, ScanRecord
+from ptfce_bids.outputs.derivatives import TEMPLATE_KEY, ScanFiles, ScanInputs, ScanRecord
 from ptfce_bids.outputs.ownership import is_ours, is_replaceable, put_image, put_page, read_page, remove_ours
 from ptfce_bids.outputs.provenance import feature_revision, is_current
 from ptfce_bids.outputs.region_volumes import with_region_volumes
 from ptfce_bids.outputs.revisions import is_earlier
-from ptfce_bids.reports.subject_page import SessionContext, SubjectImages, sessions_page, subject_page
+from ptfce_bids.reports.subject_page import (
+    SessionContext,
+    SubjectImages,
+    ThicknessMap,
+    sessions_page,
+    subject_page,
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,7 @@ class Resampled:
     grey: Path | None = None  # modulated, at 2 mm, for the regions' volumes
     lesion: Path | None = None  # the voxels that it spoils
     lacking: Path | None = None  # the voxels that draw on what is unscanned
+    thickness: tuple[Path, ...] = ()  # of the left and the right hemisphere, if that is the feature
 
 
 def stored_registration(files: ScanFiles, record: ScanRecord) -> Registration:
@@ -96,6 +106,9 @@ def save_subject(
             records[files] = with_region_volumes(
                 files, records[files], read_volume(made.grey) if made.grey else None
             )
+        if files in records and made and made.thickness:
+            means = region_means(read_thickness(made.thickness), load_template(files.options.template).cortex)
+            records[files] = replace(records[files], region_thickness=means)
     tissues = {files: made.tissues for (files, _), made in zip(scans, images, strict=True) if made}
     for files, record in _write_pages(
         records, tissues, threads, again=not registrations, alone=len(scans) == 1
@@ -156,6 +169,8 @@ def _save_images(
 ) -> None:
     _remove_outdated(files, inputs)
     made = {files.normalised: images.normalised, files.feature: images.feature} if images else {}
+    if images and images.thickness:
+        made.update(zip(files.thickness, images.thickness, strict=True))
     if images and images.lesion:
         made[files.lesion] = images.lesion
     if images and images.lacking:
@@ -168,9 +183,9 @@ def _save_images(
             files.forward: transforms.forward,
             files.inverse: transforms.inverse,
         }
+    revised = files.features if is_earlier(feature_revision(files)) else ()
     for target, path in made.items():
-        is_revised = target == files.feature and is_earlier(feature_revision(files))
-        if is_revised or not (is_current(files, target, inputs) and target.exists()):
+        if target in revised or not (is_current(files, target, inputs) and target.exists()):
             put_image(path, target, files.sidecar(target, inputs, is_cut=files.lacking in made))
 
 
@@ -181,7 +196,8 @@ def _record_of(
         files.unscored(registration.failure),
         was_stripped=registration.was_stripped,
         quality=registration.quality,
-        warnings=serious_first(registration.warnings),
+        # The record serves every feature, and to the others a coarse scan is no fault.
+        warnings=serious_first(one for one in registration.warnings if one.code != COARSE_CODE),
     )
     volumes = images.tissue_volumes if images else None
     return ScanRecord(inputs.fingerprint(), inputs, summary, volumes, registration.alignment)
@@ -189,7 +205,10 @@ def _record_of(
 
 def _remove_outdated(files: ScanFiles, inputs: ScanInputs) -> None:
     """Remove our images of an earlier scan or registration, in this space at any resolution."""
-    resampled = (path for path, space, _ in files.resampled_on_disk() if space == files.template.name)
+    resampled = [path for path, space, _ in files.resampled_on_disk() if space == files.template.name]
+    for path in files.thickness:
+        if (read_record(sidecar_of(path)) or {}).get(TEMPLATE_KEY) == files.template.name:
+            resampled.append(path)
     for path in (files.mask, files.forward, files.inverse, files.unscanned, *resampled):
         if not is_current(files, path, inputs) and is_ours(path):
             remove_ours([path, sidecar_of(path)])
@@ -250,7 +269,8 @@ def _views(files: ScanFiles, tissues: Path | None = None) -> SubjectImages:
         head = read_head(files.scan.path)
         lesion = read_lesion(files.scan.lesion, head, files.scan.path)
     template_brain = load_template(files.options.template).at(files.options.output_resolution)
-    has_own_map = files.feature != files.normalised and files.feature.exists()
+    has_own_map = files.feature != files.normalised and files.feature.exists() and not files.on_surface
+    has_thickness = files.on_surface and all(path.exists() for path in files.thickness)
     return SubjectImages(
         head,
         read_mask(files.mask),
@@ -261,7 +281,12 @@ def _views(files: ScanFiles, tissues: Path | None = None) -> SubjectImages:
         lesion,
         read_volume(files.lesion) if lesion else None,
         unscanned=read_mask(files.unscanned) if files.unscanned.exists() else None,
+        thickness=_thickness_map(files) if has_thickness else None,
     )
+
+
+def _thickness_map(files: ScanFiles) -> ThicknessMap:
+    return ThicknessMap(read_thickness(files.thickness), load_template(files.options.template).cortex)
 
 
 def _session_view(files: ScanFiles, record: ScanRecord) -> SessionContext:

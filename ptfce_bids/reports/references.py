@@ -31,6 +31,16 @@ CLUSTER_MASS = Reference(
     "difference between two groups of structural MR images of the brain. IEEE Transactions on Medical "
     "Imaging 18:32–42. doi:10.1109/42.750253",
 )
+PBT = Reference(
+    "Dahnke et al., 2013",
+    "Dahnke R, Yotter RA, Gaser C (2013). Cortical thickness and central surface estimation. NeuroImage "
+    "65:336–348. doi:10.1016/j.neuroimage.2012.09.050",
+)
+FSAVERAGE = Reference(
+    "Fischl et al., 1999",
+    "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution intersubject averaging and a "
+    "coordinate system for the cortical surface. Human Brain Mapping 8:272–284",
+)
 BET = Reference(
     "Smith, 2002",
     "Smith SM (2002). Fast robust automated brain extraction. Human Brain Mapping 17:143–155. "

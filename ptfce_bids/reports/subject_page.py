@@ -8,13 +8,16 @@ from scipy import ndimage
 
 from ptfce_bids.anatomy.features import log_jacobian
 from ptfce_bids.anatomy.longitudinal.differential_bias import gain_on_grid
-from ptfce_bids.anatomy.template import WORKING_MM, Template
+from ptfce_bids.anatomy.template import WORKING_MM, Cortex, Template
 from ptfce_bids.anatomy.tessellation import move
+from ptfce_bids.anatomy.thickness.regions import region_means
+from ptfce_bids.anatomy.thickness.voxel_size import coarseness_warning
 from ptfce_bids.core.summary import SubjectSummary, TissueVolumes
+from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.resampling import resample_affine
-from ptfce_bids.reports.colours import DIVERGING, GREY, ColourScale, data_uri, robust_max
+from ptfce_bids.reports.colours import DIVERGING, GREY, HEAT, ColourScale, data_uri, robust_max
 from ptfce_bids.reports.pages import render
 from ptfce_bids.reports.slices import (
     AXIAL,
@@ -29,6 +32,7 @@ from ptfce_bids.reports.slices import (
     outline,
     white_matter_level,
 )
+from ptfce_bids.reports.surface_figures import SurfaceFigure, surface_views
 
 _PIXELS = 160
 # Each is an axis, and a share of the brain's extent along it.
@@ -43,7 +47,16 @@ _SESSION_CUTS = (
 _BRIGHTNESS = ColourScale(GREY, 0, 1.2)
 _INTENSITY_PERCENT = ColourScale(DIVERGING, -20, 20)
 _VOLUME_PERCENT = ColourScale(DIVERGING, -15, 15)
+_THICKNESS_MM = ColourScale(HEAT[1:], 1, 4.5)
+_NO_VALUE = 110  # a grey
+_SURFACE_PIXELS = (220, 280)
 _VOLUME_FWHM_MM = 6.0
+
+
+@dataclass(frozen=True)
+class ThicknessMap:
+    values: Floats32  # in mm at each vertex
+    cortex: Cortex
 
 
 @dataclass(frozen=True)
@@ -59,6 +72,7 @@ class SubjectImages:
     lesion: Volume | None = None  # in the head's space
     spoilt: Volume | None = None  # the same, in the template's
     unscanned: Volume | None = None  # the part of the brain that the scan lacks, in the head's space
+    thickness: ThicknessMap | None = None  # ``tissues`` then outline the cortex alone
 
 
 def subject_page(
@@ -82,6 +96,7 @@ def subject_page(
         unscanned=views and views.unscanned and _lesion_on(views.head, views.mask, views.unscanned),
         registration=views and _template_on_brain(views.normalised, views.template_brain),
         segmentation=views and views.tissues and _tissues_on_head(views.head, views.tissues),
+        cortex=views and views.thickness and _cortex_section(views.head, views.thickness),
         feature=views
         and views.feature
         and (views.feature[0], _feature_map(views.feature[1], views.template_brain)),
@@ -109,6 +124,20 @@ def _tissues_on_head(head: Volume, tissues: Volume) -> SliceFigure:
         return outline(cut, 0.5), outline(cut, 1.5)
 
     return _outlined(head, _three_rows(WorldBox.around(tissues), margin=0.04), outlines)
+
+
+def _cortex_section(head: Volume, thickness: ThicknessMap) -> dict[str, object]:
+    values = thickness.values
+    colours = _THICKNESS_MM.to_rgb(np.nan_to_num(values))
+    colours[~(values > 0)] = _NO_VALUE
+    views = surface_views(thickness.cortex.surface, _SURFACE_PIXELS)
+    return {
+        "figure": SurfaceFigure(
+            [(view.label, data_uri(view.to_rgb(colours))) for view in views], (_THICKNESS_MM,)
+        ),
+        "means": region_means(values, thickness.cortex),
+        "doubt": coarseness_warning({"this scan": head.spacing.max()}),
+    }
 
 
 def _feature_map(feature: Volume, template_brain: Volume) -> SliceFigure:

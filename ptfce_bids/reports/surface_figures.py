@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.jit import kernel
-from ptfce_bids.core.surface import Faces, Hemisphere, Surface, face_normals
+from ptfce_bids.core.surface import Faces, Hemisphere, Surface, vertex_normals
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
@@ -138,9 +138,7 @@ def surface_views(surface: Surface, shape: tuple[int, int]) -> list[View]:
 def _views(surface: Surface, part: Hemisphere, shape: tuple[int, int], scale: float) -> list[View]:
     places, faces = surface.vertices[part.vertices], surface.faces_of(part)
     places = (places - (places.min(axis=0) + places.max(axis=0)) / 2) * scale
-    normals = np.zeros_like(places)
-    np.add.at(normals, faces, face_normals(places, faces)[:, None])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-30)
+    normals = vertex_normals(places, faces)
     views = []
     named = {} if surface.is_shared else _VIEW_NAMES.get(part.side, {})
     for direction in named | _FROM:

@@ -344,7 +344,7 @@ def terms(formula: str | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    plural = "vertices" if noun == "vertex" else f"{noun}s"
+    plural = "vertices" if noun == "vertex" else f"{noun}es" if noun.endswith("ss") else f"{noun}s"
     return f"{count:,} {noun if count == 1 else plural}"
 
 

@@ -156,9 +156,16 @@ class _Run:
         if analysis:
             if reason := analysis.results.why_redone():
                 say(reason)
-            options = self._plan.scans[0].options
-            mask = load_template(options.template).mask_at(options.output_resolution)
-            require_space(self._runner.scratch, len(analysis.planned.design.subjects), int(mask.data.sum()))
+            first = self._plan.scans[0]
+            template = load_template(first.options.template)
+            points = (
+                template.cortex.regions
+                if first.on_surface
+                else template.mask_at(first.options.output_resolution).data
+            )
+            require_space(
+                self._runner.scratch, len(analysis.planned.design.subjects), int((points > 0).sum())
+            )
         with self._runner.monitoring(len(waiting)) as monitor:
             while waiting or analysis:
                 batch, waiting = waiting[:SUBJECTS_A_ROUND], waiting[SUBJECTS_A_ROUND:]

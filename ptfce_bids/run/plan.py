@@ -6,25 +6,34 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from ptfce_bids.analysis.regions import VolumeLocator
+from ptfce_bids.analysis.regions import SurfaceLocator, VolumeLocator
 from ptfce_bids.analysis.search_volume import search_points
-from ptfce_bids.core.errors import Diagnostic, MissingInputError, NothingSelectedError, collecting_warnings
+from ptfce_bids.core.errors import (
+    Diagnostic,
+    MissingInputError,
+    NothingSelectedError,
+    UsageError,
+    collecting_warnings,
+)
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.preprocessing import PreprocessingOptions
+from ptfce_bids.core.preprocessing import FEATURES, PreprocessingOptions
 from ptfce_bids.core.volume import Space
 from ptfce_bids.design.cohort import MEASURES, Cohort, subjects_left_out
 from ptfce_bids.design.model import ModelSpec
 from ptfce_bids.design.roles import MEASURED_HEAD_SIZE, suggested_role
 from ptfce_bids.inference.domains.grid import VoxelGrid
+from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io import bids
 from ptfce_bids.io.atlases import check_region_options
 from ptfce_bids.io.files import file_key
 from ptfce_bids.io.lesions import with_lesion_masks
 from ptfce_bids.io.scans import Scan, has_scans, list_scans, scan_days
+from ptfce_bids.io.surfaces.labels import read_vertex_mask
 from ptfce_bids.io.tables.phenotype import phenotype_tables
 from ptfce_bids.io.tables.table import TableSource, table_files, table_names
 from ptfce_bids.io.templates import identify_template, load_template, template_files
+from ptfce_bids.outputs.cortex import cortex_inputs
 from ptfce_bids.outputs.dataset import (
     SCAN_TABLES,
     ScanTable,
@@ -39,10 +48,12 @@ from ptfce_bids.outputs.dataset import (
 )
 from ptfce_bids.outputs.derivatives import ScanFiles, Subject
 from ptfce_bids.outputs.folder import AnalysisFolder, claim_for_model
+from ptfce_bids.outputs.formats import format_for
 from ptfce_bids.outputs.gathering import PlannedDesign
 from ptfce_bids.outputs.ownership import require_replaceable
 from ptfce_bids.outputs.provenance import ScanState, analysis_parameters, scan_states, states_to_revise
 from ptfce_bids.outputs.region_volumes import choose_atlas
+from ptfce_bids.sampling.vertices import SurfaceInputs
 
 _LESIONS_IGNORED = "Lesion masks were ignored (--lesions ignore), so any lesion counts as tissue."
 
@@ -136,7 +147,10 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
         selection = _select(request)
     template = identify_template(preprocessing.template)
     choice = request.group or request.choice
-    atlas = choose_atlas(choice.options if choice else AnalysisOptions(), template.name)
+    named = choice.options if choice else AnalysisOptions()
+    if FEATURES[preprocessing.feature].on_surface:  # whatever atlas is named, it is not of volumes
+        named = replace(named, atlas="desikan")
+    atlas = choose_atlas(named, template.name)
     subjects = [
         tuple(ScanFiles(out_dir, scan, template, preprocessing, atlas) for scan in scans)
         for scans in selection.scans.values()
@@ -273,11 +287,14 @@ def _tables(
 def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> GroupPlan:
     options, query = group.options, request.query
     options.require_inference()
-    check_region_options(options)
     first, cohort = plan.scans[0], plan.cohort
+    on_surface = cortex_inputs((), first.options.template, options.atlas) if first.on_surface else None
+    check_region_options(replace(options, atlas=None, regions=()) if on_surface else options)
     table = _tables(request, group, (path for path, _ in cohort.session_tables.values()))
     images = [files.feature for files in plan.scans if files.label not in cohort.failures]
-    if options.regions or group.mask:
+    if on_surface:
+        _require_search_area(on_surface, options, group.mask)
+    elif options.regions or group.mask:
         _require_search_volume(first, options, group.mask)
     spec = replace(ModelSpec.of(options), adjusts_for_head_size=group.add_icv)
     planned = PlannedDesign.of(images, table, spec, options, cohort, group.mask)
@@ -293,7 +310,10 @@ def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> Gro
         lesions=f"the folder {lesions.name}" if isinstance(lesions, Path) else lesions,
     )
     folder = request.out_dir / "group" / f"model-{group.name}"
-    results = AnalysisFolder(folder, "group", group.name, parameters, first.template.name, group.overwrite)
+    space = "fsaverage" if on_surface else first.template.name
+    results = AnalysisFolder(
+        folder, "group", group.name, parameters, space, group.overwrite, format=format_for(on_surface)
+    )
     results = claim_for_model(results, planned.design, options, table_files(table), request.inputs)
     return GroupPlan(options, results, planned)
 
@@ -309,6 +329,15 @@ def _as_recorded(options: AnalysisOptions, fitted: str) -> AnalysisOptions:
     if formula.strip() == "1" or "head_size" in map(suggested_role, names):
         return options
     return replace(options, formula=formula + added)
+
+
+def _require_search_area(inputs: SurfaceInputs, options: AnalysisOptions, mask: Path | None) -> None:
+    """Refuse regions that are not of the cortex, and a mask, which is a volume."""
+    if mask:
+        raise UsageError("--mask is for volumes. To search a part of the cortex, name it with --region.")
+    cortex = Mesh(inputs.surface, read_vertex_mask(inputs.mask, inputs.surface))
+    with collecting_warnings():  # the analysis gives them
+        search_points(SurfaceLocator(cortex), options, None, None)
 
 
 def _require_search_volume(files: ScanFiles, options: AnalysisOptions, mask: Path | None) -> None:

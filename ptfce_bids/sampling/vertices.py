@@ -1,7 +1,7 @@
 """Reading maps on the vertices of one mesh, and smoothing them along it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from ptfce_bids.core.volume import Space
 from ptfce_bids.diagnostics.images import ImageSummary
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.disk_matrix import DataMatrix
+from ptfce_bids.io.lesions import SIDECAR_KEY, UNSCANNED_KEY, our_sidecar
 from ptfce_bids.io.nifti import (
     ImageSource,
 )
@@ -35,6 +36,7 @@ class SurfaceInputs:
     images: tuple[Files, ...]  # of each map or stack; the first of them stands for it in the design
     mask: Files
     atlas: Files
+    name: str | None = None  # of a mesh that has no files
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class VertexImages(StudyImages):
 
     @property
     def mesh_names(self) -> tuple[str, ...]:
+        if self.inputs.name:
+            return (self.inputs.name,)
         return tuple(one.name if isinstance(one, Path) else "given in memory" for one in self.inputs.meshes)
 
     @property
@@ -127,7 +131,16 @@ class VertexImages(StudyImages):
             if not (has_data := values != 0).any():
                 raise DataError(f"{names[index]} has nothing but 0 or NaN inside the mask.")
             summary = ImageSummary.of(values, has_data, finite[inside], whole.tobytes())
-            yield index, SampledImage(values, values, finite[inside], has_data, summary, Space())
+            row = SampledImage(values, values, finite[inside], has_data, summary, Space())
+            yield index, self._with_causes(row, index) if summary.gaps else row
+
+    def _with_causes(self, row: SampledImage, index: int) -> SampledImage:
+        """In one of our own maps, the sidecar tells whether NaN stands for a lesion or for what was cut."""
+        source = self.images[self.design.positions[index] if len(self.images) > 1 else 0]
+        noted = our_sidecar(source) if isinstance(source, Path) else {}
+        return replace(
+            row, lesion=~row.finite if SIDECAR_KEY in noted else None, is_cut=UNSCANNED_KEY in noted
+        )
 
 
 def _smooth_rows(matrix: DataMatrix, domain: Mesh, fwhm_mm: float, threads: int) -> None:

@@ -2,7 +2,7 @@
 
 from nipype import Node, Workflow
 
-from ptfce_bids.core.preprocessing import PreprocessingOptions
+from ptfce_bids.core.preprocessing import FEATURES, PreprocessingOptions
 from ptfce_bids.interfaces.anatomy import (
     AffineRegistration,
     CheckCoverage,
@@ -19,6 +19,7 @@ _TRANSFORMS = ("forward_file", "inverse_file")
 IMAGES = (
     "normalised_file",
     "feature_file",
+    "thickness_files",
     "tissue_volumes",
     "tissues_file",
     "grey_file",
@@ -52,6 +53,8 @@ def init_participant_wf(
         ``spoilt_file`` (the lesion on the feature's grid, or None), ``lacking_file`` (the same for the part
         of the brain that the scan lacks), ``unscanned_file`` (that part in the scan's own space),
         ``tissue_volumes``, ``was_stripped``, ``quality`` and ``warnings``.
+        For ``feature="thickness"``, ``thickness_files`` are the left and the right hemisphere's GIFTI maps,
+        and ``feature_file`` is the left one.
 
     Examples
     --------
@@ -94,7 +97,12 @@ def init_participant_wf(
     link(workflow, nonlinear, resample, *_TRANSFORMS)
     link(workflow, extract, outputnode, "mask_file", "was_stripped")
     link(workflow, nonlinear, outputnode, *_TRANSFORMS)
-    link(workflow, score, outputnode, "quality", "warnings")
+    link(workflow, score, outputnode, "quality")
+    if FEATURES[options.feature].on_surface:  # whether the scan is too coarse is known only there
+        link(workflow, score, resample, WARNINGS)
+        link(workflow, resample, outputnode, "warnings")
+    else:
+        link(workflow, score, outputnode, "warnings")
     link(workflow, resample, outputnode, *IMAGES)
     return workflow
 

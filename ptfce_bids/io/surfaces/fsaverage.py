@@ -1,6 +1,7 @@
-"""FreeSurfer's fsaverage5: its meshes, as they come and as fitted to our template, and Desikan's regions."""
+"""FreeSurfer's fsaverage5: its meshes, also as fitted to our template, Desikan's regions, and maps on it."""
 
 import gzip
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -12,9 +13,12 @@ from numpy.typing import NDArray
 from ptfce_bids.core.surface import Hemisphere, Surface
 from ptfce_bids.image.fields import displace
 from ptfce_bids.io.packaged import packaged_file, read_alignment
+from ptfce_bids.io.surfaces.data import VertexFile, one_map
+from ptfce_bids.io.surfaces.files import as_giftis, write_gifti
 from ptfce_bids.io.surfaces.meshes import join_hemispheres
 
 Depth = Literal["white", "middle", "pial"]
+THICKNESS_NAMES = tuple(f"hemi-{side}_space-fsaverage_den-10k_thickness.shape.gii" for side in "LR")
 _PIAL_SHARES = {"white": 0.0, "middle": 0.5, "pial": 1.0}
 
 
@@ -68,6 +72,20 @@ def desikan_vertices() -> tuple[NDArray[np.int64], tuple[str, ...]]:
         names = tuple(table[key] for key in keys[1:])  # the same on both sides
         halves.append(regions)
     return np.concatenate(halves).astype(np.int64), names
+
+
+def write_thickness(folder: Path, values: NDArray[np.float32]) -> tuple[Path, ...]:
+    """Write the thickness at the 20,484 vertices as the left and the right hemisphere's GIFTI file."""
+    paths = tuple(folder / name for name in THICKNESS_NAMES)
+    for path, image in zip(paths, as_giftis(fsaverage5(), values, "thickness"), strict=True):
+        image.darrays[0].intent = nib.nifti1.intent_codes.code["shape"]
+        write_gifti(path, image)
+    return paths
+
+
+def read_thickness(paths: Sequence[Path]) -> NDArray[np.float32]:
+    """The values at the 20,484 vertices, from the left and the right hemisphere's file."""
+    return one_map(fsaverage5(), [VertexFile(path) for path in paths])
 
 
 def _read_mesh(name: str) -> tuple[NDArray[np.float64], NDArray[np.int32]]:

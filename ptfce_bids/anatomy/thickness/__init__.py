@@ -1,0 +1,1 @@
+"""Cortical thickness from a T1-weighted scan, on the vertices of a standard surface."""
