@@ -2,8 +2,8 @@
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/outcomes.py DERIVATIVES_DIR [--studies 1000]
 
-The derivatives are IXI's, made with --preset vbm. A null study gives made-up groups to people who are drawn
-at random. For unequal spread, one group's departures from the model of the whole cohort are doubled.
+The derivatives are IXI's, made with --preset vbm. A null study draws people's residuals at random, and gives
+them made-up groups. The effect that every fourth calls detectable is planted in the next one's median region.
 """
 
 import argparse
@@ -17,11 +17,20 @@ import pandas as pd
 from measure import data_folder
 
 from ptfce_bids import fit
+from ptfce_bids.analysis.plan import resolve
+from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.design.building import design_for_images
+from ptfce_bids.inference.table_test import assess_columns
 from ptfce_bids.io.atlases import default_atlas
 
 FORMULA = "group + age + sex + icv"
-# The sizes of the two groups, and the second's spread.
-CELLS = {"20 against 20": (20, 20, 1), "30 against 12 with twice the spread": (30, 12, 2)}
+PLANT_EVERY = 4
+# The sizes of the two groups, the second's spread, and the most visits of a person.
+CELLS = {
+    "20 against 20": (20, 20, 1, 1),
+    "30 against 12 with twice the spread": (30, 12, 2, 1),
+    "15 against 15, with 1 to 3 visits": (15, 15, 1, 3),
+}
 
 
 def read_people(derivatives):
@@ -32,25 +41,42 @@ def read_people(derivatives):
     return people.assign(icv=[json.loads(one)["summary"]["quality"]["brain_volume_ml"] for one in records])
 
 
+def draw(people, residuals, rng, first, second, spread, most_visits):
+    """A null study. A visit adds half of the residuals of somebody who is not in it."""
+    order = rng.permutation(len(people))
+    count = first + second
+    rows = np.repeat(range(count), rng.integers(1, most_visits + 1, count))
+    values = residuals[order[rows]] * np.where(rows < first, 1, spread)[:, None]
+    if most_visits > 1:
+        values += 0.5 * residuals[order[count : count + len(rows)]]
+    table = people.iloc[order[rows]].assign(group=np.where(rows < first, "a", "b"), person=rows)
+    return values, table.reset_index(drop=True)
+
+
 def null_studies(people, volumes, cell, studies, resamples):
-    """The share of studies with any false outcome, and of intervals that cover 0."""
-    first, second, spread = cell
+    """The shares of studies with a false outcome, of intervals that cover 0, and of effects found."""
     covariates = pd.get_dummies(people, dtype=float).to_numpy()
-    expected = covariates @ np.linalg.lstsq(covariates, volumes)[0]
-    is_second = np.arange(first + second) >= first
+    residuals = volumes - covariates @ np.linalg.lstsq(covariates, volumes)[0]
     rng = np.random.default_rng(cell)
-    results = []
+    errors = []
+    found = []
+    column = detectable = None
     for seed in range(studies):
-        rows = rng.permutation(len(people))[: first + second]
-        drawn = volumes.iloc[rows]
-        drawn = drawn + (spread - 1) * is_second[:, np.newaxis] * (drawn - expected[rows])
-        table = people.iloc[rows].assign(group=np.where(is_second, "b", "a"))
-        result = fit(drawn, table, FORMULA, contrasts="group", permutations=resamples, seed=seed, threads=1)
-        found = result.contrasts["group"].outcomes
-        results.append(
-            [(found.p_corrected <= 0.05).any(), ((found.ci_low <= 0) & (found.ci_high >= 0)).mean()]
+        values, table = draw(people, residuals, rng, *cell)
+        unit = "person" if cell[-1] > 1 else None
+        options = AnalysisOptions(
+            formula=FORMULA, contrasts=("group",), unit=unit, permutations=resamples, seed=seed
         )
-    return np.mean(results, axis=0)
+        _, design = design_for_images([Path("all.nii")], [table], options, lambda _: len(table))  # noqa: B023
+        test = resolve(design, options).tests["group"]
+        null = assess_columns(test, values, options)
+        errors.append((null.significant.any(), np.mean((null.interval[0] <= 0) & (null.interval[1] >= 0))))
+        if seed % PLANT_EVERY == 1:
+            values[:, column] += detectable * (table.group == "b")
+            found.append(assess_columns(test, values, options).significant[column])
+        column = np.argsort(null.detectable / volumes.mean(axis=0))[volumes.shape[1] // 2]
+        detectable = null.detectable[column]
+    return *np.mean(errors, axis=0), np.mean(found)
 
 
 def planted_loss(people, derivatives, count=40):
@@ -70,24 +96,30 @@ def planted_loss(people, derivatives, count=40):
         options = {"fwhm": 8, "mask_threshold": 0.1, "method": "voxel", "permutations": 0, "space": "MNI152"}
         result = fit(nib.Nifti1Image(data, series.affine), table, "group", threads=1, **options)
         percents[loss] = result.contrasts["group"].outcomes.set_index("outcome").effect_percent[list(regions)]
-    return pd.DataFrame({"as they are": percents[0], "with the loss": percents[0.2]})
+    change = 100 * ((100 + percents[0.2]) / (100 + percents[0]) - 1)
+    return pd.DataFrame(
+        {"as they are": percents[0], "with the loss": percents[0.2], "the loss alone": change}
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("derivatives", type=Path)
     parser.add_argument("--studies", type=int, default=1000)
-    parser.add_argument("--resamples", type=int, default=200)
+    parser.add_argument("--resamples", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     people = read_people(arguments.derivatives)
     print(planted_loss(people, arguments.derivatives).round(1))
     volumes = pd.read_csv(arguments.derivatives / "region_volumes.tsv", sep="\t", index_col=0)
-    volumes = volumes.loc[people.index].dropna(axis="columns")
-    print(f"| Study of {volumes.shape[1]} volumes | Any false outcome | Intervals cover |\n|---|---|---|")
+    volumes = volumes.loc[people.index].dropna(axis="columns").to_numpy(float)
+    print(
+        f"| Study of {volumes.shape[1]} volumes | Any false one | Intervals cover | Detectable effect found |"
+    )
+    print("|---|---|---|---|")
     for name, cell in CELLS.items():
         rates = null_studies(people, volumes, cell, arguments.studies, arguments.resamples)
-        print(f"| {name} | {rates[0]:.1%} | {rates[1]:.1%} |", flush=True)
+        print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
 
 
 if __name__ == "__main__":

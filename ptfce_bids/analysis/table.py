@@ -13,7 +13,7 @@ from ptfce_bids.analysis.model import describe_statistic
 from ptfce_bids.analysis.outcomes import OutcomeTest, assess_outcomes
 from ptfce_bids.analysis.plan import AnalysisPlan, resolve
 from ptfce_bids.analysis.summaries import summarise_contrast, summarise_model
-from ptfce_bids.core.errors import DataError
+from ptfce_bids.core.errors import DataError, Diagnostic
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.outcomes import Outcomes
@@ -25,6 +25,7 @@ from ptfce_bids.diagnostics.checks import diagnose
 from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence
 from ptfce_bids.diagnostics.reanalyses import measure_robustness
 from ptfce_bids.inference.domains.table import TableColumns
+from ptfce_bids.inference.resampling.relabelling import FLIPS
 from ptfce_bids.io.tables.table import TableSource, table_files
 from ptfce_bids.sampling.tables import open_outcomes
 
@@ -65,7 +66,7 @@ def analyse_table(study: TableStudy) -> TableAnalysis:
     plan = study.plan
     design = plan.design
     options = study.options
-    notes = list(study.notes)
+    warnings = []
     tests = {}
     findings = {}
     for contrast in design.contrasts:
@@ -74,13 +75,19 @@ def analyse_table(study: TableStudy) -> TableAnalysis:
         if test is None:
             raise DataError(f"Cannot test '{contrast.name}': too few rows have a value in any outcome.")
         if lost := [name for name in study.outcomes.names if name not in test.outcomes.names]:
-            notes.append(f"Too few rows have a value to test '{contrast.name}' in {listing(lost)}.")
+            cause = (
+                "too few rows have a value"
+                if FLIPS in test.test.schemes.names
+                else "its permutation allows no gaps"
+            )
+            text = f"'{contrast.name}' is not tested in {listing(lost)}, since {cause}."
+            warnings.append(Diagnostic("mask-reduced", text, contrast=contrast.name))
         tests[contrast.name], findings[contrast.name] = _examine(study, test)
     contrasts = {name: finding.summary for name, finding in findings.items()}
     has_gaps = np.isnan(study.outcomes.values).any()
     settings = replace(describe_settings(options), is_table=True, missing="fit" if has_gaps else "drop")
-    summary = summarise_model(design, "glm", settings, len(study.outcomes.names), contrasts, notes)
-    found = diagnose(Evidence(design, plan.tests, options, findings=findings))
+    summary = summarise_model(design, "glm", settings, len(study.outcomes.names), contrasts, study.notes)
+    found = diagnose(Evidence(design, plan.tests, options, findings=findings), warnings)
     return TableAnalysis(with_diagnostics(summary, found), study, tests)
 
 

@@ -2,7 +2,7 @@
 
 An interval must hold by itself, so the statistic is the estimate over its standard error. The highest one
 under the contrast's own resamples corrects p over the columns. Its threshold gives simultaneous bounds, and
-the detectable effect. benchmarks/regional_tests.py measures the error rates.
+the detectable effect. benchmarks/outcomes.py measures the error rates.
 """
 
 from dataclasses import dataclass, replace

@@ -18,7 +18,7 @@ from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.building import build_design
 from ptfce_bids.design.joining import join_by_order
 from ptfce_bids.design.joining_by_label import join_by_label
-from ptfce_bids.design.joining_by_path import join_files
+from ptfce_bids.design.joining_by_path import join_files, subjects_in
 from ptfce_bids.design.model import Design, ModelSpec
 from ptfce_bids.design.outliers import outlying_values
 from ptfce_bids.design.sample import Sample
@@ -27,6 +27,7 @@ from ptfce_bids.io.atlases import matching_regions
 from ptfce_bids.io.tables.identifiers import match_labels, split_label
 from ptfce_bids.io.tables.outcomes import OutcomeTable, read_outcome_tables, require_measurements
 from ptfce_bids.io.tables.table import Column, Table, TableSource, read_table
+from ptfce_bids.io.tables.text import is_number
 
 _PLAIN_NUMBER = re.compile(r"nan|-?\d+(?:\.\d+)?(?:e[+-]?\d\d?)?")
 _LEAST_COLUMNS_TO_TELL_PEOPLE = 5  # with fewer, two people can have the same row by chance
@@ -93,10 +94,13 @@ def _join(data: OutcomeTable, table: Table | None, spec: ModelSpec) -> Sample:
     if twice and table and table.subjects == subjects:
         return join_by_order(table, data.n_rows)  # visits that nothing but their order tells apart
     if table and not match_labels(subjects, table.require_subjects()):
-        try:
-            return join_files(data.as_paths, table, id_is_named=bool(spec.id_column))
-        except DataError as error:
-            raise DataError(f"The IDs in {data.name} are matched as images' names are. {error}") from error
+        if not any(subjects_in(data.as_paths, table.require_subjects())):
+            raise DataError(
+                f"No ID of the outcomes in {data.name}, such as {listing(map(str, data.as_paths[:3]))}, is "
+                f"among the subjects' in {table.path}, such as {listing(table.require_subjects()[:3])}. Use "
+                "the same IDs, or name the subjects' column with --id-column."
+            )
+        return join_files(data.as_paths, table, id_is_named=True)
     if twice:
         raise DataError(
             f"{data.name} has several rows for {listing(twice)}. Keep one for each scan, and tell repeated "
@@ -127,6 +131,9 @@ def _numbers(column: Column, rows: Sequence[int]) -> Floats64:
     has_points = all(column.origins[row].decimal_marks == {"."} for row in rows)
     if has_points and all(map(_PLAIN_NUMBER.fullmatch, cells)):
         return np.array(cells, float)  # as programs write them; far quicker than the general case
+    for row in rows:
+        if not (column.is_missing(row) or is_number(column.cells[row])):
+            raise DataError(f"{column.place(row)}: '{column.cells[row]}' is not a number. Write one, or n/a.")
     with collecting_warnings() as warnings:
         values = read_variable(column, rows, "numbers").values
     for warning in warnings:

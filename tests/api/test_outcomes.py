@@ -114,6 +114,12 @@ def test_neither_units_nor_the_order_of_columns_nor_another_contrast_matters():
     pd.testing.assert_frame_equal(outcomes(other, contrast=["group", "age"]).loc[NAMES, same], found[same])
 
 
+def test_an_id_is_found_within_the_name_of_a_file():
+    ids = PEOPLE.participant_id.str.replace("sub-", "HC")
+    cat12 = VOLUMES[NAMES].set_axis(ids + "_T1").rename_axis("names")[::-1]
+    pd.testing.assert_frame_equal(outcomes(cat12, PEOPLE.assign(participant_id=ids)), outcomes())
+
+
 def test_columns_that_cannot_be_tested_are_named_and_the_others_stay():
     data = VOLUMES.assign(
         fifth=0.0, nucleus=np.nan, age=PEOPLE.age, rare=VOLUMES.eTIV.where(VOLUMES.index < 26)
@@ -121,7 +127,8 @@ def test_columns_that_cannot_be_tested_are_named_and_the_others_stay():
     data.loc[5, data.columns[1:]] = np.nan
     result = fit(data, PEOPLE, "group + age", contrasts="group", permutations=100)
     assert result.contrasts["group"].outcomes.outcome.tolist() == NAMES
-    assert all(name in " ".join(result.summary["notes"]) for name in ("fifth", "nucleus", "age", "rare"))
+    assert all(name in " ".join(result.summary["notes"]) for name in ("fifth", "nucleus", "age"))
+    assert any("not tested in rare" in warning for warning in result.summary["warnings"])
     assert list(result.summary["excluded"]) == ["sub-06"]
     assert outcomes(data.assign(note="x"), regions="Hippo*").index.tolist() == NAMES[:2]
     data.loc[7, "eTIV"] = np.nan
@@ -147,6 +154,7 @@ def test_a_zero_for_a_missing_value_and_a_copied_row_are_serious_and_clean_data_
             DataError,
             "column 'eTIV': 'failed' is not a",
         ),
+        (VOLUMES.assign(participant_id=range(100, 140)), {}, DataError, "No ID of the outcomes"),
         (VOLUMES[NAMES][1:], {}, DataError, "39 rows"),
         (pd.concat([VOLUMES, VOLUMES[:1]]), {}, DataError, "several rows for sub-01"),
         (VOLUMES, {"fwhm": 8}, UsageError, "--fwhm"),
