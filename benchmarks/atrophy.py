@@ -17,6 +17,7 @@ import json
 import tempfile
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import nibabel as nib
@@ -165,9 +166,11 @@ def main() -> None:
     parser.add_argument("scratch", type=Path)
     parser.add_argument("ixi", type=Path)
     parser.add_argument("--ants-people", nargs="+", default=[], help="ANTs is slow")
+    parser.add_argument("--others-only", action="store_true", help="skip the people who were tuned on")
     arguments = parser.parse_args()
     scratch = arguments.scratch.absolute()
-    people = [*TUNED, *OTHERS]
+    groups = {"others": list(OTHERS)} | ({} if arguments.others_only else {"tuned on": list(TUNED)})
+    people = list(chain(*groups.values()))
     for person in people:
         plant(scratch, person)
     preprocess(scratch, people, ("", "shrunk"))
@@ -175,10 +178,7 @@ def main() -> None:
     scatter = ixi_scatter(arguments.ixi, slice(None))
     untuned = ixi_scatter(arguments.ixi, slice(N_IXI_TUNED, None))
     print(f"Median scatter of IXI: {np.nanmedian(scatter):.1%}; not tuned on: {np.nanmedian(untuned):.1%}\n")
-    tables = {
-        "tuned on": summarise(scratch, list(TUNED), our_maps, scatter),
-        "others": summarise(scratch, list(OTHERS), our_maps, scatter),
-    }
+    tables = {name: summarise(scratch, group, our_maps, scatter) for name, group in groups.items()}
     if arguments.ants_people:
         for name, maps_of in (("ANTs", ants_maps), ("ours in the same people", our_maps)):
             tables[name] = summarise(scratch, arguments.ants_people, maps_of, scatter).drop(columns="d")

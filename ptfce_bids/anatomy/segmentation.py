@@ -20,6 +20,7 @@ from ptfce_bids.core.summary import TissueVolumes
 from ptfce_bids.core.threads import share_threads
 from ptfce_bids.core.types import Floats32, Mask
 from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.fields import resample_all
 from ptfce_bids.image.filters import as_floats, smooth, smooth_within
 from ptfce_bids.image.grids import regrid, regrid_centred
 from ptfce_bids.image.morphology import geodesic_dilation
@@ -103,9 +104,8 @@ def segment_scans(
     priors = each_map(template.priors, lambda prior: regrid(prior, WORKING_MM, threads=threads))
     deep = template.deep_structures
     # All are classified as sharp as a scan of 2 mm, so that the size of their voxels matters little.
-    blur_mm = np.sqrt(
-        max(WORKING_MM**2 - max(brain.spacing.max() for brain in brains) ** 2, least_blur_mm**2)
-    )
+    coarsest_mm = max(brain.spacing.max() for brain in brains)
+    blur_mm = np.sqrt(max(WORKING_MM**2 - coarsest_mm**2, least_blur_mm**2))
     brains, noise = match_noise(brains)
     denoised = [denoise(brain, noise, threads=threads) for brain in brains]
 
@@ -119,17 +119,19 @@ def segment_scans(
     prepared, values, shares = zip(*share_threads(prepare, scans, threads), strict=True)
     mean = Volume(np.sum(values, axis=0) / np.maximum(np.sum(shares, axis=0), 0.01), grid.affine)
     model = fit_tissues(mean, np.min(shares, axis=0) > 0.9, priors, deep)
+    parts = (model.white, priors.grey, priors.white, *vars(deep).values())
+    maps = [resample_affine(part, np.eye(4), grid, order=1) for part in parts]
 
     def classify(scan: int, threads: int) -> Tissues:
         brain, inside = prepared[scan], masks[scan]
 
-        def native(volume: Volume) -> Volume:
-            return resample(volume, warps[scan].inverse, brain, order=1, where=inside, threads=threads)
-
-        level = native(model.white).data
+        level_map, *carried = resample_all(
+            maps, warps[scan].inverse, Volume(inside, brain.affine), threads=threads
+        )
+        level = level_map.data
         level[level <= 0] = np.median(model.white.data)  # beyond the template's grid
         image = Volume(brain.data / level, brain.affine)
-        tissues = segment(image, inside, model, each_map(priors, native), each_map(deep, native))
+        tissues = segment(image, inside, model, TissuePriors(*carried[:2]), DeepStructures(*carried[2:]))
         sharp = Volume(denoised[scan].data / level, brain.affine)
         return replace(tissues, scan=ScaledScan(sharp, model.grey, model.fluid))
 

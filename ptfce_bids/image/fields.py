@@ -1,14 +1,16 @@
 """Displacement fields, and what they do to volume."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.core.jit import kernel
-from ptfce_bids.core.types import Floats32
+from ptfce_bids.core.types import Floats32, Mask
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.filters import as_floats, over_slabs
 from ptfce_bids.image.grids import bounding_box, crop, translation
-from ptfce_bids.image.resampling import blend, covers, linear, resample_affine
+from ptfce_bids.image.resampling import blend, covers, linear, resample_affine, transform
 
 
 def field_of(shifts: Floats32, frame: Affine, affine: Affine) -> Field:
@@ -47,6 +49,54 @@ def jacobian(field: Field, grid: Volume, *, threads: int = 1) -> Volume:
     # A finer grid can reach a little beyond the field's, and a 0 there would have no logarithm.
     widened = Volume(np.pad(determinant, 2, mode="edge"), field.affine @ translation([-2] * 3))
     return resample_affine(widened, np.eye(4), grid, order=1, threads=threads)
+
+
+def resample_all(images: Sequence[Volume], field: Field, where: Volume, *, threads: int = 1) -> list[Volume]:
+    """As ``resample`` of order 1 at the voxels of the mask ``where``, for several images on one grid.
+
+    The field is interpolated once for all of them, which is most of the work.
+    """
+    to_image = np.linalg.inv(images[0].affine)
+    shifts = as_floats(np.tensordot(to_image[:3, :3].astype(np.float32), field.displacement, axes=(1, 3)))
+    to_field = np.ascontiguousarray(np.linalg.solve(field.affine, where.affine))
+    stack = as_floats(np.stack([image.data for image in images]))
+    wanted = np.ascontiguousarray(where.data, bool)
+    out = np.zeros((len(images), *wanted.shape), np.float32)
+    arguments = (stack, shifts, np.ascontiguousarray(to_image @ where.affine), to_field, wanted, out)
+    over_slabs(_sample_stack, len(wanted), threads, *arguments)
+    return [Volume(data, where.affine) for data in out]
+
+
+@kernel(fastmath={"contract"})
+def _sample_stack(
+    images: Floats32,
+    shifts: Floats32,
+    to_image: Affine,
+    to_field: Affine,
+    wanted: Mask,
+    out: Floats32,
+    start: int,
+    stop: int,
+) -> None:
+    dx, dy, dz = shifts[0], shifts[1], shifts[2]
+    places = np.empty((out.shape[3], 3))
+    found = np.empty(out.shape[3], np.uint64)
+    first = images[0]
+    for i in range(start, stop):
+        for j in range(out.shape[2]):
+            count = 0
+            for k in range(out.shape[3]):
+                p, q, r = transform(to_field, i, j, k)
+                if wanted[i, j, k] and covers(dx, p, q, r):
+                    x, y, z = transform(to_image, i, j, k)
+                    x, y, z = x + linear(dx, p, q, r), y + linear(dy, p, q, r), z + linear(dz, p, q, r)
+                    places[count] = x, y, z
+                    found[count] = k
+                    count += covers(first, x, y, z)
+            for n in range(len(images)):
+                image, row = images[n], out[n, i, j]
+                for at in range(count):
+                    row[found[at]] = linear(image, places[at, 0], places[at, 1], places[at, 2])
 
 
 def carry_density(image: Volume, field: Field, *, threads: int = 1) -> Volume:

@@ -3,7 +3,8 @@ import pytest
 import SimpleITK as sitk
 
 from ptfce_bids.core.volume import Field, Volume
-from ptfce_bids.image.fields import carry_density, jacobian
+from ptfce_bids.image.fields import carry_density, jacobian, resample_all
+from ptfce_bids.image.resampling import resample
 from tests.anatomy.warps import affine_field, pose, to_itk, wavy_field, world_points
 
 
@@ -40,3 +41,14 @@ def test_tissue_beside_a_kink_gets_none_of_the_growth_beyond_it():
     image = Volume(tissue, pose(scales=[0.25] * 3, shift=(0.125, 0, 0)))
     carried = carry_density(image, Field(shifts, pose(scales=(2, 2, 2))))
     assert carried.data[:, 1, 1].sum() == pytest.approx(8)
+
+
+def test_images_are_resampled_together_as_they_are_alone():
+    rng = np.random.default_rng(0)
+    field = wavy_field((9, 10, 11), pose(scales=(2, 2, 2)), 3, 30)
+    images = [Volume(rng.random((8, 7, 9), np.float32), pose((5, 0, 9), (2, 3, 2))) for _ in range(3)]
+    where = Volume(rng.random((22, 20, 24)) < 0.8, pose((0, 4, 0), shift=(-2, 0, -1)))
+    for image, together in zip(images, resample_all(images, field, where), strict=True):
+        alone = resample(image, field, where, order=1, where=where.data).data
+        assert 0.2 < np.mean(alone > 0) < 0.7
+        np.testing.assert_allclose(together.data, alone, atol=1e-5)

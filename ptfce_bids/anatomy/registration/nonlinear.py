@@ -117,13 +117,11 @@ class _Zones:
         nuclei = _on_grid(self._nuclei, grid)
         medial_temporal = _on_grid(self._medial_temporal, grid)
         ventricles = _on_grid(self._ventricles, grid)
-        stiffness = settings.cortex_stiffness * np.minimum(
-            (settings.nuclei_stiffness / settings.cortex_stiffness) ** nuclei,
-            (settings.medial_temporal_stiffness / settings.cortex_stiffness) ** medial_temporal,
-        )
+        softening = settings.medial_temporal_stiffness / settings.stiffness
+        stiffness = settings.stiffness * softening**medial_temporal
+        # Squared, so that a ventricle's thin ends, which hold little CSF, are not crushed.
         stiffness += ventricles**2 * (settings.ventricle_stiffness - stiffness)
-        is_deep = np.maximum(nuclei, medial_temporal)
-        volume = settings.cortex_volume_stiffness * (1 - is_deep) + settings.nuclei_volume_stiffness * nuclei
+        volume = settings.volume_stiffness * (1 - np.maximum(nuclei, medial_temporal))
         # A voxel's Jacobian draws on its neighbours, so even a small share of ventricle must free it.
         return Elasticity(stiffness, volume * (1 - 3 * ventricles).clip(min=0), settings.bending, threads)
 

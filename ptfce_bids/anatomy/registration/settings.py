@@ -11,19 +11,16 @@ from dataclasses import dataclass
 @dataclass(frozen=True, kw_only=True)
 class WarpSettings:
     # Folds do not correspond between people. A warp that chases them only adds scatter.
-    cortex_stiffness: float = 0.9
-    # The nuclei do correspond, and their borders with white matter are the warp's, so it must follow them.
-    nuclei_stiffness: float = 0.5
+    stiffness: float = 1.0
     # The hippocampus and amygdala are small, and their borders are faint.
-    medial_temporal_stiffness: float = 0.15
+    medial_temporal_stiffness: float = 0.3
     # A ventricle may be five times the template's, and its growth must not spread into the caudate.
     ventricle_stiffness: float = 0.08
     # Of bending to stretching. Without it, single voxels would follow noise.
     bending: float = 0.8
-    # Folds may slide into place, but each change of volume on the way enters the modulated maps.
-    cortex_volume_stiffness: float = 1.0
-    # The same, but weaker, since a nucleus's volume is the warp's.
-    nuclei_volume_stiffness: float = 0.5
+    # Folds may slide into place, but each change of volume on the way enters the modulated maps. The deep
+    # structures are spared, since their volumes are measured by the warp.
+    volume_stiffness: float = 1.2
     # Correlation is blind inside a wide ventricle, which is flat, so CSF is matched too in and around them.
     csf_weight: float = 8.0
 
