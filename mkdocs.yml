@@ -33,6 +33,7 @@ nav:
       - models.md
       - choosing-a-test.md
       - longitudinal.md
+      - patients.md
       - other-pipelines.md
       - thickness.md
       - surfaces.md

@@ -1,7 +1,8 @@
 """Voxelwise group statistics on brain MRI, with exact hybrid eTFCE-GRF enhancement.
 
-``fit`` tests a model on images. ``enhance``, ``tfce`` and ``estimate_smoothness`` work on arrays. Nipype's
-nodes are in ``ptfce_bids.interfaces``, and its workflows in ``ptfce_bids.workflows``.
+``fit`` tests a model on images, and ``deviations`` compares each patient with controls. ``enhance``, ``tfce``
+and ``estimate_smoothness`` work on arrays.
+Nipype's nodes are in ``ptfce_bids.interfaces``, and its workflows in ``ptfce_bids.workflows``.
 """
 
 from typing import TYPE_CHECKING
@@ -24,15 +25,18 @@ __all__ = [
     "ContrastResult",
     "DataError",
     "DataWarning",
+    "DeviationResult",
     "Enhanced",
     "FitResult",
     "InputOutputError",
     "MissingInputError",
+    "PatientResult",
     "PtfceError",
     "SeriousDataWarning",
     "Smoothness",
     "UsageError",
     "__version__",
+    "deviations",
     "enhance",
     "estimate_smoothness",
     "fit",
@@ -44,15 +48,19 @@ if TYPE_CHECKING:
     from ptfce_bids.inference.domains.smoothness import Smoothness, estimate_smoothness
     from ptfce_bids.inference.enhancement.scores import Enhanced, enhance
     from ptfce_bids.inference.enhancement.tfce import tfce
+    from ptfce_bids.patient_api import DeviationResult, PatientResult, deviations
 else:
     __dir__ = __all__.copy
     __getattr__ = lazy_attributes(
         __name__,
         {
             "ContrastResult": ".api",
+            "DeviationResult": ".patient_api",
             "Enhanced": ".inference.enhancement.scores",
             "FitResult": ".api",
+            "PatientResult": ".patient_api",
             "Smoothness": ".inference.domains.smoothness",
+            "deviations": ".patient_api",
             "enhance": ".inference.enhancement.scores",
             "estimate_smoothness": ".inference.domains.smoothness",
             "fit": ".api",

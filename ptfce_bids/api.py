@@ -1,38 +1,24 @@
 """``fit()``, the Python interface to an analysis, and its result."""
 
-import functools
-import inspect
-import os
-import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import TYPE_CHECKING, Any
 
-import nibabel as nib
 import numpy as np
-from nibabel.filebasedimages import FileBasedImage
 from numpy.typing import NDArray
 from scipy import special
 
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.results import Analysis
-from ptfce_bids.analysis.study import open_study
-from ptfce_bids.analysis.table import TableAnalysis, analyse_table, open_table_study
-from ptfce_bids.analysis.workspace import Workspace
-from ptfce_bids.core.errors import DataError, MissingInputError, UsageError, report, warn
+from ptfce_bids.analysis.table import TableAnalysis, TableStudy, analyse_table
+from ptfce_bids.api_arguments import FilePath, Image, ImageLike, Images, image_on, opened, suggesting_keywords
+from ptfce_bids.core.errors import UsageError, report, warn
 from ptfce_bids.core.names import listing, suggestion
 from ptfce_bids.core.options import DEFAULT_COVERAGE, AnalysisOptions
-from ptfce_bids.core.resources import allowed_memory_gb
-from ptfce_bids.core.threads import checked_threads
 from ptfce_bids.inference.domains.clusters import cluster_numbers
-from ptfce_bids.inference.domains.mesh import Mesh
-from ptfce_bids.io.files import expand_pattern
 from ptfce_bids.io.intents import Intent, intent_of
-from ptfce_bids.io.nifti import ImageSource, InMemory, as_image
-from ptfce_bids.io.surfaces.files import as_giftis, twin_of
-from ptfce_bids.io.tables.outcomes import are_outcome_tables
 from ptfce_bids.outputs import cluster_tables, outcome_tables
 from ptfce_bids.reports import text
 
@@ -40,27 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-Image = nib.Nifti1Image | nib.GiftiImage | tuple[nib.GiftiImage, ...]
-FilePath = str | os.PathLike[str]
-ImageLike = FilePath | FileBasedImage
-Images = ImageLike | Iterable[ImageLike | Sequence[ImageLike]] | None
-_Arguments = ParamSpec("_Arguments")
 
-
-def _suggesting_keywords(function: Callable[_Arguments, "FitResult"]) -> Callable[_Arguments, "FitResult"]:
-    """Answer a misspelt keyword with the nearest one, as Python itself does only from 3.13."""
-    known = list(inspect.signature(function).parameters)
-
-    @functools.wraps(function)
-    def checked(*by_place: _Arguments.args, **by_name: _Arguments.kwargs) -> "FitResult":
-        for name in by_name.keys() - known:
-            raise TypeError(f"{function.__name__}() has no argument '{name}'. {suggestion(name, known)}")
-        return function(*by_place, **by_name)
-
-    return checked
-
-
-@_suggesting_keywords
+@suggesting_keywords
 def fit(
     images: "Images | DataFrame | Sequence[DataFrame]" = None,
     table: "FilePath | DataFrame | Sequence[FilePath | DataFrame] | None" = None,
@@ -244,24 +211,11 @@ def fit(
     >>> result.contrasts["age"].clusters["sign"].tolist()
     ['negative']
     """
-    arguments = locals()
-    meshes, masks = _hemispheres(mesh, "the mesh"), _hemispheres(mask, "the mask")
-    options = _analysis_options(arguments, meshes)
-    tables = table if isinstance(table, list | tuple) else [] if table is None else [table]
-    rows: Any = [_path(one) if isinstance(one, str | os.PathLike) else one for one in tables] or None
-    if mem_gb is not None and not mem_gb > 0:
-        raise UsageError(f"mem_gb must be above 0, not {mem_gb}.")
-    threads, mem_gb = checked_threads(threads), mem_gb or allowed_memory_gb()
     analysis: Analysis | TableAnalysis
-    try:
-        if outcomes := _outcome_tables(images, mask):
-            analysis = analyse_table(open_table_study(outcomes, rows, options))
-        else:
-            study = open_study(_sources(images), rows, masks, options, meshes)
-            with tempfile.TemporaryDirectory(prefix="ptfce-work_", dir=work_dir) as folder:
-                analysis = analyse(study, options, Workspace(Path(folder), threads, mem_gb))
-    except MissingInputError as error:
-        raise DataError(str(error)) from error
+    with opened(locals()) as (study, options, workspace):
+        analysis = (
+            analyse_table(study) if isinstance(study, TableStudy) else analyse(study, options, workspace)
+        )
     for message in analysis.summary.warnings:
         report(message)
     return FitResult(analysis, options)
@@ -563,80 +517,5 @@ def _of_images(analysis: Analysis | TableAnalysis) -> Analysis:
     return analysis
 
 
-def _outcome_tables(given: Any, mask: object) -> list[Any]:
-    """The tables that were given in place of images, if any were."""
-    sources = list(given) if isinstance(given, list | tuple) else [given]
-    if not are_outcome_tables(sources, mask):
-        return []
-    named = (
-        [*expand_pattern(_path(one))] if isinstance(one, str | os.PathLike) else [one] for one in sources
-    )
-    return [one for some in named for one in some]
-
-
 def _as_image(analysis: Analysis, values: NDArray[Any], intent: Intent | None = None) -> Image:
-    domain = analysis.domain
-    if not isinstance(domain, Mesh):
-        return as_image(domain.volume(values), intent)
-    images = as_giftis(domain.surface, domain.on_surface(values), intent=intent)
-    return tuple(images) if len(images) > 1 else images[0]
-
-
-def _analysis_options(arguments: dict[str, Any], meshes: list[ImageSource]) -> AnalysisOptions:
-    given = {field.name: arguments[field.name] for field in fields(AnalysisOptions)}
-    given["mesh"] = [path for path in meshes if isinstance(path, Path)]
-    if isinstance(atlas := given["atlas"], list | tuple):
-        given["atlas"], *others = map(_path, atlas)
-        if others not in ([], [twin_of(given["atlas"])]):
-            raise UsageError(
-                "Two hemispheres' atlases must lie side by side and be named alike, as lh.aparc.annot and "
-                "rh.aparc.annot are."
-            )
-    return AnalysisOptions(**given)
-
-
-def _sources(images: Images) -> list[ImageSource]:
-    if images is None:
-        return []
-    if isinstance(images, str) or not isinstance(images, Iterable) or getattr(images, "ndim", 1) > 1:
-        source = _source(images, "the 4D image")
-        return [*expand_pattern(source)] if isinstance(source, Path) else [source]
-    sources = [
-        one
-        for index, image in enumerate(images)
-        for one in _hemispheres(image, f"images[{index}]") or [_source(image, f"images[{index}]")]
-    ]
-    if not sources:
-        raise DataError("There are no images.")
-    if len({type(source) for source in sources}) > 1:
-        raise UsageError(
-            "The images mix paths, which are joined to rows by label, with images in memory, which are "
-            "joined by order. Give one kind."
-        )
-    return sources
-
-
-def _hemispheres(given: object, name: str) -> list[ImageSource]:
-    """The sources of an argument that may be None, one image, or a left and a right."""
-    if given is None:
-        return []
-    if not isinstance(given, list | tuple):
-        return [_source(given, name)]
-    sources = [_source(image, f"{name}[{index}]") for index, image in enumerate(given)]
-    sides = "LR" if len(sources) == 2 else [""] * len(sources)
-    return [
-        replace(one, side=side) if isinstance(one, InMemory) else one
-        for one, side in zip(sources, sides, strict=True)
-    ]
-
-
-def _source(image: object, name: str) -> ImageSource:
-    if isinstance(image, str | os.PathLike):
-        return _path(image)
-    if not isinstance(image, FileBasedImage):
-        raise UsageError(f"Give a path or a nibabel image for {name}, not {type(image).__name__}.")
-    return InMemory(image, name)
-
-
-def _path(path: FilePath) -> Path:
-    return Path(path).expanduser().absolute()
+    return image_on(analysis.domain, values, intent)

@@ -17,9 +17,9 @@ import pytest
 from tests.support import ROOT
 
 PUBLIC = {
-    "ptfce_bids": "CannotCreateError ContrastResult DataError DataWarning Enhanced FitResult "
-    "InputOutputError MissingInputError PtfceError SeriousDataWarning Smoothness UsageError __version__ "
-    "enhance estimate_smoothness fit tfce",
+    "ptfce_bids": "CannotCreateError ContrastResult DataError DataWarning DeviationResult Enhanced FitResult "
+    "InputOutputError MissingInputError PatientResult PtfceError SeriousDataWarning Smoothness UsageError "
+    "__version__ deviations enhance estimate_smoothness fit tfce",
     "ptfce_bids.interfaces": "AffineRegistration CorticalThickness Enhance EstimateSmoothness ExtractBrain "
     "NonlinearRegistration Randomise Reorient VoxelwiseGLM",
     "ptfce_bids.workflows": "AnalysisOptions PreprocessingOptions init_enhancement_wf init_group_wf "

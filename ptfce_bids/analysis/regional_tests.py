@@ -39,10 +39,7 @@ def assess_regions(
     searched = np.unique(locator.labels[locator.labels > 0]).tolist()
     before = stack.unsmoothed and replace(stack.unsmoothed, scale=scale)
     before = before and before.only(np.isin(before.labels, searched))
-    own = study.outcomes
-    if own and options.regions:
-        titles = [locator.title(label) for label in searched]
-        own = own.only(np.isin(own.names, [*titles, *map(whole_structure, titles)]))
+    own = own_outcomes(study, locator, options)
     by_points: dict[bytes, Outcomes] = {}
     found = {}
     for contrast in study.design.contrasts:
@@ -55,6 +52,14 @@ def assess_regions(
         outcomes = assess_outcomes(study.plan, contrast, own, options) if own else unsmoothed
         found[contrast.name] = RegionalTests(smoothed, unsmoothed, outcomes)
     return found
+
+
+def own_outcomes(study: Study, locator: AnyLocator, options: AnalysisOptions) -> Outcomes | None:
+    """Those of the study's own outcomes, such as its volumes, that are of the searched regions."""
+    if not (study.outcomes and options.regions):
+        return study.outcomes
+    titles = [locator.title(label) for label in np.unique(locator.labels[locator.labels > 0]).tolist()]
+    return study.outcomes.only(np.isin(study.outcomes.names, [*titles, *map(whole_structure, titles)]))
 
 
 def _scale(study: Study) -> Scale:

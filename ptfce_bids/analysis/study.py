@@ -46,7 +46,7 @@ class Study:
     stamps: dict[Path, Stamp | None] = field(init=False)  # of the files that are yet to be read
 
     def __post_init__(self) -> None:
-        used = [0] if len(self.images) == 1 else self.design.positions
+        used = [0] if len(self.images) == 1 else self.design.with_patients().positions
         object.__setattr__(
             self, "stamps", stamp_files(_files_of(*self.reader.sources(used), self.search_mask))
         )

@@ -12,7 +12,15 @@ from typing import Any, NoReturn
 from ptfce_bids._version import __version__
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.methods import CONNECTIVITIES, DEFAULT_CLUSTER_P, METHODS, TAILS, Method
-from ptfce_bids.core.options import ESTIMATES, FWE_RULES, MISSING, RESAMPLINGS, ROLES, AnalysisOptions
+from ptfce_bids.core.options import (
+    ESTIMATES,
+    FWE_RULES,
+    MISSING,
+    RESAMPLINGS,
+    ROLES,
+    AnalysisOptions,
+    ReferenceOptions,
+)
 from ptfce_bids.core.preprocessing import FEATURES, Feature
 from ptfce_bids.core.region_names import BUNDLED_ATLASES
 from ptfce_bids.io.files import expand_pattern
@@ -96,6 +104,11 @@ def add_model_options(parser: Parser, *table_flags: str) -> None:
     )
     group.add_argument(
         "--exclude", nargs="+", action="extend", metavar="ID", help="leave out these subjects or scans"
+    )
+    group.add_argument(
+        "--reference",
+        metavar="CONDITION",
+        help="""compare each other person, one at a time, with these controls, as in "group == 'HC'\"""",
     )
     group.add_argument(
         "--role",
@@ -248,7 +261,10 @@ def analysis_options(arguments: argparse.Namespace, **defaults: Any) -> Analysis
     values = {field.name: getattr(arguments, field.name, None) for field in fields(AnalysisOptions)}
     if subsets := values["subset"]:  # each must hold
         values["subset"] = " and ".join(f"({one})" for one in subsets) if subsets[1:] else subsets[0]
-    return AnalysisOptions(**defaults | {name: value for name, value in values.items() if value is not None})
+    given = defaults | {name: value for name, value in values.items() if value is not None}
+    if (reference := getattr(arguments, "reference", None)) is not None:
+        return ReferenceOptions(**given, reference=reference)
+    return AnalysisOptions(**given)
 
 
 def resource_limits(arguments: argparse.Namespace) -> ResourceLimits:

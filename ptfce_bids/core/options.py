@@ -23,6 +23,11 @@ _IMAGE_OPTIONS = (
 )
 _FILE_OPTIONS = ("model", "design", "con", "fts", "grp", "atlas")
 DEFAULT_COVERAGE = 0.9
+_ONLY_FOR_GROUPS = {
+    "contrasts": "--contrast",
+    "correct_contrasts": "--correct-contrasts",
+    **{name: f"--{name}" for name in ("model", "design", "con", "fts", "grp", "unit", "blocks")},
+}
 
 
 @dataclass(frozen=True)
@@ -195,6 +200,24 @@ class AnalysisOptions:
             raise UsageError(f"The method {self.method} has no analytic p-values, so it needs permutations.")
         if self.correct_contrasts and not self.permutations:
             raise UsageError("--correct-contrasts works by resampling, so it needs permutations.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceOptions(AnalysisOptions):
+    """The options of a comparison of each other person with the rows in which ``reference`` holds."""
+
+    reference: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, flag in _ONLY_FOR_GROUPS.items():
+            if getattr(self, name):
+                raise UsageError(
+                    f"{flag} is for tests of groups, and --reference for one person at a time. Leave one out."
+                )
+
+    def require_inference(self) -> None:
+        """Every method has a test here, since a rank needs no resamples."""
 
 
 def _role_pairs(given: Any) -> tuple[tuple[str, str | None], ...]:

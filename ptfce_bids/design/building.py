@@ -35,7 +35,8 @@ from ptfce_bids.design.formula import expand_sets, parse_formula
 from ptfce_bids.design.fsl import read_fsl_design, read_groups
 from ptfce_bids.design.joining import join_images
 from ptfce_bids.design.longitudinal import find_time_variables, with_time_variables
-from ptfce_bids.design.model import Design, FslFiles, ModelSpec
+from ptfce_bids.design.model import Design, FslFiles, ModelSpec, Patient
+from ptfce_bids.design.reference import code_patients, split_by_reference
 from ptfce_bids.design.role_assignment import role_values, settle_roles, with_roles
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.stats_model import model_contrasts, read_stats_model
@@ -75,6 +76,9 @@ def build_design(
     count = sample.table.n_rows if sample.table else len(sample.members)
     everyone = sample.without(unavailable or {})
     sample = everyone.without(rows_left_out(everyone, spec.subset, spec.exclude, list(unavailable or ())))
+    others = None
+    if spec.reference is not None:
+        sample, others = split_by_reference(sample, spec.reference)
     model = _from_fsl(sample, spec, spec.fsl, count) if spec.fsl else _from_formula(sample, spec)
     sample = model.sample
     coding = model.coding
@@ -90,13 +94,18 @@ def build_design(
         estimator = _estimator(model, units, spec.estimate)
         contrasts = with_losses(estimator.settle(model.contrasts), model.losses)
     continuous = {name_key(name) for name, variable in model.variables.items() if not variable.is_factor}
-    warn_of_related_rows(sample, continuous, model.matrix, units.codes, blocks)
+    if others is None:
+        warn_of_related_rows(sample, continuous, model.matrix, units.codes, blocks)
     confounds = Confounds((), {})
-    if coding:
+    if coding and others is None:
         terms = [] if units.codes is None else [term_contrasts(coding, term)[0] for term in coding.terms]
         confounds = assess_confounds(coding, model.variables, estimator.inflation_within(terms))
         _warn_of_coding(coding, model.variables, units)
     roles = settle_roles(sample, model.variables if coding else {})
+    patients: tuple[Patient, ...] = ()
+    if others and coding:
+        patients, left_out = code_patients(others, sample, coding, roles)
+        sample = replace(sample, excluded={**sample.excluded, **left_out})
     excluded = {**sample.excluded, **(unavailable or {})}
     return Design(
         formula=model.formula,
@@ -114,7 +123,7 @@ def build_design(
         rows=sample.labels,
         units=units.codes,
         unit_name=units.name,
-        table_rows=_table_rows(sample),
+        table_rows=sample.table_rows,
         centred=coding.centred if coding else None,
         column_variables=coding.column_variables if coding else (),
         roles=roles,
@@ -122,6 +131,7 @@ def build_design(
         source_columns={name: sample.column_of(name) for name in model.variables} if coding else {},
         measured=tuple(sorted(sample.measures_read)),
         unrequested=model.unrequested,
+        patients=patients,
     )
 
 
@@ -165,7 +175,10 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     readings = {use: sample.read(*meaning) for use, meaning in meant.items()}
     with naming_losses(losses):
         coding = code_terms(terms, readings, sample.labels)
-        if file:
+        contrasts: tuple[Contrast, ...]
+        if spec.reference is not None:
+            contrasts = ()
+        elif file:
             contrasts = model_contrasts(file, coding, spec.contrasts)
         else:
             contrasts = choose_contrasts(coding, spec.contrasts, sample.parts_of)
@@ -221,12 +234,6 @@ def _blocks(model: _CodedModel, spec: ModelSpec, units: Units) -> Codes | None:
             f"place of {flag}."
         )
     return blocks
-
-
-def _table_rows(sample: Sample) -> tuple[int | None, ...]:
-    table = sample.table
-    column = table and (table.identifier or next(iter(table.columns), None))
-    return tuple(column.origins[m.row].row if column and m.row is not None else None for m in sample.members)
 
 
 def _warn_of_coding(coding: Coding, variables: Mapping[str, Variable], units: Units) -> None:

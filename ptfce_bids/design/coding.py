@@ -16,7 +16,7 @@ import numpy as np
 from ptfce_bids.core.errors import DataError, UsageError
 from ptfce_bids.core.names import listing, suggestion
 from ptfce_bids.core.types import Floats64
-from ptfce_bids.design.formula import Factor, Term, evaluate
+from ptfce_bids.design.formula import ALL_ROWS, Factor, Term, evaluate
 from ptfce_bids.design.variables import Reading, Variable, find_level
 
 _Variables = Mapping[tuple[str, Reading], Variable]
@@ -89,8 +89,23 @@ def code_terms(terms: Sequence[Term], variables: _Variables, subjects: Sequence[
     return Coding(tuple(coded), names, matrix, matrix, np.eye(width), at_means=False)
 
 
+def code_last_row(coding: Coding, variables: _Variables, subjects: Sequence[str]) -> Floats64:
+    """The columns of one more row, which comes last in ``variables``, after the rows of ``coding``.
+
+    It has no part in the knots, the polynomials or the centring, and its levels must be among theirs.
+    """
+    columns = []
+    for term in coding.terms:
+        factors = [
+            _code_factor(part.factor, variables, subjects, reduced=part.is_centred, fitted=slice(-1))
+            for part in term.factors
+        ]
+        columns.append(row_products([part.raw[-1:] for part in factors], 1)[0])
+    return np.concatenate(columns)
+
+
 def _code_factor(
-    factor: Factor, variables: _Variables, subjects: Sequence[str], *, reduced: bool
+    factor: Factor, variables: _Variables, subjects: Sequence[str], *, reduced: bool, fitted: slice = ALL_ROWS
 ) -> CodedFactor:
     used = {name: variables[name, factor.reading] for name in factor.variables}
     for name, variable in used.items():
@@ -107,7 +122,7 @@ def _code_factor(
     about_mean = values - values.mean()
     if factor.expression is not None:
         with np.errstate(all="ignore"):
-            values = evaluate(factor.expression, numbers)
+            values = evaluate(factor.expression, numbers, fitted)
         if not factor.power and (unknown := [name for name, one in used.items() if one.is_stand_in]):
             # Stand-ins may all fall on one side of a comparison, where the true values will not.
             values = np.sin(zlib.crc32(factor.name.encode()) * numbers[unknown[0]])
@@ -115,7 +130,7 @@ def _code_factor(
         named = listing(subjects[row] for row in faulty.tolist())
         raise DataError(f"{factor.name} is undefined or too large for {named}. Change it, or their values.")
     if factor.spline or factor.degree > 1:
-        basis = _spline_basis(factor, values) if factor.spline else _orthogonal_polynomials(factor, values)
+        basis = (_spline_basis if factor.spline else _orthogonal_polynomials)(factor, values, fitted)
         names = tuple(f"{factor.name}[{column + 1}]" for column in range(basis.shape[1]))
         return CodedFactor(factor, names, basis, basis - basis.mean(axis=0))
     if not np.ptp(values):
@@ -156,23 +171,26 @@ def _named_level(factor: Factor, text: str, levels: list[str]) -> str:
     return level
 
 
-def _orthogonal_polynomials(factor: Factor, values: Floats64) -> Floats64:
+def _orthogonal_polynomials(factor: Factor, values: Floats64, fitted: slice) -> Floats64:
     """Uncorrelated columns of length 1, each rising with its highest power, as R's poly() makes."""
     if len(np.unique(values)) <= factor.degree:
         raise DataError(f"{factor.name} needs more than {factor.degree} distinct values. Lower the degree.")
-    powers = np.vander((values - values.mean()) / values.std(), factor.degree + 1, increasing=True)
-    basis, triangle = np.linalg.qr(powers)
+    standardised = (values - values[fitted].mean()) / values[fitted].std()
+    powers = np.vander(standardised, factor.degree + 1, increasing=True)
+    basis, triangle = np.linalg.qr(powers[fitted])
+    basis = np.vstack([basis, powers[len(basis) :] @ np.linalg.inv(triangle)])
     return np.asarray((basis * np.sign(np.diag(triangle)))[:, 1:], dtype=np.float64)
 
 
-def _spline_basis(factor: Factor, values: Floats64) -> Floats64:
+def _spline_basis(factor: Factor, values: Floats64, fitted: slice) -> Floats64:
     """B-splines with knots at quantiles, less the constant: they span what R's bs() or ns() does."""
     from scipy.interpolate import BSpline  # slow to import
 
     assert factor.spline
     degree, is_natural = factor.degree, factor.spline.is_natural
-    places = (values - values.min()) / np.ptp(values)
-    knots = np.quantile(places, np.linspace(0, 1, factor.spline.df + (1 if is_natural else 2 - degree)))
+    places = (values - values[fitted].min()) / np.ptp(values[fitted])
+    n_knots = factor.spline.df + (1 if is_natural else 2 - degree)
+    knots = np.quantile(places[fitted], np.linspace(0, 1, n_knots))
     if np.diff(knots).min() < _COLLINEAR or len(np.unique(values)) <= factor.spline.df:
         raise DataError(
             f"{factor.name} needs more distinct values for its knots. Lower df, or use a straight line."
@@ -181,7 +199,9 @@ def _spline_basis(factor: Factor, values: Floats64) -> Floats64:
         np.r_[[0] * degree, knots, [1] * degree], np.eye(len(knots) + degree - 1)[:, 1:], degree
     )
     basis = splines(places)
-    if is_natural:  # no curvature at either end
+    if is_natural:  # no curvature at either end, or beyond it
+        within = places.clip(0, 1)
+        basis = splines(within) + (places - within)[:, None] * splines(within, nu=1)
         basis = basis @ np.linalg.qr(splines([0, 1], nu=2).T, mode="complete")[0][:, 2:]
         basis = basis if basis.shape[1] > 1 else places[:, None]  # a line, which must rise
     return np.asarray(basis, dtype=np.float64)

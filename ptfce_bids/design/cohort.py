@@ -104,8 +104,9 @@ def design_for_cohort(
         derived = {name: _measured_variable(name, cohort, unmeasured) for name in MEASURES}
         unavailable = {**cohort.without_scan, **cohort.failures}
         design = build_design(replace(sample, derived=derived), spec, unavailable=unavailable)
-        _warn_of_mixed_icv(design, cohort)
-    has_stand_ins = any(derived[name].stand_ins.intersection(design.rows) for name in design.measured)
+        _warn_of_mixed_icv(design.with_patients(), cohort)
+    rows = design.with_patients().rows
+    has_stand_ins = any(derived[name].stand_ins.intersection(rows) for name in design.measured)
     design = replace(design, warnings=tuple(warnings), has_stand_ins=has_stand_ins)
     if cohort.chosen_by_label:
         asked = {*cohort.subjects, *cohort.without_scan, *filter(None, map(label_of, images))}

@@ -28,14 +28,19 @@ _MAX_NESTING = 20
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": np.asarray,
     "abs": np.abs,
-    "center": lambda x: x - np.mean(x),
     "exp": np.exp,
     "log": np.log,
     "log2": np.log2,
     "log10": np.log10,
-    "scale": lambda x: (x - np.mean(x)) / np.std(x, ddof=1),
     "sqrt": np.sqrt,
 }
+# These take their constants from the rows that are fitted.
+_STANDARDISING: dict[str, Callable[[Any, Any], Any]] = {
+    "center": lambda x, fitted: x - np.mean(fitted),
+    "scale": lambda x, fitted: (x - np.mean(fitted)) / np.std(fitted, ddof=1),
+}
+_FUNCTION_NAMES = sorted([*_FUNCTIONS, *_STANDARDISING])
+ALL_ROWS = slice(None)
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -166,22 +171,27 @@ def expand_sets(terms: Iterable[Term], parts_of: Callable[[str], list[str]]) -> 
     return tuple(expanded.values())
 
 
-def evaluate(node: ast.expr, variables: Mapping[str, Floats64]) -> Any:
+def evaluate(node: ast.expr, variables: Mapping[str, Floats64], fitted: slice = ALL_ROWS) -> Any:
     """The value of an expression that ``parse_formula`` has accepted."""
     match node:
         case ast.Name(name):
             return variables[name]
         case ast.BinOp(left, operator, right):
-            return _OPERATORS[type(operator)](evaluate(left, variables), evaluate(right, variables))
+            return _OPERATORS[type(operator)](
+                evaluate(left, variables, fitted), evaluate(right, variables, fitted)
+            )
         case ast.UnaryOp(operator, operand):
-            return _OPERATORS[type(operator)](evaluate(operand, variables))
+            return _OPERATORS[type(operator)](evaluate(operand, variables, fitted))
         case ast.Compare(left, operators, others):
-            sides = itertools.pairwise(evaluate(side, variables) for side in (left, *others))
+            sides = itertools.pairwise(evaluate(side, variables, fitted) for side in (left, *others))
             truths = (COMPARISONS[type(op)](*pair) for op, pair in zip(operators, sides, strict=True))
-            undefined = sum(0 * evaluate(side, variables) for side in (left, *others))  # NaN stays NaN
-            return math.prod(truths) + undefined
+            undefined = sum(0 * evaluate(side, variables, fitted) for side in (left, *others))
+            return math.prod(truths) + undefined  # NaN stays NaN
         case ast.Call(function, [argument]):
-            return _FUNCTIONS[_function_name(function)](evaluate(argument, variables))
+            values = evaluate(argument, variables, fitted)
+            if standardise := _STANDARDISING.get(_function_name(function)):
+                return standardise(values, np.atleast_1d(values)[fitted])
+            return _FUNCTIONS[_function_name(function)](values)
     return np.float64(ast.literal_eval(node))
 
 
@@ -405,11 +415,11 @@ def _checked(node: ast.expr, names: _ColumnNames, variables: list[str]) -> ast.e
         case ast.Compare(left, operators, others) if all(type(op) in COMPARISONS for op in operators):
             left, *others = (_checked(side, names, variables) for side in (left, *others))
             return ast.Compare(left, operators, others)
-        case ast.Call(function, [argument], []) if _function_name(function) in _FUNCTIONS:
+        case ast.Call(function, [argument], []) if _function_name(function) in _FUNCTION_NAMES:
             return ast.Call(function, [_checked(argument, names, variables)], [])
-        case ast.Call(function) if _function_name(function) not in _FUNCTIONS:
+        case ast.Call(function) if _function_name(function) not in _FUNCTION_NAMES:
             raise _unsupported(
-                node, names, suggestion(_function_name(function), ["C", "poly", "bs", "ns", *_FUNCTIONS])
+                node, names, suggestion(_function_name(function), ["C", "poly", "bs", "ns", *_FUNCTION_NAMES])
             )
     raise _unsupported(
         node, names, "Use columns, numbers, + - * / **, comparisons and functions of one argument."

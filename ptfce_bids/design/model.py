@@ -1,13 +1,13 @@
 """What is asked of a model, the design that answers it, and that design as TSV files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ptfce_bids.core.errors import DataError, Diagnostic, UsageError
-from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.options import AnalysisOptions, ReferenceOptions
 from ptfce_bids.core.summary import Confounds
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.design.contrasts import Contrast
@@ -57,6 +57,7 @@ class ModelSpec:
     exclude: tuple[str, ...] = ()
     roles: Mapping[str, str | None] = field(default_factory=dict)
     adjusts_for_head_size: bool = False  # as the preset does, unless the formula has a measure of it
+    reference: str | None = None  # a condition: the model is of these rows, and the others are its patients
 
     def __post_init__(self) -> None:
         if self.formula is not None and self.model_file is not None:
@@ -82,7 +83,22 @@ class ModelSpec:
             options.subset,
             options.exclude,
             options.given_roles,
+            reference=options.reference if isinstance(options, ReferenceOptions) else None,
         )
+
+
+@dataclass(frozen=True)
+class Patient:
+    """One image that is compared with a design's rows, and has no part in their fit."""
+
+    label: str  # unique, as a row's is
+    subject: str
+    session: str | None
+    position: int  # among the images
+    table_row: int | None
+    row: Floats64  # in the design's columns, coded as its own rows are
+    variables: dict[str, Value]
+    role_values: dict[str, Value]
 
 
 @dataclass(frozen=True)
@@ -113,6 +129,22 @@ class Design:
     measured: tuple[str, ...] = ()  # the variables that it takes from preprocessing, such as icv
     unrequested: tuple[str, ...] = ()  # the contrasts of a term that the user did not ask for
     has_stand_ins: bool = False  # for measures that are yet to be made, so that it must not be fitted
+    patients: tuple[Patient, ...] = ()  # under --reference, which leaves the design with no contrasts
+
+    def with_patients(self) -> "Design":
+        """The labels and positions of the rows and then of the patients, by which all their data are read."""
+        if not self.patients:
+            return self
+        return replace(
+            self,
+            rows=(*self.rows, *(one.label for one in self.patients)),
+            subjects=(*self.subjects, *(one.subject for one in self.patients)),
+            positions=(*self.positions, *(one.position for one in self.patients)),
+            sessions=(*self.sessions, *(one.session for one in self.patients)),
+            table_rows=(*self.table_rows, *(one.table_row for one in self.patients)),
+            matrix=np.vstack([self.matrix, *(one.row for one in self.patients)]),
+            patients=(),
+        )
 
     def variable_in_role(self, role: str) -> str | None:
         """The model's variable that plays a role, if it has one."""

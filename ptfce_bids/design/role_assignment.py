@@ -21,7 +21,7 @@ from ptfce_bids.design.roles import (
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.variables import Reading, Value
 
-_READINGS: dict[str, Reading] = {"site": "levels", "age": "numbers", "sex": "levels", "head_size": "numbers"}
+READINGS: dict[str, Reading] = {"site": "levels", "age": "numbers", "sex": "levels", "head_size": "numbers"}
 
 
 def with_roles(sample: Sample, given: Mapping[str, str | None]) -> Sample:
@@ -79,7 +79,7 @@ def modelled_head_size(sample: Sample, variables: Iterable[str]) -> Role:
 def role_values(sample: Sample, roles: Roles) -> dict[str, tuple[Value, ...]]:
     """Each row's site, age, sex and head size, as far as the table has them."""
     values = {}
-    for role, reading in _READINGS.items():
+    for role, reading in READINGS.items():
         if (column := roles[role].column) is None or roles[role].chosen_by == MEASURED:
             continue
         try:

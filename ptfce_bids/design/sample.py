@@ -65,6 +65,15 @@ class Sample:
         return [member.row for member in self.members if member.row is not None]
 
     @property
+    def table_rows(self) -> tuple[int | None, ...]:
+        """Each member's row of the table, as a spreadsheet numbers it."""
+        table = self.table
+        column = table and (table.identifier or next(iter(table.columns), None))
+        return tuple(
+            column.origins[m.row].row if column and m.row is not None else None for m in self.members
+        )
+
+    @property
     def is_repeated(self) -> bool:
         return len(set(self.subjects)) < len(self.members)
 

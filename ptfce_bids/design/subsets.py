@@ -69,6 +69,18 @@ def rows_left_out(
     return excluded | reasons
 
 
+def rows_in_reference(sample: Sample, condition: str) -> set[str]:
+    """The labels of the rows in which the condition of --reference holds."""
+    reader = _Reader(sample, sample, condition, noun="reference")
+    truths = reader.truths()
+    if not (truths == 1).any() and not reader.pending:
+        raise DataError(
+            f"No row is in the reference {pasteable(condition)}. {' '.join(reader.ranges)}".strip()
+        )
+    chosen = {label for label, truth in zip(sample.labels, truths.tolist(), strict=True) if truth == 1}
+    return chosen | {label for label in reader.pending if truths[sample.labels.index(label)]}
+
+
 def warn_of_subset(everyone: Sample, chosen: Sample, subset: str | None, modelled: Collection[str]) -> None:
     """Give the warnings that a formula would about the columns that only the subset reads.
 
@@ -168,6 +180,7 @@ class _Reader:
     sample: Sample  # the rows to judge
     text: str
     depth: int = 0  # how many mendings away from the user's text
+    noun: str = "subset"  # what the user knows the condition as
     lacking: dict[str, dict[str, None]] = field(default_factory=dict)  # by label, its empty columns
     pending: set[str] = field(default_factory=set)  # labels whose value preprocessing has yet to measure
     ranges: list[str] = field(default_factory=list)
@@ -177,11 +190,11 @@ class _Reader:
     _tokens: list[re.Match[str]] = field(default_factory=list)
 
     def truths(self) -> Floats64:
-        require_shallow(self.text, "subset", _MAX_LENGTH)
+        require_shallow(self.text, self.noun, _MAX_LENGTH)
         self._tokens = list(_TOKEN.finditer(self.text))
         words = [self._python(place, token[0]) for place, token in enumerate(self._tokens)]
         if sum(word in ("not", "-") for word in words) > _MAX_NEGATIONS:
-            raise UsageError(f"The subset has more than the limit of {_MAX_NEGATIONS} negations.")
+            raise UsageError(f"The {self.noun} has more than the limit of {_MAX_NEGATIONS} negations.")
         try:
             tree = ast.parse(" ".join(words).strip(), mode="eval").body
         except (SyntaxError, ValueError, MemoryError, RecursionError):  # the last two: the parser's limits
@@ -348,7 +361,7 @@ class _Reader:
         self, cause: str, node: ast.expr | None = None, choices: Sequence[str] = (), more: str = ""
     ) -> NoReturn:
         """Refuse the subset, and show it reworded, or with the nearest of ``choices`` for ``node``."""
-        text, cause = self.text, f"Cannot use the subset {pasteable(self.text)}. {cause}"
+        text, cause = self.text, f"Cannot use the {self.noun} {pasteable(self.text)}. {cause}"
         if isinstance(node, ast.Name) and choices:
             token = self._tokens[int(node.id[1:])]
             word = token[0].strip("'\"`").casefold()

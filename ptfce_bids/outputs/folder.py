@@ -52,6 +52,7 @@ class AnalysisFolder:
     planned: tuple[str, ...] = ()  # the names of the files to be written
     inputs: tuple[Path, ...] = ()  # the files that this run reads
     format: OutputFormat = field(default_factory=VolumeFormat)
+    subject: str = ""  # begins the names of one patient's files
 
     @property
     def report(self) -> Path:
@@ -63,9 +64,8 @@ class AnalysisFolder:
 
     def path(self, contrast: str, ending: str) -> Path:
         entities = {"space": self.space, "contrast": contrast}
-        return self.folder / "".join(
-            [*(f"{key}-{value}_" for key, value in entities.items() if value), ending]
-        )
+        parts = [self.subject, *(f"{key}-{value}" for key, value in entities.items() if value), ending]
+        return self.folder / "_".join(filter(None, parts))
 
     def write_image(
         self,

@@ -81,13 +81,14 @@ def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDe
     brain = load_template(options.template).mask_at(options.output_resolution)
     mask = on_surface.mask[0] if on_surface else InMemory(as_image(brain), "the template's brain mask")
     plan = planned.settle(images, cohort)
-    rows = set(plan.design.rows)
+    rows = plan.design.with_patients().rows
+    labels = set(rows)
     protocols = read_protocols(
-        {one.label: (one.scan, one.mask) for one in gathered.records if one.label in rows}
+        {one.label: (one.scan, one.mask) for one in gathered.records if one.label in labels}
     )
     measured = thickness_as_outcomes if on_surface else volumes_as_outcomes
     # In an atlas of the user's own, the outcomes are the means of its regions on the mesh.
-    outcomes = None if on_surface and on_surface.atlas else measured(gathered.records, plan.design.rows)
+    outcomes = None if on_surface and on_surface.atlas else measured(gathered.records, rows)
     return Study(
         tuple(images),
         mask,

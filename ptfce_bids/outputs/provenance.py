@@ -151,6 +151,7 @@ def analysis_parameters(options: AnalysisOptions, **others: object) -> dict[str,
     )
     if options.bundled_atlas == DEFAULT_ATLAS:
         parameters["atlas"] = None
+    parameters.setdefault("reference", None)
     parameters["mesh"] = [path.name for path in options.mesh]
     del parameters["members"]  # they follow from the method
     return dict(json.loads(json.dumps(parameters | others, default=_plain)))

@@ -102,11 +102,16 @@ def _map_writers(analysis: Analysis, staged: AnalysisFolder) -> Iterator[Callabl
             yield partial(write, finding.statistic, *one)
 
 
-def _with_warning_of(changed: list[Path], summary: Summary) -> Summary:
-    message = Diagnostic(
+def inputs_changed(changed: list[Path]) -> Diagnostic:
+    return Diagnostic(
         "inputs-changed",
         f"{listing(map(str, changed))} changed during this run, so the results may be of earlier content. "
         "Run the same command again.",
         serious=True,
     )
-    return with_diagnostics(summary, [message, *map(Diagnostic.from_json, summary.diagnostics)])
+
+
+def _with_warning_of(changed: list[Path], summary: Summary) -> Summary:
+    return with_diagnostics(
+        summary, [inputs_changed(changed), *map(Diagnostic.from_json, summary.diagnostics)]
+    )

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from nipype import Node, Workflow
 
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
 from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, serious_first
+from ptfce_bids.core.options import ReferenceOptions
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.diagnostics.scan_warnings import pool_warnings
@@ -24,6 +26,7 @@ from ptfce_bids.reports.text import counted
 from ptfce_bids.run.console import print_warnings, say
 from ptfce_bids.run.execution import SUBJECTS_A_ROUND, Monitor, Runner, running
 from ptfce_bids.run.messages import announce, name_subjects
+from ptfce_bids.run.patients import announce_comparison, run_comparison
 from ptfce_bids.run.plan import DatasetRequest, GroupPlan, Plan, make_plan, plan_revision
 from ptfce_bids.run.resource_limits import ResourceLimits
 from ptfce_bids.run.scan_choice import choose_scans, contested_scans
@@ -50,13 +53,16 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
         print_warnings(early)
         plan = choose_scans(request, plan, runner, partial(_preprocess, request, runner))
         _complete_records(plan, runner.resources.threads())
-        run = _Run(request, plan, runner)
+        compares = bool(analysis and analysis.planned.design.patients)  # which needs no graph
+        run = _Run(request, replace(plan, group=None) if compares else plan, runner)
         run.execute()
         gathered = gather(plan.subjects, run.cohort)
         chosen = {files.scan.subject for files in plan.scans} if plan.is_partial else None
         records = _with_region_volumes(gathered.records, runner.resources.threads())
         for table in request.kept_tables:
             update_table(request.out_dir, table, records, chosen)
+        if analysis and compares:
+            _compare_patients(plan, analysis, run.cohort, limits, runner.scratch)
         _conclude(request, plan, gathered, early)
         failed = gathered.cohort.failures
         return min((run.exit_codes.get(label, DataError.exit_code) for label in failed), default=0)
@@ -102,6 +108,18 @@ def _with_region_volumes(records: dict[ScanFiles, ScanRecord], threads: int) -> 
     return records | dict(zip(lacking, measured, strict=True))
 
 
+def _compare_patients(
+    plan: Plan, group: GroupPlan, cohort: Cohort, limits: ResourceLimits, scratch: Path
+) -> None:
+    assert isinstance(group.options, ReferenceOptions)
+    study = gather_study(plan.subjects, cohort, group.planned)
+    if group.results.is_current(study_fingerprint(study)):
+        say("The analysis is up to date.")
+    else:
+        scans = {files.label: files for files in plan.scans}
+        run_comparison(study, group.options, group.results, limits, scratch, scans)
+
+
 def _conclude(
     request: DatasetRequest, plan: Plan, gathered: Gathered, already_said: list[Diagnostic]
 ) -> None:
@@ -110,7 +128,8 @@ def _conclude(
     for note in cohort.notes:
         say(note)
     if plan.group:
-        announce(plan.group.results, already_said=[*already_said, *cohort.notes])
+        tell = announce_comparison if plan.group.planned.design.patients else announce
+        tell(plan.group.results, already_said=[*already_said, *cohort.notes])
     else:
         print_warnings(pool_warnings(cohort.subjects.values()))
         print_warnings(text for text in cohort.warnings if text not in already_said)

@@ -8,7 +8,7 @@ from ptfce_bids.analysis.pipeline import analyse
 from ptfce_bids.analysis.study import Study, open_study
 from ptfce_bids.analysis.table import analyse_table, open_table_study
 from ptfce_bids.analysis.workspace import Workspace
-from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.options import AnalysisOptions, ReferenceOptions
 from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.io.tables.outcomes import are_outcome_tables
 from ptfce_bids.outputs.folder import AnalysisFolder, claim_folder
@@ -17,6 +17,7 @@ from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
 from ptfce_bids.run.console import logging_to, say
 from ptfce_bids.run.messages import announce, warn_early
+from ptfce_bids.run.patients import announce_comparison, run_comparison, run_table_comparison
 from ptfce_bids.run.progress import Display
 from ptfce_bids.run.resource_limits import ResourceLimits
 
@@ -44,6 +45,12 @@ def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
         say(reason)
     if results.is_current(fingerprint := study_fingerprint(study)):
         say("The analysis is up to date.")
+    elif isinstance(options, ReferenceOptions):
+        with (
+            logging_to(results.folder, limits.verbosity),
+            scratch_folder(limits.work_dir, results.folder, say) as scratch,
+        ):
+            run_comparison(study, options, results, limits, scratch)
     elif limits.plugin_file:
         _run_on_nipype(study, options, results, limits)
     else:
@@ -57,7 +64,7 @@ def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
             display.update_stage("write_results", 0)
             publish(analysis, results, fingerprint, threads=limits.threads)
             display.update_stage("write_results", 1)
-    announce(results, already_said=said)
+    (announce_comparison if study.design.patients else announce)(results, already_said=said)
 
 
 def _run_on_table(request: GlmRequest) -> None:
@@ -67,9 +74,11 @@ def _run_on_table(request: GlmRequest) -> None:
     said = warn_early(study.plan.warnings)
     if results.is_current(table_fingerprint(study)):
         say("The analysis is up to date.")
+    elif study.plan.design.patients:
+        run_table_comparison(study, results)
     else:
         publish_table(analyse_table(study), results)
-    announce(results, already_said=said)
+    (announce_comparison if study.plan.design.patients else announce)(results, already_said=said)
 
 
 def _run_on_nipype(

@@ -16,6 +16,7 @@ STAGE_TITLES = {
     "glm": "Fitting the model",
     "smoothness": "Estimating smoothness",
     "permute": "Resampling",
+    "patients": "Comparing each patient",
     "write_results": "Writing maps and report",
 }
 

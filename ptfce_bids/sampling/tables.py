@@ -52,7 +52,7 @@ def open_outcomes(
     Design
         With the warnings about both tables.
     Outcomes
-        Those that can be tested, in the design's rows.
+        Those that can be tested, in the design's rows, and then in those of any patients.
     list of str
         Notes on the others.
     """
@@ -66,13 +66,14 @@ def open_outcomes(
         sample = _join(data, table, spec)
         empty = (one for one in sample.members if all(column.is_missing(one.position) for column in columns))
         design = build_design(sample.without({one.label: f"no value in {data.name}" for one in empty}), spec)
-        values = np.column_stack([_numbers(column, design.positions) for column in columns])
+        everyone = design.with_patients()
+        values = np.column_stack([_numbers(column, everyone.positions) for column in columns])
         outcomes = Outcomes(tuple(one.name for one in columns), values, tuple(one.units for one in columns))
         outcomes, notes = _testable(outcomes, design, drops_gaps=options.missing == "drop")
         if not outcomes.names:
             raise DataError(f"No column of {data.name} can be tested. {' '.join(notes)}")
         _warn_of_outliers(outcomes, design, {column.name: column for column in columns})
-        _warn_of_copies(outcomes, design, data.name)
+        _warn_of_copies(outcomes, everyone, data.name)
     return replace(design, warnings=tuple(warnings)), outcomes, notes
 
 
@@ -144,7 +145,7 @@ def _numbers(column: Column, rows: Sequence[int]) -> Floats64:
 
 def _testable(outcomes: Outcomes, design: Design, *, drops_gaps: bool) -> tuple[Outcomes, list[str]]:
     """The outcomes that can be tested, and a note for each reason why the others cannot."""
-    values = outcomes.values
+    values = outcomes.values[: len(design.rows)]  # no patient decides that
     present = np.isfinite(values)
     modelled = {name_key(name) for name in (*design.source_columns.values(), design.unit_name or "")}
     faults = {
@@ -168,7 +169,7 @@ def _warn_of_outliers(outcomes: Outcomes, design: Design, columns: Mapping[str, 
     """Warn of values that may stand for a missing one, as 0 does in FreeSurfer's tables, or be a slip."""
     impossible: list[str] = []
     extreme: list[str] = []
-    for name, values in zip(outcomes.names, outcomes.values.T, strict=True):
+    for name, values in zip(outcomes.names, outcomes.values[: len(design.rows)].T, strict=True):
         present = values[np.isfinite(values)]
         outliers = outlying_values(present)
         others = present[~np.isin(present, list(outliers)) & (present > 0)]

@@ -1,0 +1,1 @@
+"""Each patient against a reference sample of controls, one at a time."""
