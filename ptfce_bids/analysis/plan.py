@@ -11,7 +11,7 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.diagnostics.checks import diagnose
 from ptfce_bids.diagnostics.evidence import Evidence
-from ptfce_bids.diagnostics.patients import too_few_controls
+from ptfce_bids.diagnostics.patients import check_reference
 from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.resampling.relabelling import FLIPS
 
@@ -47,7 +47,7 @@ def resolve(design: Design, options: AnalysisOptions) -> AnalysisPlan:
         If a contrast cannot be tested.
     """
     if design.patients:  # the checks below are about tests of groups
-        return AnalysisPlan(design, {}, serious_first([*too_few_controls(design, options), *design.warnings]))
+        return AnalysisPlan(design, {}, serious_first([*check_reference(design, options), *design.warnings]))
     keys = [
         (natural_key(subject), natural_key(row))
         for subject, row in zip(design.subjects, design.rows, strict=True)

@@ -18,11 +18,19 @@ from ptfce_bids.io.protocols import UNSTATED
 # A healthy person is the oldest or youngest of n + 1 by chance, but seldom by this share of their range.
 _FAR_OUTSIDE = 0.1
 _ROLE_WORDS = {"age": "age", "head_size": "head size"}
+_IDLE_OPTIONS = ("permutations", "resampling", "seed", "fwe", "estimate")
 _MERE_NUMBERING = ("run-", "ses-")
 _QUALITY_SCORES = {"noise": "noise", "blur": "blur", "motion": "movement"}
 
 
-def too_few_controls(design: Design, options: AnalysisOptions) -> Iterator[Diagnostic]:
+def check_reference(design: Design, options: AnalysisOptions) -> Iterator[Diagnostic]:
+    """The checks that need no image."""
+    defaults = AnalysisOptions()
+    if idle := [f"--{name}" for name in _IDLE_OPTIONS if getattr(options, name) != getattr(defaults, name)]:
+        yield Diagnostic(
+            "idle-option",
+            f"With --reference, p is a rank among the controls, so {listing(idle)} changes nothing.",
+        )
     n_controls = len(design.rows)
     n_tails = len(options.enhancement().signs)
     needed = controls_needed(options.alpha, n_tails)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
+from ptfce_bids.anatomy.template import WORKING_MM
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.image.fields import displace
 from ptfce_bids.image.resampling import resample
@@ -39,6 +41,8 @@ from ptfce_bids.reports.surface_figures import SurfaceFigure, View, surface_view
 
 _MOST_CLUSTERS = 3
 _PEAK_PIXELS = 300
+_MARGIN = 0.08
+_RIBBON_MM = 3.0  # from the middle of the cortex: its half thickness, and the warp's error
 _SURFACE_SHAPE = 300, 400
 _LEAST_SHOWN_W = 2.0
 # The same for every patient, so that pages can be compared.
@@ -82,26 +86,15 @@ class PatientPlotter:
         large = np.where(np.abs(deviation.w) >= _LEAST_SHOWN_W, deviation.w, 0)
         domain = self._domain
         if isinstance(domain, Mesh):
+            peaks = self._peaks(findings, self._canvas(scan)) if scan and findings.clusters else []
             shown = self._on_mesh(domain, found, _W_SCALES) if findings.clusters else None
-            return PatientFigures("the mesh", [], shown, self._on_mesh(domain, large, _W_SCALES))
+            name = scan.name if scan else "the mesh"
+            return PatientFigures(name, peaks, shown, self._on_mesh(domain, large, _W_SCALES))
         if scan is None or not (scan.brain or looks_anatomical(scan.image.data)):
             scan = OwnScan(domain.mask, "the mask")
-        underlay = Underlay.of(scan.image)
-        brain = WorldBox.around(scan.brain or domain.mask)
-        box = brain.padded(0.08)
-        planes = [Plane(box, AXIAL, at) for at in brain.spread(AXIAL, 2 * ROW)]
-        w_scores = as_figure(*underlay.overlaid(planes, _in_scan(domain.volume(large), scan), _W_SCALES))
-        if not findings.clusters:
-            return PatientFigures(scan.name, [], None, w_scores)
-        peaks = []
-        for cluster in findings.clusters[:_MOST_CLUSTERS]:
-            place = domain.coordinates(np.array([cluster.peak_point]))
-            place = displace(place, scan.forward) if scan.forward else place
-            inside = np.zeros(domain.size, np.float32)
-            inside[cluster.points] = 1
-            peaks.append(_outlined(underlay, box, place[0], _in_scan(domain.volume(inside), scan)))
-        overview = as_figure(*underlay.overlaid(planes, _in_scan(domain.volume(found), scan), _W_SCALES))
-        return PatientFigures(scan.name, peaks, overview, w_scores)
+        canvas = self._canvas(scan)
+        overview = canvas.overview(found) if findings.clusters else None
+        return PatientFigures(scan.name, self._peaks(findings, canvas), overview, canvas.overview(large))
 
     def cohort(self) -> dict[str, SliceFigure | SurfaceFigure]:
         """The maps of how many patients are "lower" and "higher" than the controls, as far as any are."""
@@ -116,6 +109,34 @@ class PatientPlotter:
             else:
                 figures[direction] = self._counts_in_slices(domain, counts)
         return figures
+
+    def _canvas(self, scan: OwnScan) -> "_Canvas":
+        numbers = self._numbers
+        if scan.inverse:
+            numbers = resample(numbers, scan.inverse, scan.image, order=0)
+        return _Canvas(scan, Underlay.of(scan.image), WorldBox.around(scan.brain or numbers), numbers)
+
+    def _peaks(self, findings: PatientFindings, canvas: "_Canvas") -> list[SliceFigure]:
+        figures = []
+        for cluster in findings.clusters[:_MOST_CLUSTERS]:
+            inside = np.zeros(self._domain.size)
+            inside[cluster.points] = 1
+            figures.append(canvas.outlined(inside, self._domain.coordinates(np.array([cluster.peak_point]))))
+        return figures
+
+    @cached_property
+    def _numbers(self) -> Volume:
+        """The point, counted from 1, that each voxel shows. Of a mesh, that is any vertex nearby."""
+        domain = self._domain
+        if isinstance(domain, VoxelGrid):
+            return domain.volume(np.arange(1, domain.size + 1, dtype=np.float32))
+        study = self._comparison.study
+        assert study is not None and study.preprocessing is not None  # no other mesh comes with a scan
+        brain = VoxelGrid(load_template(study.preprocessing.template).mask_at(WORKING_MM))
+        vertices = KDTree(domain.coordinates(np.arange(domain.size)))
+        voxels = brain.coordinates(np.arange(brain.size))
+        distances, nearest = vertices.query(voxels, distance_upper_bound=_RIBBON_MM)
+        return brain.volume(np.where(np.isfinite(distances), nearest + 1, 0).astype(np.float32))
 
     def _counts_in_slices(self, domain: VoxelGrid, counts: NDArray[np.int32]) -> SliceFigure:
         study = self._comparison.study
@@ -139,23 +160,31 @@ class PatientPlotter:
         return surface_views(self._domain.surface, _SURFACE_SHAPE)
 
 
-def _in_scan(volume: Volume, scan: OwnScan) -> Volume:
-    """A map of the template's space, in that of the scan."""
-    if scan.inverse is None:
-        return volume
-    return resample(volume, scan.inverse, scan.image, order=0)
+@dataclass(frozen=True)
+class _Canvas:
+    """One scan, on which a value for each point of the analysis can be drawn."""
 
+    scan: OwnScan
+    underlay: Underlay
+    brain: WorldBox
+    numbers: Volume  # in the scan's space
 
-def _outlined(underlay: Underlay, box: WorldBox, place: NDArray[np.float64], inside: Volume) -> SliceFigure:
-    """Three views through a place. An outline leaves the anatomy within it to be seen."""
-    planes = [Plane(box, axis, float(place[axis]), _PEAK_PIXELS) for axis in VIEWS]
-    return SliceFigure(
-        [
-            SliceImage(
-                plane,
-                data_uri(underlay.scale.to_rgb(plane.sample(underlay.volume))),
-                edge=outline(plane.sample(inside), 0.4),
-            )
-            for plane in planes
-        ]
-    )
+    def overview(self, w: NDArray[Any]) -> SliceFigure:
+        """Axial slices, coloured wherever the w-score is not 0."""
+        planes = [Plane(self.brain.padded(_MARGIN), AXIAL, at) for at in self.brain.spread(AXIAL, 2 * ROW)]
+        return as_figure(*self.underlay.overlaid(planes, self._volume(w), _W_SCALES))
+
+    def outlined(self, inside: NDArray[Any], peak: NDArray[np.float64]) -> SliceFigure:
+        """Three views through ``peak``, (1, 3) in the template's space. An outline hides no anatomy."""
+        place = displace(peak, self.scan.forward) if self.scan.forward else peak
+        volume = self._volume(inside)
+        tiles = []
+        for axis in VIEWS:
+            plane = Plane(self.brain.padded(_MARGIN), axis, float(place[0, axis]), _PEAK_PIXELS)
+            picture = data_uri(self.underlay.scale.to_rgb(plane.sample(self.underlay.volume)))
+            tiles.append(SliceImage(plane, picture, edge=outline(plane.sample(volume), 0.3)))
+        return SliceFigure(tiles)
+
+    def _volume(self, values: NDArray[Any]) -> Volume:
+        with_outside = np.concatenate([[0], values]).astype(np.float32)
+        return Volume(with_outside[self.numbers.data.astype(np.int32)], self.numbers.affine)

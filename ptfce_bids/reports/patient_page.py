@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptfce_bids._version import __version__
+from ptfce_bids.core.errors import serious_first
 from ptfce_bids.core.summary import SubjectSummary
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.cohort import MEASURES
@@ -17,6 +18,7 @@ from ptfce_bids.reports.patient_figures import PatientFigures
 from ptfce_bids.reports.slices import SliceFigure
 from ptfce_bids.reports.surface_figures import SurfaceFigure
 
+_ABOUT_CONTROLS = ("too-few-controls", "controls-lack-data")  # the other warnings may name other patients
 _CHARTS = 6
 _MOST_COLUMNS = 24
 _SCAN_MEASURES: dict[str, Callable[[SubjectSummary], float | None]] = {
@@ -62,6 +64,7 @@ def patient_page(comparison: Comparison, findings: PatientFindings, figures: Pat
     locator = comparison.locator
     ranked = _ranked_regions(findings, comparison.options.tail)
     scan = comparison.study.cohort.subjects.get(findings.patient.label) if comparison.study else None
+    general = [one for one in comparison.warnings if one.code in _ABOUT_CONTROLS]
     return render(
         "patient.html",
         **_shared_content(comparison),
@@ -72,7 +75,8 @@ def patient_page(comparison: Comparison, findings: PatientFindings, figures: Pat
         charts=[_region_chart(comparison, findings, index) for index in ranked[:_CHARTS]],
         beside=_beside_controls(comparison, findings),
         scan=scan,
-        warnings=[*findings.warnings, *(one for one in comparison.warnings if one.serious)],
+        warnings=serious_first([*general, *findings.warnings, *(scan.warnings if scan else ())]),
+        n_elsewhere=sum(one.serious for one in comparison.warnings if one not in general),
     )
 
 

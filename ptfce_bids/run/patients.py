@@ -9,11 +9,9 @@ from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.options import ReferenceOptions
 from ptfce_bids.io.files import read_json
-from ptfce_bids.normative.comparison import compare_images, compare_table
 from ptfce_bids.outputs.derivatives import ScanFiles
 from ptfce_bids.outputs.folder import AnalysisFolder
 from ptfce_bids.outputs.outcome_tables import table_fingerprint
-from ptfce_bids.outputs.patient_results import publish_comparison
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.reports.patient_text import NO_DIAGNOSIS
 from ptfce_bids.run.console import print_warnings, say
@@ -31,6 +29,9 @@ def run_comparison(
     scans: Mapping[str, ScanFiles] | None = None,
 ) -> None:
     """Compare and write, in this process: it takes seconds a patient, so no plugin is needed."""
+    from ptfce_bids.normative.comparison import compare_images  # a test of groups need not wait for these
+    from ptfce_bids.outputs.patient_results import publish_comparison
+
     fingerprint = study_fingerprint(study)
     with Display(plain=bool(limits.verbosity)) as display:
         workspace = Workspace(scratch, limits.threads, limits.memory_gb, display.update_stage)
@@ -41,6 +42,9 @@ def run_comparison(
 
 
 def run_table_comparison(study: TableStudy, results: AnalysisFolder) -> None:
+    from ptfce_bids.normative.comparison import compare_table
+    from ptfce_bids.outputs.patient_results import publish_comparison
+
     publish_comparison(compare_table(study), results, table_fingerprint(study))
 
 

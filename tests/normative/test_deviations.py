@@ -288,13 +288,27 @@ def test_the_command_writes_what_python_finds(tmp_path):
     ]:
         np.testing.assert_array_equal(nib.load(out / f"{name}_statmap.nii.gz").get_fdata(), image.get_fdata())
     pd.testing.assert_frame_equal(pd.read_csv(out / "regions_w.tsv", sep="\t"), result.regions)
-    assert json.loads((out / "summary.json").read_text())["subjects"] == result.summary["subjects"]
-    page = (out / "sub-42.html").read_text()
+    assert (
+        json.loads((out / "summary.json").read_text(encoding="utf-8"))["subjects"]
+        == result.summary["subjects"]
+    )
+    page = (out / "sub-42.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("no diagnosis", "left hippocampus", "own image"))
     assert "sub-43" not in page
-    assert 'href="sub-43.html"' in (out / "report.html").read_text()
+    assert 'href="sub-43.html"' in (out / "report.html").read_text(encoding="utf-8")
     assert "up to date" in ptfce(*run, "--reference", HC).succeeded().out
     ptfce(*run).refused(73, "reference was")
+    again = ptfce(*run, "--reference", HC, "--seed", 1, "--exclude", "43", "--overwrite").succeeded()
+    assert "--seed changes nothing" in " ".join(again.err.split())
+    assert not list(out.glob("sub-43*"))
+
+
+def test_a_page_names_no_other_patient_and_points_to_the_studys_warnings(tmp_path):
+    data, table = cohort()
+    table.loc[43, "sex"] = "O"
+    page = compare(data, table).save(tmp_path).with_name("sub-42.html").read_text(encoding="utf-8")
+    assert "sub-43" not in page
+    assert "1 serious warning" in page
 
 
 def test_a_patient_on_another_grid_is_refused(tmp_path):
@@ -309,4 +323,4 @@ def test_saving_keeps_a_strange_id_inside_the_folder_and_as_text(tmp_path):
     table.loc[42, "participant_id"] = "../<b>x"
     report = compare(data, table).save(tmp_path / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
-    assert "&lt;b&gt;x" in report.read_text()
+    assert "&lt;b&gt;x" in report.read_text(encoding="utf-8")
