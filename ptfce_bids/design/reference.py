@@ -34,8 +34,10 @@ def split_by_reference(sample: Sample, condition: str) -> tuple[Sample, Sample]:
     controls = tuple(one for one in sample.members if one.subject in firsts)
     others = tuple(one for one in sample.members if one.subject not in firsts)
     if not others:
+        gone = listing(f"{label} ({reason})" for label, reason in sample.excluded.items())
         raise DataError(
             f"Everyone is in the reference {pasteable(condition)}, so nobody is left to compare with it."
+            + (gone and f" Left out: {gone}.")
         )
     return replace(sample, members=controls), replace(sample, members=others, excluded={})
 

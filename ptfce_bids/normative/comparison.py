@@ -167,8 +167,8 @@ def _check_data(label: str, deviation: Deviation, zeros: Mask, points: str) -> I
     if untested.mean() > _MERE_EDGE:
         yield Diagnostic(
             "patient-lacks-data",
-            f"{label}: {untested.sum():,} {points} ({untested.mean():.0%} of the mask) are missing or in a "
-            "lesion, and are not tested. Nothing can be found there.",
+            f"{label}: {untested.sum():,} {points} ({untested.mean():.0%} of the mask) are in or beside a "
+            "lesion or missing data, and are not tested. Nothing can be found there.",
             rows=[label],
         )
     if 2 * (at_zero := np.count_nonzero(zeros & deviation.significant)) > deviation.significant.sum():

@@ -125,6 +125,22 @@ def test_a_lesion_is_left_out_of_that_patients_test_alone():
     assert codes(result) == {("patient-lacks-data", "sub-42")}
 
 
+def test_smoothing_beside_a_lesion_makes_no_finding():
+    data, table = cohort()
+    data[::2] += 10  # anatomy that everyone shares
+    data[4, ..., 43] = np.nan
+    patient = compare(data, table, fwhm=6).subjects["sub-43"]
+    assert patient.n_significant == 0
+    assert np.flatnonzero(~patient.w.get_fdata().any(axis=(1, 2))).tolist() == [3, 4, 5]
+
+
+def test_a_background_of_nan_that_everyone_shares_costs_no_rim():
+    data, table = cohort(1)
+    data[0] = np.nan
+    result = compare(data, table, fwhm=6, mask=nib.Nifti1Image(np.ones((10, 10, 10)), AFFINE))
+    assert result.subjects["sub-42"].w.get_fdata()[1:].all()
+
+
 def test_controls_gaps_are_fitted_on_the_rest_and_many_are_warned_of():
     data, table = cohort(1)
     data[:6, ..., :10] = np.nan
@@ -177,6 +193,10 @@ def test_on_a_mesh_the_patient_is_smoothed_and_masked_as_the_controls_are():
     design = np.column_stack([np.ones(43), table.age])
     inflation = 1 + design[42] @ np.linalg.inv(design[:42].T @ design[:42]) @ design[42]
     np.testing.assert_allclose(patient.w.agg_data(), t * np.sqrt(inflation), atol=1e-3)
+    images[42] = GiftiImage(darrays=[GiftiDataArray(np.where(points[:, 1] > 15, np.nan, values[42]))])
+    w = deviations(images, table, "age", reference=HC, mesh=mesh, fwhm=10).subjects["42"].w.agg_data()
+    assert not w[points[:, 1] > 14].any()
+    assert w[(points[:, 1] < 0) & (points[:, 0] > -25)].all()
 
 
 def test_a_table_of_outcomes_stands_for_the_images(tmp_path):
