@@ -13,7 +13,7 @@ from ptfce_bids.analysis.model import FittedModel, fit_model, measure_smoothness
 from ptfce_bids.analysis.regional_tests import assess_regions
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
-from ptfce_bids.analysis.stack import Preparation, Stack, stack_images
+from ptfce_bids.analysis.stack import Stack, stack_images
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.summaries import summarise_contrast, summarise_model
 from ptfce_bids.analysis.workspace import Workspace
@@ -30,13 +30,15 @@ from ptfce_bids.diagnostics.reanalyses import measure_robustness
 from ptfce_bids.diagnostics.unlikeness import measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
+from ptfce_bids.sampling.preparation import Preparation
 
 
 def analyse(study: Study, options: AnalysisOptions, workspace: Workspace) -> Analysis:
     """Run every stage. Nothing is drawn or kept on disk, and warnings are returned in the summary."""
     method = options.enhancement()
     with single_threaded_blas(), collecting_warnings() as warnings:
-        stack = confine(stack_images(study, Preparation.of(study, options), workspace), study, options)
+        preparation = Preparation.of(study.preprocessing, options)
+        stack = confine(stack_images(study, preparation, workspace), study, options)
         model = fit_model(stack, study.plan, workspace)
         smoothness = measure_smoothness(stack.domain, model, method, workspace)
         scores = enhance_contrasts(stack.domain, model, smoothness, method, workspace)

@@ -12,7 +12,7 @@ from ptfce_bids.analysis.model import fit_model, measure_smoothness
 from ptfce_bids.analysis.pipeline import conclude
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
-from ptfce_bids.analysis.stack import Preparation, stack_images
+from ptfce_bids.analysis.stack import stack_images
 from ptfce_bids.analysis.study import Study, open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.methods import METHODS
@@ -23,6 +23,7 @@ from ptfce_bids.outputs.folder import FIGURE, MASK, AnalysisFolder, claim_folder
 from ptfce_bids.outputs.maps import enhanced_map_name, map_stem
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
+from ptfce_bids.sampling.preparation import Preparation
 
 _PRODUCT = "product.pickle"
 # The inputs that stand for an option, with its name. FSL's files are named as its design nodes give them.
@@ -149,7 +150,8 @@ class _Stage(Step):
 class StackImages(_Stage):
     def _make(self, options: AnalysisOptions, workspace: Workspace) -> object:
         study = self._load("study")
-        return confine(stack_images(study, Preparation.of(study, options), workspace), study, options)
+        preparation = Preparation.of(study.preprocessing, options)
+        return confine(stack_images(study, preparation, workspace), study, options)
 
 
 class FitGLM(_Stage):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ptfce_bids.analysis.regional_tests import own_outcomes
 from ptfce_bids.analysis.search_volume import confine
-from ptfce_bids.analysis.stack import Preparation, Stack, stack_images
+from ptfce_bids.analysis.stack import Stack, stack_images
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.table import TableStudy
 from ptfce_bids.analysis.workspace import Workspace
@@ -30,6 +30,7 @@ from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.single_case import JointFit, ReferenceFit, centiles, familywise_p
 from ptfce_bids.normative.images import FurtherImages
 from ptfce_bids.normative.results import Comparison, Deviation, PatientFindings, RegionalDeviation
+from ptfce_bids.sampling.preparation import Preparation
 
 _SAMPLED_POINTS = 1000
 _MERE_EDGE = 0.02  # of the mask, where images never quite agree
@@ -40,7 +41,7 @@ def compare_images(study: Study, options: ReferenceOptions, workspace: Workspace
     """Test each patient's image, and regions, against the controls'. Nothing is drawn or kept on disk."""
     design = study.design
     method = options.enhancement()
-    preparation = Preparation.of(study, options)
+    preparation = Preparation.of(study.preprocessing, options)
     with single_threaded_blas(), collecting_warnings() as warnings:
         stack = stack_images(study, preparation, workspace)
         further = FurtherImages(study, stack.domain, preparation, workspace)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ptfce_bids.analysis.regions import AnyLocator
-from ptfce_bids.analysis.stack import Preparation
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import collecting_warnings
@@ -20,6 +19,7 @@ from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.inference.domains.surface_smoothing import SurfaceSmoother
 from ptfce_bids.io.disk_matrix import DataMatrix
 from ptfce_bids.io.nifti import InMemory, as_image
+from ptfce_bids.sampling.preparation import Preparation
 from ptfce_bids.sampling.readers import SampledImage, Sampling
 from ptfce_bids.sampling.region_means import RegionMeans
 

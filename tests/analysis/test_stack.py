@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ptfce_bids.analysis.stack import Preparation, stack_images
+from ptfce_bids.analysis.stack import stack_images
 from ptfce_bids.analysis.study import open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.diagnostics.unlikeness import site_images
 from ptfce_bids.io.nifti import InMemory
+from ptfce_bids.sampling.preparation import Preparation
 from tests.support import SHAPE, inner_mask, save, smooth_noise
 
 

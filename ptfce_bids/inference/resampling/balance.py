@@ -36,12 +36,12 @@ def is_lopsided(weights: Floats64) -> bool:
     several directions this is the skewness of Móri, Rohatgi and Székely (1993), which equal groups lack.
     """
     leverages, rank = (weights**2).sum(axis=1), weights.shape[1]
-    carriers = 1 + np.searchsorted(np.sort(leverages)[::-1].cumsum(), _CARRIED * leverages.sum())
+    n_leading = 1 + np.searchsorted(np.sort(leverages)[::-1].cumsum(), _CARRIED * leverages.sum())
     skew = np.linalg.norm(leverages @ weights) / math.sqrt(rank)
     effective = rank / (leverages**2).sum()
     return bool(
-        skew > max(_INHERITED_SKEW, _SKEWNESS / math.sqrt(carriers)) + _NOTHING
-        or effective < min(_MANY_UNITS, carriers / rank / _KURTOSIS) - _NOTHING
+        skew > max(_INHERITED_SKEW, _SKEWNESS / math.sqrt(n_leading)) + _NOTHING
+        or effective < min(_MANY_UNITS, n_leading / rank / _KURTOSIS) - _NOTHING
     )
 
 
