@@ -89,7 +89,8 @@ def make_finding(
 
     ``joint_maxima`` and ``families`` correct over contrasts: see `correct`.
     """
-    method, nulls = options.enhancement(f_test=statistic.kind == "F"), nulls or ()
+    method = options.enhancement(f_test=statistic.kind == "F")
+    nulls = nulls or ()
     if len(scores) > 1 and not nulls:
         raise UsageError(
             "The combined method compares its members by resampling, which one map does not allow. "
@@ -106,7 +107,8 @@ def make_finding(
         families=families,
         total_size=domain.total_size,
     )
-    score, null = scores[0], None
+    score = scores[0]
+    null = None
     if corrected.resampled:
         null = replace(
             nulls[0],

@@ -120,7 +120,8 @@ class VolumeLocator:
         """Each region that holds a tested point, those with most of the finding first."""
         if self.atlas is None:
             return []
-        atlas, voxel_mm3 = self.atlas, self.domain.mask.voxel_mm3
+        atlas = self.atlas
+        voxel_mm3 = self.domain.mask.voxel_mm3
         return _region_shares(
             finding, *self._regions, atlas.names, lambda label: atlas.extent(label) / voxel_mm3
         )
@@ -165,7 +166,8 @@ class SurfaceLocator:
 
     def place(self, point: int) -> Place:
         position = self.domain.coordinates(np.array([point]))[0].round(6) + 0.0
-        (side, vertex), atlas = self.domain.locate(point), self.choice.parcellation
+        side, vertex = self.domain.locate(point)
+        atlas = self.choice.parcellation
         region = atlas.names.get(int(atlas.labels[self.domain.vertices[point]])) if atlas else None
         return Place(
             tuple(position.tolist()), SIDE_NAMES.get(side), region, hemisphere=side or None, vertex=vertex
@@ -201,13 +203,16 @@ def _region_shares(
 
     ``regions`` is each point's index among the distinct ``labels``. ``whole_size`` is in points.
     """
-    statistic, significant = finding.statistic, finding.corrected.significant
+    statistic = finding.statistic
+    significant = finding.corrected.significant
 
     def totals(values: NDArray[Any] | None) -> list[float]:
         return list(np.bincount(regions, values, len(labels)).tolist())
 
     tested = None if statistic.point_dof is None else statistic.point_dof > 0
-    sizes, found, z = totals(tested), totals(significant), totals(statistic.z)
+    sizes = totals(tested)
+    found = totals(significant)
+    z = totals(statistic.z)
     negative = totals(significant & (statistic.z < 0))
     effect = statistic.effect
     effects = None if effect is None else (totals(effect), totals(effect * significant))

@@ -80,7 +80,9 @@ class Analysis:
         return {name: self._find_peaks(finding) for name, finding in self.findings.items()}
 
     def _find_peaks(self, finding: Finding) -> list[list[Peak]]:
-        stat, z, p = finding.statistic.values, finding.statistic.z, finding.corrected.headline
+        stat = finding.statistic.values
+        z = finding.statistic.z
+        p = finding.corrected.headline
         if p is None or not finding.clusters:
             return []
         return [

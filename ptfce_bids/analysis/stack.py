@@ -71,7 +71,9 @@ class Stack:
 
 def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -> Stack:
     """Scale and smooth each image into one matrix, and find the analysis mask."""
-    reader, threshold, n_rows = study.reader, preparation.mask_threshold, len(study.design.positions)
+    reader = study.reader
+    threshold = preparation.mask_threshold
+    n_rows = len(study.design.positions)
     sampling = reader.sample(
         threshold, preparation.fwhm_mm, scaled=preparation.is_scaled, threads=workspace.threads
     )

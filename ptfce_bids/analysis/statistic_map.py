@@ -54,10 +54,12 @@ class OpenedMap:
 
 def analyse_map(request: StatisticMapRequest, options: AnalysisOptions, *, threads: int) -> Analysis:
     """Enhance and test one map. Warnings are returned in the summary."""
-    smoothness, described = None, None
+    smoothness = None
+    described = None
     with collecting_warnings() as messages:
         opened = open_map(request, options.mesh)
-        domain, kind = opened.domain, opened.kind
+        domain = opened.domain
+        kind = opened.kind
         method = options.enhancement(f_test=kind.stat == "F")
         if method.needs_smoothness or (method.is_analytic and options.fwe == "grf"):
             smoothness, source = opened.smoothness(threads)

@@ -85,7 +85,9 @@ def open_study(
     """
     options.require_inference()
     masks = list(mask) if isinstance(mask, Sequence) else [mask] if mask else []
-    images, inputs, meshes = whole_images(images), None, meshes or options.mesh
+    images = whole_images(images)
+    inputs = None
+    meshes = meshes or options.mesh
     check_region_options(replace(options, atlas=None, regions=()) if meshes else options)
     with collecting_warnings() as about_mesh:
         surface = read_surface(meshes) if meshes else None

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from ptfce_bids.io.disk_matrix import DataMatrix, DiskMatrix, require_space
 
 # Shares of the memory. The rest is for the maps and the process itself.
-_MATRIX_SHARE, _MOST_MATRIX_GB = 0.1, 0.5
-_RESAMPLING_SHARE, _MOST_RESAMPLING_GB = 0.5, 4.0  # larger batches are no faster
+_MATRIX_SHARE = 0.1
+_MOST_MATRIX_GB = 0.5
+_RESAMPLING_SHARE = 0.5
+_MOST_RESAMPLING_GB = 4.0  # larger batches are no faster
 
 
 @dataclass(frozen=True)

@@ -170,7 +170,8 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     terms = expand_sets(parse_formula(formula, sample.column_names), sample.parts_of)
     uses = {(name, part.reading): None for term in terms for part in term.factors for name in part.variables}
     meant = {use: (use[0], file.reading(sample, *use)) if file else use for use in uses}
-    everyone, sample = sample, _complete_cases(sample, list(meant.values()), spec)
+    everyone = sample
+    sample = _complete_cases(sample, list(meant.values()), spec)
     losses = find_losses(everyone, sample, meant.values())
     readings = {use: sample.read(*meaning) for use, meaning in meant.items()}
     with naming_losses(losses):
@@ -217,7 +218,8 @@ def _require_subjects(sample: Sample) -> None:
 
 
 def _blocks(model: _CodedModel, spec: ModelSpec, units: Units) -> Codes | None:
-    sample, blocks = model.sample, None
+    sample = model.sample
+    blocks = None
     if spec.blocks:
         blocks = column_blocks(sample, spec.blocks, units, model.matrix, model.contrasts)
     elif spec.fsl and spec.fsl.grp:

@@ -74,7 +74,8 @@ def code_terms(terms: Sequence[Term], variables: _Variables, subjects: Sequence[
             _code_factor(factor, variables, subjects, reduced=term.parts - {factor.name} in spanned)
             for factor in term.factors
         )
-        start, width = width, width + math.prod(len(factor.names) for factor in factors)
+        start = width
+        width += math.prod(len(factor.names) for factor in factors)
         coded.append(CodedTerm(term, factors, slice(start, width)))
         spanned |= {term.parts, *(term.parts - {part.factor.name} for part in factors if part.levels)}
     _check_size(coded, len(subjects))
@@ -142,12 +143,14 @@ def _code_factor(
 
 
 def _code_levels(factor: Factor, variable: Variable, *, reduced: bool) -> CodedFactor:
-    levels, reference = variable.levels, None
+    levels = variable.levels
+    reference = None
     first = levels[0] if factor.reference is None else _named_level(factor, factor.reference, levels)
     if factor.indicated is not None:
         levels = [_named_level(factor, factor.indicated, levels)]
     elif reduced:
-        levels, reference = [level for level in levels if level != first], first
+        levels = [level for level in levels if level != first]
+        reference = first
     if len(levels) > MAX_DESIGN_COLUMNS:
         raise DataError(
             f"'{factor.name}' has more levels than a design's limit of {MAX_DESIGN_COLUMNS} columns."
@@ -155,7 +158,8 @@ def _code_levels(factor: Factor, variable: Variable, *, reduced: bool) -> CodedF
     raw = np.array([[value == level for level in levels] for value in variable.values], dtype=np.float64)
     names = tuple(f"{factor.variables[0]}[{level}]" for level in levels)
     if factor.negated:
-        raw, names = 1 - raw, (f"{factor.variables[0]}[not {levels[0]}]",)
+        raw = 1 - raw
+        names = (f"{factor.variables[0]}[not {levels[0]}]",)
     centred = raw - raw.mean(axis=0) if reduced else raw
     return CodedFactor(
         factor, names, raw, centred, tuple(levels) if factor.indicated is None else (), reference, reduced
@@ -187,7 +191,8 @@ def _spline_basis(factor: Factor, values: Floats64, fitted: slice) -> Floats64:
     from scipy.interpolate import BSpline  # slow to import
 
     assert factor.spline
-    degree, is_natural = factor.degree, factor.spline.is_natural
+    degree = factor.degree
+    is_natural = factor.spline.is_natural
     places = (values - values[fitted].min()) / np.ptp(values[fitted])
     n_knots = factor.spline.df + (1 if is_natural else 2 - degree)
     knots = np.quantile(places[fitted], np.linspace(0, 1, n_knots))
@@ -256,10 +261,12 @@ def _check_rank(matrix: Floats64, names: tuple[str, ...], terms: list[CodedTerm]
 
 def _change_of_basis(centred: Floats64, matrix: Floats64) -> Floats64 | None:
     """T with ``centred @ T == matrix``, if there is one."""
-    from_lengths, to_lengths = np.linalg.norm(centred, axis=0), np.linalg.norm(matrix, axis=0)
+    from_lengths = np.linalg.norm(centred, axis=0)
+    to_lengths = np.linalg.norm(matrix, axis=0)
     if not from_lengths.all():
         return None
-    source, target = centred / from_lengths, matrix / to_lengths
+    source = centred / from_lengths
+    target = matrix / to_lengths
     change = np.linalg.lstsq(source, target)[0]
     if np.linalg.norm(source @ change - target, axis=0).max() > 1e-9:
         return None

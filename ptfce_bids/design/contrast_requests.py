@@ -117,7 +117,8 @@ def _find_factor(coding: Coding, text: str) -> CodedFactor | None:
 
 def _split(text: str, marks: str) -> list[str]:
     """Split at the marks that are outside brackets and quotes."""
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|.""", text, re.DOTALL):
         depth += (token in ("(", "[")) - (token in (")", "]"))
         if len(token) == 1 and token in marks and not depth:
@@ -181,7 +182,8 @@ def _levels_as_conditions(coding: Coding, request: str, effect: list[Part], wher
     """The lone levels, as in group[AD]:age. One that is also a column of differences could mean either."""
     lone = [part for part in effect if part.weights and list(part.weights.values()) == [1]]
     for part in lone:
-        level, rest = part.side(1), [other for other in effect if other is not part]
+        level = part.side(1)
+        rest = [other for other in effect if other is not part]
         codings = [
             coded
             for term in coding.terms
@@ -201,12 +203,14 @@ def _levels_as_conditions(coding: Coding, request: str, effect: list[Part], wher
 
 def _check(coding: Coding, request: str, effect: list[Part], where: list[Part]) -> None:
     """Refuse a contrast that the model cannot answer, or that would answer another question."""
-    fault, names = f"The contrast '{request}'", [part.name for part in (*effect, *where)]
+    fault = f"The contrast '{request}'"
+    names = [part.name for part in (*effect, *where)]
     if len(set(names)) < len(names):
         raise UsageError(f"{fault} uses {max(names, key=names.count)} twice. Name each factor once.")
     for place, part in enumerate(effect):
         if part.weights and abs(sum(part.weights.values())) > 1e-12 * max(map(abs, part.weights.values())):
-            before, after = effect[:place], effect[place + 1 :]
+            before = effect[:place]
+            after = effect[place + 1 :]
             high, low = (sum(abs(w) for w in part.weights.values() if sign * w > 0) for sign in (1, -1))
             scaled = replace(part, weights={x: w / (high if w > 0 else low) for x, w in part.weights.items()})
             if not high:
@@ -268,7 +272,8 @@ class _LevelSum:
     """Reads a weighted sum of one factor's levels. A number is a weight only beside * or /."""
 
     def __init__(self, coded: CodedFactor, text: str) -> None:
-        self._coded, self._rest = coded, text.strip()
+        self._coded = coded
+        self._rest = text.strip()
         self._longest = max(map(len, levels_of(coded))) + len(coded.factor.name) + 20
 
     def whole(self) -> _Weights:
@@ -357,7 +362,8 @@ def _between_columns(coding: Coding, request: str) -> Contrast | None:
         columns = coding.matrix[:, [term.columns.start for term in terms]]
         if len(terms) == 2 and np.isin(columns, (0, 1)).all() and columns.sum(axis=1).max() == 1:
             high, low = reversed(terms) if sign[0] == "<" else terms
-            identity, names = np.eye(len(coding.names)), (high.term.name, low.term.name)
+            identity = np.eye(len(coding.names))
+            names = (high.term.name, low.term.name)
             weights = identity[high.columns] - identity[low.columns]
             variables = (*high.term.variables, *low.term.variables)
             return Contrast("-".join(names), " vs ".join(names), weights, " > ".join(names), variables)
@@ -410,7 +416,8 @@ def _guesses(coding: Coding, request: str) -> Iterator[str]:
     yield from dict.fromkeys(words.sub(partial(mend, rank=rank), short) for rank in range(1, 8))
     usual = [term.term.name for term in coding.terms]
     for coded in factors:
-        name, levels = coded.factor.name, levels_of(coded)[:MOST_SIMPLE_EFFECTS]
+        name = coded.factor.name
+        levels = levels_of(coded)[:MOST_SIMPLE_EFFECTS]
         usual += [f"{name}:{high}-{low}" for high, low in itertools.permutations(levels, 2)]
         usual += [f"{other.factor.name} | {name}={level}" for other in factors[:10] for level in levels]
     yield from by_likeness(mended, usual[:2000])[:20]

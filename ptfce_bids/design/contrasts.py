@@ -118,7 +118,8 @@ def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequen
 
 def term_contrasts(coding: Coding, term: CodedTerm) -> list[Contrast]:
     """A term's test. A nested term, such as that of group / age, also has one within each group."""
-    name, parts = term.term.name, [Part(coded) for coded in term.factors]
+    name = term.term.name
+    parts = [Part(coded) for coded in term.factors]
     groups = [part for part in parts if part.coded.levels and part.coded.reference is None]
     if not groups or len(parts) == 1:
         return [contrast_of(coding, name, parts)]

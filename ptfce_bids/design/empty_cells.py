@@ -27,7 +27,8 @@ class Loss:
 
 def find_losses(before: Sample, after: Sample, uses: Iterable[tuple[str, Reading]]) -> dict[str, Loss]:
     """Each variable's loss, between a sample and its complete cases."""
-    losses, kept = {}, set(after.labels)
+    losses = {}
+    kept = set(after.labels)
     for name, reading in uses if len(kept) < len(before.members) else ():
         with suppress(DataError):  # a bad cell in a row that is left out must not stop the model
             variable = before.probe(name, reading)
@@ -37,7 +38,8 @@ def find_losses(before: Sample, after: Sample, uses: Iterable[tuple[str, Reading
             left = [value for label, value in values.items() if label in kept]
             whole = _variation(list(values.values()))
             share = _variation(left) / whole if whole else 1.0
-            counts, remaining = Counter(values.values()), Counter(left)
+            counts = Counter(values.values())
+            remaining = Counter(left)
             levels = [
                 x for x in variable.levels if counts[x] >= _A_GROUP and remaining[x] < _MOST * counts[x]
             ]

@@ -42,7 +42,9 @@ class Precision:
     def __init__(self, matrix: Floats64, units: Codes | None, coding: Coding | None = None) -> None:
         self._to_centred = np.linalg.inv(coding.effects) if coding else np.eye(matrix.shape[1])
         matrix = coding.centred if coding else matrix
-        self._matrix, self._coding, self._lengths = matrix, coding, np.linalg.norm(matrix, axis=0)
+        self._matrix = matrix
+        self._coding = coding
+        self._lengths = np.linalg.norm(matrix, axis=0)
         scaled = np.column_stack([matrix / self._lengths, np.full(len(matrix), len(matrix) ** -0.5)])
         # Keyed by whether the units' means are removed. A triangle stands for all of a matrix's rows.
         by_kind = {False: scaled} | ({} if units is None else {True: deviations(scaled, units)})
@@ -89,7 +91,8 @@ class Precision:
 
     def collinear_terms(self, contrast: Contrast, within: bool, terms: Mapping[str, slice]) -> list[str]:
         """The terms, up to three, that add most to the variance inflation factor."""
-        columns, found = self.own_columns(contrast), list[str]()
+        columns = self.own_columns(contrast)
+        found = list[str]()
         enough = self.variance(contrast, within) / 2
         while len(found) < 3 and (not found or self.variance(contrast, within, columns) < enough):
             trials = {name: columns.copy() for name, some in terms.items() if not columns[some].all()}
@@ -163,7 +166,8 @@ class Estimator:
         return _lies_within(contrast, self.precision, self.units, self.times, self.asked)
 
     def _settle(self, contrast: Contrast, independent: Units) -> Contrast:
-        precision, belongs_within = self.precision, self._belongs_within(contrast)
+        precision = self.precision
+        belongs_within = self._belongs_within(contrast)
         within = belongs_within and precision.variance(contrast, True) < math.inf
         how: Within = tuple(self.subjects.tolist()) if within and self.units is not independent else within
         try:
@@ -205,7 +209,8 @@ class Estimator:
         )
 
     def _warn_of_loss(self, contrast: Contrast, within: bool, left: float) -> None:
-        inflation, unit = self.precision.inflation(contrast, within), self.units.name
+        inflation = self.precision.inflation(contrast, within)
+        unit = self.units.name
         if within and inflation**2 < 1 / left:
             cause = (
                 f"It is estimated within each {unit}, but varies mostly between them. To use both, add "

@@ -87,7 +87,8 @@ def refuse_tests_between_means(
     ``sets`` are the ways in which rows may be the scans of subjects.
     """
     for codes in (codes for codes in sets if codes is not None):
-        count, size = codes.max() + 1, len(codes) / (codes.max() + 1)
+        count = codes.max() + 1
+        size = len(codes) / (codes.max() + 1)
         if not (1 < size <= count / 2 and _has_mean_for_each(matrix, codes)):
             continue
         for contrast in contrasts:
@@ -244,7 +245,8 @@ def are_compared_within(codes: Codes) -> bool:
 
 
 def _check_size(matrix: Floats64, codes: Codes, name: str) -> None:
-    n_rows, n_units = len(codes), int(codes.max()) + 1
+    n_rows = len(codes)
+    n_units = int(codes.max()) + 1
     within = _rank_within(matrix, codes) if are_compared_within(codes) else 0
     between = matrix.shape[1] - within
     if between == n_units > 1 and within:

@@ -352,7 +352,8 @@ def _factor(node: ast.expr, names: _ColumnNames) -> Factor:
         ):
             if (column := _factor(left, names)).reading == "numbers":
                 return _numeric(inner, node, names)
-            level, negated = _level(right, names), isinstance(sign, ast.NotEq)
+            level = _level(right, names)
+            negated = isinstance(sign, ast.NotEq)
             name = f"{column.name}[{'not ' * negated}{level}]"
             return Factor(name, column.variables, "levels", indicated=level, negated=negated)
         case ast.Call(ast.Name("bs" | "ns" as kind), [inner, *options], keywords):

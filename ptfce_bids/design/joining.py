@@ -88,12 +88,14 @@ def join_by_order(table: Table | None, count: int, labels: Sequence[str] | None 
         )
     made_up = [f"sub-{number:0{len(str(count))}d}" for number in range(1, count + 1)]
     keys = [split_label(label) for label in (table and table.subjects) or labels or made_up]
-    subjects, sessions = [subject for subject, _ in keys], [session for _, session in keys]
+    subjects = [subject for subject, _ in keys]
+    sessions = [session for _, session in keys]
     counts = Counter(subjects)
     if len(counts) == count:
         sessions = [None] * count
     elif table and (columns := _visit_columns(table, subjects)):
-        sessions, table = sessions_in(columns[0]), without_session_columns(table, columns[0])
+        sessions = sessions_in(columns[0])
+        table = without_session_columns(table, columns[0])
     elif labels:
         sessions = [split_label(label)[1] for label in labels]
     names = _numbered([row_label(*key) for key in zip(subjects, sessions, strict=True)])
@@ -254,7 +256,8 @@ def _visit_columns(table: Table, subjects: Sequence[str]) -> list[Column]:
 
 def _numbered(labels: list[str]) -> list[str]:
     """Make the labels unique, where nothing tells a subject's rows apart."""
-    totals, seen = Counter(labels), Counter[str]()
+    totals = Counter(labels)
+    seen = Counter[str]()
     unique = []
     for label in labels:
         seen[label] += 1

@@ -196,7 +196,8 @@ def find_time_variables(sample: Sample, variables: Mapping[str, Variable]) -> Ti
     ]
     if not sample.is_repeated:
         return TimeVariables(named)
-    subjects, in_step = codes_of(sample.subjects), []
+    subjects = codes_of(sample.subjects)
+    in_step = []
     for clock in (sample.derived[name] for name in ("time", "session") if name in sample.derived):
         ranks = {level: rank for rank, level in enumerate(clock.order)}
         times = [ranks.get(str(time), time) for time in map(clock.values.get, sample.labels)]
@@ -265,7 +266,8 @@ def _in_most_subjects_order(by_name: list[str], earlier: Mapping[tuple[str, str]
     def precedes(first: str, second: str) -> bool:
         return len(earlier.get((first, second), ())) > len(earlier.get((second, first), ()))
 
-    order, left = [], list(by_name)
+    order = []
+    left = list(by_name)
     while left:
         order.append(next((s for s in left if not any(precedes(other, s) for other in left)), left[0]))
         left.remove(order[-1])

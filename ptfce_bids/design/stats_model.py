@@ -328,7 +328,8 @@ def _test(entry: object) -> _WeightedTest:
     fields = _fields(
         entry, "A contrast", {"Name": str, "ConditionList": list, "Weights": list, "Test": str}, {}
     )
-    name, given = fields["Name"], fields["Weights"]
+    name = fields["Name"]
+    given = fields["Weights"]
     conditions = _names(fields["ConditionList"], f"The ConditionList of '{name}'")
     rows = given if given and all(isinstance(row, list) for row in given) else [given]
     try:

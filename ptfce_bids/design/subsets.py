@@ -235,10 +235,12 @@ class _Reader:
                 self._refuse("Its list is empty.")
             found = np.max([self._compare(ast.Eq(), left, choice) for choice in choices], axis=0)
             return np.asarray(found if isinstance(operator, ast.In) else 1 - found)
-        compare, (column, value) = COMPARISONS[type(operator)], map(self._word, (left, right))
+        compare = COMPARISONS[type(operator)]
+        column, value = map(self._word, (left, right))
         swapped = not self._is_column(column) and self._is_column(value)
         if swapped:
-            (column, value), (left, right) = (value, column), (right, left)
+            column, value = (value, column)
+            left, right = (right, left)
         name = column.strip("`")
         if not self._is_column(column):
             names = self.sample.column_names
@@ -322,7 +324,8 @@ class _Reader:
                 variable = read_variable(column, range(table.n_rows), "levels", self.sample.roles)
                 by_cell = {cell: str(x) for cell, x in zip(column.cells, variable.values, strict=True) if x}
             else:
-                variable, by_cell = self.everyone.read(name, "levels"), {}
+                variable = self.everyone.read(name, "levels")
+                by_cell = {}
         level = find_level(text, variable.levels) or by_cell.get(find_level(text, by_cell) or "")
         if level is None and {x.casefold() for x in variable.levels} <= set(_TRUTHS.values()):
             level = find_level(_TRUTHS.get(text, text), variable.levels)
@@ -361,7 +364,8 @@ class _Reader:
         self, cause: str, node: ast.expr | None = None, choices: Sequence[str] = (), more: str = ""
     ) -> NoReturn:
         """Refuse the subset, and show it reworded, or with the nearest of ``choices`` for ``node``."""
-        text, cause = self.text, f"Cannot use the {self.noun} {pasteable(self.text)}. {cause}"
+        text = self.text
+        cause = f"Cannot use the {self.noun} {pasteable(self.text)}. {cause}"
         if isinstance(node, ast.Name) and choices:
             token = self._tokens[int(node.id[1:])]
             word = token[0].strip("'\"`").casefold()
@@ -392,7 +396,8 @@ class _Reader:
         text += "'" * (text.count("'") % 2)
         unclosed = text.count("(") - text.count(")")
         guesses = ["(" * -unclosed + text + ")" * unclosed + "]" * (text.count("[") - text.count("]"))]
-        table, bare = self.sample.table, text.strip("'\"")
+        table = self.sample.table
+        bare = text.strip("'\"")
         for column in table.columns if table else ():
             if column.name != quoted(column.name) and column.name in text and quoted(column.name) not in text:
                 guesses.append(text.replace(column.name, quoted(column.name)))

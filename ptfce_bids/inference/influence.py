@@ -50,8 +50,10 @@ def find_influences(
     hypothesis: Hypothesis, values: Floats64, units: NDArray[np.int64]
 ) -> list[Influence | None]:
     """For each column of ``values``, the unit that changes its effect most, if that is worth naming."""
-    basis, tested = hypothesis.basis, hypothesis.tested
-    residuals, effects = values - basis @ (basis.T @ values), tested.T @ values
+    basis = hypothesis.basis
+    tested = hypothesis.tested
+    residuals = values - basis @ (basis.T @ values)
+    effects = tested.T @ values
     squares = np.square(effects).sum(axis=0).clip(min=np.finfo(float).tiny)
     members = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1])
     found: list[Influence | None] = [None] * values.shape[1]
@@ -91,7 +93,8 @@ def _chance(
     inverse: Floats64,
 ) -> float:
     """How often a unit like the others pulls this hard: for one row, its studentised residual's p."""
-    basis, tested = hypothesis.basis, hypothesis.tested
+    basis = hypothesis.basis
+    tested = hypothesis.tested
     own = inverse @ residuals[rows]
     scale = np.trace(tested[rows].T @ inverse @ tested[rows])
     others = np.delete(np.arange(len(units)), rows)

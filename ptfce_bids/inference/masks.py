@@ -94,7 +94,8 @@ class MaskBox:
         # No result depends on the order of the axes, so follow the memory: NIfTI arrays are transposed.
         transposed = volume.flags.f_contiguous and not volume.flags.c_contiguous
         if transposed:
-            volume, inside = volume.T, inside.T
+            volume = volume.T
+            inside = inside.T
         box = cls._around(inside, np.shape(statistic), transposed=transposed)
         values = np.zeros(box.inside.shape, np.float32)
         with np.errstate(over="ignore"):

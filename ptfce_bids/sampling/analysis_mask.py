@@ -16,7 +16,8 @@ _MERE_EDGE = 0.02  # of the mask: so many points can be lost at its edge, where 
 
 def describe_mask(reader: StudyImages, preparation: Preparation, size: int) -> tuple[str, ...]:
     """A note on how a mask of ``size`` points was made, or none if the user gave it."""
-    count, threshold = f"{size:,} {reader.points}", preparation.mask_threshold
+    count = f"{size:,} {reader.points}"
+    threshold = preparation.mask_threshold
     if threshold is not None:
         within = "" if reader.mask is None else f", within {reader.mask.name}"
         return (f"The mask is where the images' mean is above {threshold:g}{within}: {count}.",)
@@ -34,7 +35,9 @@ class Tally:
     """What the analysis mask needs to know of each point. None of it depends on the model's labels."""
 
     def __init__(self, n_points: int, reader: StudyImages) -> None:
-        self.count, self.n_lesioned, self._reader = 0, 0, reader
+        self.count = 0
+        self.n_lesioned = 0
+        self._reader = reader
         self.n_cut = 0
         self.covered, self.present, self.lesions = np.zeros((3, n_points), dtype=np.int32)
         self._total = np.zeros(n_points)
@@ -58,7 +61,8 @@ class Tally:
         self, preparation: Preparation, with_nan: list[str], *, quiet: bool
     ) -> tuple[Mask, Mask, tuple[str, ...]]:
         """The points that can be analysed, those that are lost for lack of data, and any note of that."""
-        fits_gaps, present = preparation.missing == "fit", self.present.clip(min=1)
+        fits_gaps = preparation.missing == "fit"
+        present = self.present.clip(min=1)
         absent = "are NaN or in a lesion" if self.n_lesioned else "are NaN or infinite"
         absent = "are missing" if self.n_cut else absent
         finite = self.present >= (1 if fits_gaps else self.count)
@@ -69,7 +73,8 @@ class Tally:
         usable = np.ones_like(finite)
         if preparation.is_tissue:
             usable &= self._total / present >= _LEAST_MEAN_TISSUE
-        expected, could_be_fitted = usable.sum(), np.any(usable & ~finite & (self.present > 0))
+        expected = usable.sum()
+        could_be_fitted = np.any(usable & ~finite & (self.present > 0))
         dropped = usable & ~np.logical_and.reduce(list(rules.values()))
         rules["have no variance"] = self._high - self._low > _LEAST_RELATIVE_RANGE * np.abs(self._high)
         losses = []

@@ -53,7 +53,8 @@ class VertexImages(StudyImages):
         return [*images, *self.inputs.mask, *self.inputs.atlas, *self.inputs.meshes]
 
     def sample(self, threshold: float | None, fwhm_mm: float, *, scaled: bool, threads: int) -> Sampling:
-        inputs, inside = self.inputs, self._make_mask(threshold)
+        inputs = self.inputs
+        inside = self._make_mask(threshold)
         files = [VertexFile(source) for source in self._first_files]
         compare_with_mesh(files, (*inputs.mask, *inputs.atlas), inputs.meshes, inputs.surface)
         halves = np.zeros((2, inside.size))
@@ -91,7 +92,8 @@ class VertexImages(StudyImages):
         return self.inputs.images[self.design.positions[0] if len(self.inputs.images) > 1 else 0]
 
     def _each_map(self) -> Iterator[tuple[int, Map]]:
-        positions, surface = self.design.positions, self.inputs.surface
+        positions = self.design.positions
+        surface = self.inputs.surface
         if len(self.inputs.images) == 1:  # a compressed stack has to be read in order
             order = sorted(range(len(positions)), key=positions.__getitem__)
             files = [VertexFile(source) for source in self.inputs.images[0]]

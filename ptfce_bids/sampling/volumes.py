@@ -61,7 +61,8 @@ class VolumeImages(StudyImages):
         return [*images, self.mask, *(atlas_files(self.atlas) if self.atlas else ())]
 
     def sample(self, threshold: float | None, fwhm_mm: float, *, scaled: bool, threads: int) -> Sampling:
-        grid, names = read_grid(self.first_image), self.row_names
+        grid = read_grid(self.first_image)
+        names = self.row_names
         given = None if self.mask is None else fit_mask(self.mask, grid, self.first_image)
         mask = given if given and threshold is None else self._make_mask(grid, given, threshold, threads)
         sampler = _Sampler(mask, fwhm_mm, scaled=scaled)
@@ -93,7 +94,8 @@ class VolumeImages(StudyImages):
 
         The image is NaN in its lesion, and in what its scan lacks.
         """
-        images, positions = self.images, self.design.positions
+        images = self.images
+        positions = self.design.positions
 
         def mask_in(file: Path | None) -> Mask | None:
             return on_grid(read_volume(file), file, grid, self.first_image).data > 0 if file else None
@@ -128,7 +130,8 @@ class VolumeImages(StudyImages):
             values = finite & (volume.data != 0) if threshold is None else np.where(finite, volume.data, 0)
             return values, finite
 
-        total, counts = np.zeros(grid.shape, order="F"), np.zeros(grid.shape, np.int32, order="F")
+        total = np.zeros(grid.shape, order="F")
+        counts = np.zeros(grid.shape, np.int32, order="F")
         for _, (values, finite) in self._each_image(grid, contribution, threads):
             total += values
             counts += finite
@@ -154,10 +157,13 @@ class _Sampler:
     """
 
     def __init__(self, mask: Volume, fwhm_mm: float, *, scaled: bool) -> None:
-        self._mask, self._fwhm_mm, self._scaled = mask, fwhm_mm, scaled
+        self._mask = mask
+        self._fwhm_mm = fwhm_mm
+        self._scaled = scaled
 
     def row(self, volume: Volume, missing: _Missing, name: str) -> SampledImage:
-        data, box = volume.data, None
+        data = volume.data
+        box = None
         if self._fwhm_mm or self._scaled or not data.flags.c_contiguous:
             box = np.ascontiguousarray(data.T[self._boxes.read])
         raw = data[self._mask.data] if box is None else box.take(self._boxes.in_read)
@@ -190,7 +196,8 @@ class _Sampler:
         return np.asarray(shares.take(self._boxes.in_smoothed) > _MOST_UNSCANNED)
 
     def _prepared(self, box: NDArray[np.float32]) -> NDArray[np.float32]:
-        boxes, finite = self._boxes, np.isfinite(box)
+        boxes = self._boxes
+        finite = np.isfinite(box)
         if not (whole := bool(finite.all())):
             box = np.where(finite, box, np.float32(0))
         if self._scaled:
@@ -207,13 +214,15 @@ class _Sampler:
     @cached_property
     def _boxes(self) -> "_Boxes":
         points = np.nonzero(self._mask.data)[::-1]
-        read, filters = [], []
+        read = []
+        filters = []
         for used, size, spacing in zip(
             points, self._mask.data.shape[::-1], self._mask.spacing[::-1], strict=True
         ):
             whole = convolution(size, gaussian_taps(self._fwhm_mm / FWHM_PER_SIGMA / spacing))
             kept = slice(used.min(), used.max() + 1)
-            sources, weights = whole.sources[kept], whole.weights[kept]
+            sources = whole.sources[kept]
+            weights = whole.weights[kept]
             read.append(slice(sources.min(), sources.max() + 1))
             filters.append(AxisFilter(sources - sources.min(), weights))
         inside = np.ascontiguousarray(self._mask.data.T[tuple(read)])

@@ -39,7 +39,8 @@ def find_clusters(
         for points in domain.components(members, connectivity):
             heights = np.abs(z[points])
             tied, places = _highest_first(domain, points[heights == heights.max()], z)
-            peak, (x, y, height) = int(tied[0]), places[0].tolist()
+            peak = int(tied[0])
+            x, y, height = places[0].tolist()
             evidence = float(neg_log10_p[points].max())
             clusters.append(
                 Cluster(
@@ -70,7 +71,8 @@ def cluster_numbers(clusters: Sequence[Cluster], n_points: int) -> NDArray[np.in
 
 def local_peaks(domain: Domain, clusters: Sequence[Cluster], z: Map) -> list[list[int]]:
     """Each cluster's local peaks, highest first: points that no neighbour tops, with no higher peak near."""
-    significant, is_top = cluster_numbers(clusters, domain.size) > 0, np.zeros(domain.size, bool)
+    significant = cluster_numbers(clusters, domain.size) > 0
+    is_top = np.zeros(domain.size, bool)
     for members in (significant & (z >= 0), significant & (z < 0)):
         if members.any():
             heights = np.where(members, np.abs(z), 0)
@@ -91,5 +93,6 @@ def _apart(points: Points, places: NDArray[np.float64]) -> list[int]:
     while points.size:
         kept.append(int(points[0]))
         far = np.square(places - places[0]).sum(axis=1) >= _PEAKS_APART_MM**2 - 1e-4
-        points, places = points[far], places[far]
+        points = points[far]
+        places = places[far]
     return kept

@@ -199,8 +199,11 @@ class _Tail:
     """One sign of a Z map, as heights. Its merge tree is built once, when a score first asks for it."""
 
     def __init__(self, z: Map, sign: int, floor: float, neighbours: Neighbours, threads: int) -> None:
-        self.heights, self.sign, self.threads = z if sign > 0 else -z, sign, threads
-        self._floor, self._neighbours = floor, neighbours
+        self.heights = z if sign > 0 else -z
+        self.sign = sign
+        self.threads = threads
+        self._floor = floor
+        self._neighbours = neighbours
         self._tree: MergeTree | None = None
 
     def tree(self, floor: float) -> MergeTree:
@@ -285,7 +288,8 @@ class _Hybrid(_Score):
     floor = LOWEST_HEIGHT
 
     def write(self, tail: _Tail, scores: Map) -> None:
-        tree, grid = tail.tree(self.floor), None
+        tree = tail.tree(self.floor)
+        grid = None
         if self.options.levels is not None:
             grid = ThresholdGrid.up_to(tail.peak, self.options.levels)
             low = (tail.heights > 0) & (tail.heights <= np.float64(self.floor))
@@ -313,7 +317,8 @@ class _Ptfce(_Hybrid):
         if (structure := self.neighbours.structure) is None:
             super().write(tail, scores)
         else:
-            dlh, count = require_smoothness(self.smoothness).dlh, int(self.options.thresholds)
+            dlh = require_smoothness(self.smoothness).dlh
+            count = int(self.options.thresholds)
             enhanced = enhance_by_labelling(tail.heights, dlh, count, structure)
             scores[tail.heights > 0] = self._signed(enhanced, tail.sign)
 
@@ -334,7 +339,8 @@ class _Scoring:
     def __init__(
         self, options: EnhancementOptions, smoothness: Smoothness | None, neighbours: Neighbours
     ) -> None:
-        self._options, self._neighbours = options, neighbours
+        self._options = options
+        self._neighbours = neighbours
         self._scores = [_SCORES[name](options, smoothness, neighbours) for name in options.members]
         self.least_z = min(score.floor for score in self._scores)
 

@@ -239,8 +239,11 @@ def wishart_dof(squares: Floats64, loadings: Floats64) -> Floats64:
     fitted = loadings @ loadings.mT
     variances, axes = np.linalg.eigh((squares - fitted).sum(axis=-3))
     whiten = (axes / np.sqrt(variances.clip(min=_TOLERANCE))[..., np.newaxis, :]).mT[..., np.newaxis, :, :]
-    own, fitted = whiten @ (squares - fitted) @ whiten.mT, whiten @ fitted @ whiten.mT
-    rank, total, last = variances.shape[-1], np.zeros(variances.shape[:-1]), (-3, -2, -1)
+    own = whiten @ (squares - fitted) @ whiten.mT
+    fitted = whiten @ fitted @ whiten.mT
+    rank = variances.shape[-1]
+    total = np.zeros(variances.shape[:-1])
+    last = (-3, -2, -1)
     for sign, blocks in ((1, own), (-1, fitted)):
         total += sign * (np.sum(blocks**2, last) + np.sum(np.trace(blocks, axis1=-2, axis2=-1) ** 2, -1))
     by_row = (whiten @ loadings).swapaxes(-3, -2)
@@ -267,22 +270,27 @@ def write_wald_ratios(
     flipped scores.
     """
     n_units, rank, columns = loadings.shape
-    refitted, variance = np.empty((rank, _STRIP), scores.dtype), np.empty((rank, rank, _STRIP), scores.dtype)
+    refitted = np.empty((rank, _STRIP), scores.dtype)
+    variance = np.empty((rank, rank, _STRIP), scores.dtype)
     for start in range(0, scores.shape[2], _STRIP):
         stop = min(start + _STRIP, scores.shape[2])
         for flip in range(len(signs)):
             variance[:] = 0
             for unit in range(n_units):
                 for row in range(rank):
-                    score, before, sign = refitted[row], scores[unit, row, start:stop], signs[flip, unit]
+                    score = refitted[row]
+                    before = scores[unit, row, start:stop]
+                    sign = signs[flip, unit]
                     for i in range(before.size):
                         score[i] = sign * before[i]
                     for column in range(columns):
-                        fit, loading = coordinates[flip, column, start:stop], loadings[unit, row, column]
+                        fit = coordinates[flip, column, start:stop]
+                        loading = loadings[unit, row, column]
                         for i in range(fit.size):
                             score[i] -= loading * fit[i]
                     for other in range(row + 1):
-                        total, partner = variance[row, other], refitted[other]
+                        total = variance[row, other]
+                        partner = refitted[other]
                         for i in range(before.size):
                             total[i] += score[i] * partner[i]
             for row in range(rank):  # assigning a slice would take numba many seconds to compile
@@ -297,7 +305,8 @@ def _solve(variance: NDArray[Any], estimates: NDArray[Any], ratios: Map) -> None
     rank = len(estimates)
     ratios[:] = 0
     for row in range(rank):
-        pivot, estimate = variance[row, row], estimates[row]
+        pivot = variance[row, row]
+        estimate = estimates[row]
         for i in range(ratios.size):
             pivot[i] = max(pivot[i], LEAST_RESIDUAL_SHARE * estimate[i] ** 2, 1e-30)
             ratios[i] += estimate[i] ** 2 / pivot[i] / rank

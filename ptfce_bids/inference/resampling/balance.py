@@ -15,11 +15,14 @@ from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, read_
 
 # A contrast's weights are lopsided from the skewness of 3 against 5, or a kurtosis well above a normal
 # covariate's. Neither matters if so many units carry it that its estimate is nearly normal.
-_SKEWNESS, _INHERITED_SKEW = 0.5, 0.05
-_KURTOSIS, _MANY_UNITS = 3.0, 50
+_SKEWNESS = 0.5
+_INHERITED_SKEW = 0.05
+_KURTOSIS = 3.0
+_MANY_UNITS = 50
 _CARRIED = 0.99  # of the leverage; the other units are bystanders
 _GROUP_SHARE = 0.2  # of one tested direction: each cell of a balanced 2 × 2 interaction has 0.25
-_STEPS, _PASSES = 5, 3
+_STEPS = 5
+_PASSES = 3
 _NOTHING = 1e-7
 
 
@@ -35,7 +38,8 @@ def is_lopsided(weights: Floats64) -> bool:
     With weights q of length 1, an estimate inherits Σq³ of the errors' skew, which flips take to be 0. For
     several directions this is the skewness of Móri, Rohatgi and Székely (1993), which equal groups lack.
     """
-    leverages, rank = (weights**2).sum(axis=1), weights.shape[1]
+    leverages = (weights**2).sum(axis=1)
+    rank = weights.shape[1]
     n_leading = 1 + np.searchsorted(np.sort(leverages)[::-1].cumsum(), _CARRIED * leverages.sum())
     skew = np.linalg.norm(leverages @ weights) / math.sqrt(rank)
     effective = rank / (leverages**2).sum()
@@ -51,7 +55,8 @@ def smallest_group(hypothesis: Hypothesis, below: int) -> NDArray[np.intp] | Non
     A group is any set of rows that has a mean of its own in the model: the hat matrix keeps its indicator.
     From each row that weighs enough, those that the hat matrix ties to it most are taken until they settle.
     """
-    basis, tested = hypothesis.basis, hypothesis.tested
+    basis = hypothesis.basis
+    tested = hypothesis.tested
     seeds = np.flatnonzero((tested**2).sum(axis=1) >= _GROUP_SHARE / below)
     ties = basis[seeds] @ basis.T
     for size in range(1, min(below, len(basis)) if seeds.size else 0):

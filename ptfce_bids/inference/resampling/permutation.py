@@ -202,7 +202,8 @@ def _resample(
     progress: Callable[[int], None],
 ) -> list[NullDistribution]:
     """Score every relabelling. Each pass reads the data once, for as many of them as memory holds maps."""
-    (subjects, voxels), count = data.shape, labellings.count
+    subjects, voxels = data.shape
+    count = labellings.count
     scorers = [contrast.scorer for contrast in contrasts]
     z_maps = [
         ZMaps(one, s.domain.layout, s.least_z, s.options.signs)
@@ -250,8 +251,10 @@ def _plan(
     """Fit the threads, then the contrasts and batches of one pass, into the memory. Sizes are in bytes."""
     if not memory_gb > 0:
         raise UsageError(f"The memory must be a positive number of gigabytes, not {memory_gb}.")
-    (subjects, voxels), columns = shape, labellings.basis.shape[1]
-    block, tile = min(voxels, block_width(subjects)), min(voxels, tile_width(subjects))
+    subjects, voxels = shape
+    columns = labellings.basis.shape[1]
+    block = min(voxels, block_width(subjects))
+    tile = min(voxels, tile_width(subjects))
     for_block = 4 * subjects * block + tile * (28 * subjects + 16 * _BATCH * columns)
     for_tree = 12 * cells + 64 * voxels
     per_thread = max(for_block, for_tree)

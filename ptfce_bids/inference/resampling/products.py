@@ -24,7 +24,8 @@ from ptfce_bids.inference.trees.intrinsics import WORD, add_words
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
 _MOST_SUBJECTS_IN_FLOAT64 = 48
 _COST_OF_LEVELS = 2  # in dense columns
-_GROUP, _SIGN_PATTERNS = 4, 16  # rows, whose sums make one table
+_GROUP = 4  # rows, whose sums make one table
+_SIGN_PATTERNS = 16
 _STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
 _CACHE_LINE = 64  # bytes
 
@@ -77,7 +78,8 @@ def padded(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
 
 def flip_product(basis: SplitBasis, signs: NDArray[Any]) -> Product:
     """The product with the basis under ``signs`` (flips, rows). No sum depends on the other flips."""
-    whole, n_dense = basis.whole, basis.dense.shape[1]
+    whole = basis.whole
+    n_dense = basis.dense.shape[1]
     members = [np.arange(len(whole))] * n_dense + [*map(np.flatnonzero, basis.levels)]
     fills = [(0, -len(rows) % _STEP) for rows in members]
     rows = np.concatenate([*map(np.pad, members, fills)])
@@ -97,9 +99,12 @@ def flip_product(basis: SplitBasis, signs: NDArray[Any]) -> Product:
 
 def permutation_product(basis: SplitBasis, batch: Batch) -> Product:
     """The product with the basis under each of a batch's permutations, plain or scaled."""
-    factors, places, sizes = batch.factors, batch.places, basis.levels.sum(axis=1)
+    factors = batch.factors
+    places = batch.places
+    sizes = basis.levels.sum(axis=1)
     assert places is not None
-    (count, n_rows), n_dense = factors.shape, basis.dense.shape[1]
+    count, n_rows = factors.shape
+    n_dense = basis.dense.shape[1]
     dense = (basis.dense.T.astype(factors.dtype).take(places, axis=1) * factors).reshape(-1, n_rows)
     level_of = np.vstack([basis.levels, np.ones(n_rows, bool)]).argmax(axis=0)
     rows = np.argsort(level_of[places], axis=1, kind="stable")[:, : sizes.sum()].copy()
@@ -135,7 +140,8 @@ def _sum_flipped(
 
     ``patterns`` (steps, groups, flips) has a bit for each row of a group that is flipped.
     """
-    (flips, width), size = sums.shape[1:], _SIGN_PATTERNS * WORD
+    flips, width = sums.shape[1:]
+    size = _SIGN_PATTERNS * WORD
     tables = _aligned(np.empty(_STEP // _GROUP * size + WORD, values.dtype))
     for strip in range(0, width, WORD):
         for column in range(len(ends)):
@@ -176,7 +182,9 @@ def _sum_levels(
     count, width = sums.shape[1:]
     for strip in range(0, width, WORD):
         for relabelling in range(count):
-            row, weight, at = rows[relabelling], weights[relabelling], 0
+            row = rows[relabelling]
+            weight = weights[relabelling]
+            at = 0
             for level, end in enumerate(ends):
                 total = (level * count + relabelling) * width + strip
                 while at + _GROUP <= end:
@@ -191,5 +199,8 @@ def _sum_levels(
 @kernel(inline="always")
 def _starts(rows: NDArray[np.intp], at: int, width: int, strip: int) -> tuple[int, int, int, int]:
     """The flat indices at which a strip begins in a group of rows."""
-    a, b, c, d = rows[at], rows[at + 1], rows[at + 2], rows[at + 3]
+    a = rows[at]
+    b = rows[at + 1]
+    c = rows[at + 2]
+    d = rows[at + 3]
     return a * width + strip, b * width + strip, c * width + strip, d * width + strip

@@ -37,7 +37,8 @@ _FLIPS_AT_ONCE = 256  # more would gain little from sharing tables, and leave th
 
 # The table of Z has an entry for each float32 ratio whose last 15 bits are 0: 256 to the octave.
 _FINE_BITS = 15
-_LEAST_RATIO, _GREATEST_RATIO = 2.0**-30, 2.0**21
+_LEAST_RATIO = 2.0**-30
+_GREATEST_RATIO = 2.0**21
 _FIRST_ENTRY, _LAST_ENTRY = (
     int(np.float32(ratio).view(np.int32)) >> _FINE_BITS for ratio in (_LEAST_RATIO, _GREATEST_RATIO)
 )
@@ -98,7 +99,8 @@ def scaled_row_ratios(hypothesis: Hypothesis, basis: SplitBasis, batches: Sequen
             residuals = padded(_unit_residuals(tile, hypothesis), dtype)
             squares = np.square(residuals)
             for (product, gains), rows in zip(relabelled, ratios[0], strict=False):
-                own, scales = product(residuals), 1 / np.sqrt(gains @ squares).clip(min=1e-30)
+                own = product(residuals)
+                scales = 1 / np.sqrt(gains @ squares).clip(min=1e-30)
                 _combine(
                     own, scales, scales[:0], own[..., :0], rotation, rows, tile.voxels.start, tile.voxels.stop
                 )
@@ -108,10 +110,12 @@ def scaled_row_ratios(hypothesis: Hypothesis, basis: SplitBasis, batches: Sequen
 
 def unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -> RatioWriter:
     """Prepare flips or scaled permutations of units. Most of their cost is each contrast's own sandwich."""
-    dtype, flipped = batches[0].factors.dtype, batches[0].places is None
+    dtype = batches[0].factors.dtype
+    flipped = batches[0].places is None
     # The basis is 0 in the rows of a unit that does not bear on it, so any sign will do for them.
     of_rows = np.searchsorted(hypothesis.informative_units[:-1], hypothesis.units)
-    basis, loadings = np.ascontiguousarray(hypothesis.basis.T, dtype), hypothesis.loadings.astype(dtype)
+    basis = np.ascontiguousarray(hypothesis.basis.T, dtype)
+    loadings = hypothesis.loadings.astype(dtype)
     relabelled = [batch.factors.take(of_rows, axis=1)[:, np.newaxis] * basis for batch in batches if flipped]
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
@@ -120,7 +124,8 @@ def unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -
             if not flipped:
                 _permute_unit_means(exact, hypothesis, batches, ratios[0], tile.voxels.start)
                 continue
-            residuals, scores = exact.astype(dtype, copy=False), hypothesis.scores(exact).astype(dtype)
+            residuals = exact.astype(dtype, copy=False)
+            scores = hypothesis.scores(exact).astype(dtype)
             for batch, bases, rows in zip(batches, relabelled, ratios[0], strict=False):
                 coordinates = (bases.reshape(-1, len(exact)) @ residuals).reshape(*bases.shape[:2], -1)
                 write_wald_ratios(coordinates, batch.factors, scores, loadings, rows, tile.voxels.start)
@@ -136,7 +141,8 @@ def _permute_unit_means(
     first: int,
 ) -> None:
     """Units may differ in size, so only their mean residuals change places."""
-    members, dtype = (hypothesis.averaging > 0).T, batches[0].factors.dtype
+    members = (hypothesis.averaging > 0).T
+    dtype = batches[0].factors.dtype
     means = hypothesis.averaging @ residuals
     inside = residuals - means[hypothesis.units]
     basis = hypothesis.basis
@@ -183,8 +189,10 @@ def _fit(
 
     BLAS is slower for so few columns, and cannot skip the zeros of a factor's levels. ``values`` are spoilt.
     """
-    (rows, columns), width = model.shape, scales.size
-    fit, squares = np.zeros((columns, width)), np.zeros(width)
+    rows, columns = model.shape
+    width = scales.size
+    fit = np.zeros((columns, width))
+    squares = np.zeros(width)
     for row in range(rows):
         for column in range(columns):
             weight = model[row, column]
@@ -221,16 +229,22 @@ def _combine(
     plus ``leaks`` (p, relabellings, k) times any ``effects`` (k, voxels). ``rotation`` (k, p) gives the
     tested ones.
     """
-    (columns, count, width), rank = shared.shape, len(rotation)
-    own, tested = np.empty(WORD, shared.dtype), np.empty((rank, WORD), shared.dtype)
-    fitted, explained = np.empty(WORD, shared.dtype), np.empty(WORD, shared.dtype)
+    columns, count, width = shared.shape
+    rank = len(rotation)
+    own = np.empty(WORD, shared.dtype)
+    tested = np.empty((rank, WORD), shared.dtype)
+    fitted = np.empty(WORD, shared.dtype)
+    explained = np.empty(WORD, shared.dtype)
     for row in range(count):
         of_scales = np.uint64(row % len(scales))
         for strip in range(0, stop - first, WORD):
-            fitted[:], explained[:], tested[:] = 0, 0, 0
+            fitted[:] = 0
+            explained[:] = 0
+            tested[:] = 0
             for column in range(columns):
                 if len(effects) == 1:  # the usual case, in one loop
-                    leak, weight = leaks[column, row, 0], rotation[0, column]
+                    leak = leaks[column, row, 0]
+                    weight = rotation[0, column]
                     for i in range(WORD):
                         at = np.uint64(strip + i)
                         value = shared[column, row, at] * scales[of_scales, at] + leak * effects[0, at]
@@ -263,7 +277,8 @@ class ZMaps:
         ratios = (np.arange(_FIRST_ENTRY, _LAST_ENTRY + 1, dtype=np.int32) << _FINE_BITS).view(np.float32)
         self._table = hypothesis.z(hypothesis.statistic(ratios.astype(np.float64)))
         self._least_ratio = float(ratios[max(0, int(np.searchsorted(self._table, least_z)) - 1)])
-        self._unsigned, self._signs = hypothesis.as_f, signs
+        self._unsigned = hypothesis.as_f
+        self._signs = signs
         self._cells = layout.cells
         self._shape = layout.shape
 
@@ -283,7 +298,9 @@ def _convert(
     table: Floats64, ratios: Map, sign: int, least: float, cells: NDArray[np.uint32], z: Map
 ) -> bool:
     """Write the Z of the ratios of one sign that are at least ``least`` in size, and say if there are any."""
-    bits, found, word = ratios.view(np.int32), False, np.zeros(WORD, np.float32)
+    bits = ratios.view(np.int32)
+    found = False
+    word = np.zeros(WORD, np.float32)
     limit = np.nextafter(np.float32(least), np.float32(0))
     for start in range(0, ratios.size, WORD):
         count = min(WORD, ratios.size - start)
@@ -292,10 +309,12 @@ def _convert(
         word[count:] = 0
         above = above_in_word(word, 0, limit)  # spares a branch for each voxel, which could not be predicted
         while above:
-            voxel, found = np.uint64(start + lowest_bit(above)), True
+            voxel = np.uint64(start + lowest_bit(above))
+            found = True
             above &= above - 1
             entry = ((bits[voxel] & 0x7FFFFFFF) >> _FINE_BITS) - _FIRST_ENTRY
             weight = (bits[voxel] & (2**_FINE_BITS - 1)) / 2**_FINE_BITS
-            first, second = table[np.uint64(entry)], table[np.uint64(entry + 1)]
+            first = table[np.uint64(entry)]
+            second = table[np.uint64(entry + 1)]
             z[cells[voxel]] = sign * (first + weight * (second - first))
     return found

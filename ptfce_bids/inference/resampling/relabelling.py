@@ -18,7 +18,9 @@ _Rows = NDArray[np.intp]
 
 _TOLERANCE = 1e-7  # on the components of unit vectors
 
-FLIPS, PERMUTATIONS, SCALED = "sign flips", "Freedman-Lane", "scaled permutation"
+FLIPS = "sign flips"
+PERMUTATIONS = "Freedman-Lane"
+SCALED = "scaled permutation"
 
 
 class Draw(NamedTuple):
