@@ -30,7 +30,13 @@ def enhance_contrasts(
     method: EnhancementOptions,
     workspace: Workspace,
 ) -> dict[str, Map]:
-    """Each contrast's scores, (members, points)."""
+    """Enhance each contrast's z map.
+
+    Returns
+    -------
+    dict
+        By contrast, float32 scores of shape (members, points). Only the combined method has several members.
+    """
     scores = {}
     for name, statistic in model.statistics.items():
         with collecting_warnings() as warnings:
@@ -50,7 +56,14 @@ def resample_contrasts(
     options: AnalysisOptions,
     workspace: Workspace,
 ) -> dict[str, tuple[NullDistribution, ...]]:
-    """The null distribution of each contrast's highest score, by each of its schemes."""
+    """Resample each contrast, and enhance each resampled map as the observed one was.
+
+    Returns
+    -------
+    dict
+        By contrast, the null distribution of the highest score under each of its schemes. It is empty if
+        the options ask for no permutations.
+    """
     if not options.permutations:
         return {}
     if stack.gaps:

@@ -37,7 +37,18 @@ class FittedModel:
 
 
 def fit_model(stack: Stack, plan: AnalysisPlan, workspace: Workspace) -> FittedModel:
-    """Fit each contrast at every point."""
+    """Fit each contrast at every point.
+
+    Returns
+    -------
+    FittedModel
+        Each contrast's maps, with one value a point, and the residuals that give its smoothness.
+
+    Raises
+    ------
+    DataError
+        If no contrast can be tested at any point.
+    """
     workspace.progress("glm", 0)
     statistics = {}
     residuals = []

@@ -34,7 +34,22 @@ from ptfce_bids.sampling.preparation import Preparation
 
 
 def analyse(study: Study, options: AnalysisOptions, workspace: Workspace) -> Analysis:
-    """Run every stage. Nothing is drawn or kept on disk, and warnings are returned in the summary."""
+    """Run every stage, from the images to the findings.
+
+    Parameters
+    ----------
+    study : Study
+        The images and their plan, from `open_study` or from our own derivatives.
+    options : AnalysisOptions
+        The options from which the study's plan was resolved.
+    workspace : Workspace
+        The threads, memory and scratch space. They do not change the result.
+
+    Returns
+    -------
+    Analysis
+        All results, in memory. Warnings are not raised, but returned in its summary.
+    """
     method = options.enhancement()
     with single_threaded_blas(), collecting_warnings() as warnings:
         preparation = Preparation.of(study.preprocessing, options)

@@ -70,7 +70,14 @@ class Stack:
 
 
 def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -> Stack:
-    """Scale and smooth each image into one matrix, and find the analysis mask."""
+    """Scale and smooth each image into one matrix, and find the analysis mask.
+
+    Returns
+    -------
+    Stack
+        Its matrix is float32, of shape (design rows, points). It is on disk if the workspace has too
+        little memory for it.
+    """
     reader = study.reader
     threshold = preparation.mask_threshold
     n_rows = len(study.design.positions)

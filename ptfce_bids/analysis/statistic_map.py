@@ -119,7 +119,7 @@ def open_map(request: StatisticMapRequest, meshes: Sequence[Path]) -> OpenedMap:
 
 
 def read_on_vertices(request: StatisticMapRequest, meshes: Sequence[Path]) -> VertexStatMap:
-    paths, masks = (
-        [*filter(None, pair)] for pair in ((request.path, request.other), (request.mask, request.other_mask))
-    )
+    """Open the request's map and mask, each of one or both hemispheres, on the ``meshes``."""
+    paths = [*filter(None, (request.path, request.other))]
+    masks = [*filter(None, (request.mask, request.other_mask))]
     return VertexStatMap(paths, meshes, masks, request.stat, request.dof, request.volume)

@@ -81,7 +81,18 @@ def open_study(
 ) -> Study:
     """Join images from any pipeline to their design, and check it. No voxel is read yet.
 
-    ``meshes`` stand in for the options' own. On a surface, ``mask`` may be a left and a right one.
+    Parameters
+    ----------
+    images : sequence of paths or images
+        Volumes on one grid, or data on vertices. It is empty if the table lists the files.
+    table : path, DataFrame or None
+        A row for each image.
+    mask : path, image, a sequence of them, or None
+        The points to analyse. On a surface it may be a left and a right mask.
+    options : AnalysisOptions
+        The model and its test.
+    meshes : sequence of paths or images
+        They stand in for the options' own.
     """
     options.require_inference()
     masks = list(mask) if isinstance(mask, Sequence) else [mask] if mask else []

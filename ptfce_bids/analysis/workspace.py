@@ -41,6 +41,7 @@ class Workspace:
 
 
 def resampling_memory_gb(memory_gb: float) -> float:
+    """The part of the run's memory that one batch of resamples may take."""
     return min(_RESAMPLING_SHARE * memory_gb, _MOST_RESAMPLING_GB)
 
 
