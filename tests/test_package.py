@@ -20,8 +20,8 @@ PUBLIC = {
     "ptfce_bids": "CannotCreateError ContrastResult DataError DataWarning DeviationResult Enhanced FitResult "
     "InputOutputError MissingInputError PatientResult PtfceError SeriousDataWarning Smoothness UsageError "
     "__version__ deviations enhance estimate_smoothness fit tfce",
-    "ptfce_bids.interfaces": "AffineRegistration CorticalThickness Enhance EstimateSmoothness ExtractBrain "
-    "NonlinearRegistration Randomise Reorient VoxelwiseGLM",
+    "ptfce_bids.interfaces": "AffineRegistration ApplyWarp CorticalThickness Enhance EstimateSmoothness "
+    "ExtractBrain NonlinearRegistration Randomise Reorient SegmentTissues VoxelwiseGLM",
     "ptfce_bids.workflows": "AnalysisOptions PreprocessingOptions init_enhancement_wf init_group_wf "
     "init_participant_wf",
 }

@@ -84,6 +84,7 @@ def design_for_cohort(
     cohort: Cohort,
     *,
     before_preprocessing: bool = False,
+    joined: Sample | None = None,
 ) -> Design:
     """Build the design of our own derivatives.
 
@@ -96,10 +97,12 @@ def design_for_cohort(
     cohort : Cohort
     before_preprocessing : bool, default False
         What is not measured yet gets a stand-in. Such a design serves only to check the model.
+    joined : Sample, optional
+        The scans, if they are joined to the table already. The design then has its positions.
     """
     with collecting_warnings() as warnings:
         table = None if table_source is None else read_table(table_source, spec.sheet, spec.id_column)
-        sample = _join_scans(images, table, cohort)
+        sample = joined or _join_scans(images, table, cohort)
         unmeasured = sample.members if before_preprocessing else ()
         derived = {name: _measured_variable(name, cohort, unmeasured) for name in MEASURES}
         unavailable = {**cohort.without_scan, **cohort.failures}

@@ -9,6 +9,7 @@ os.environ.setdefault("NIPYPE_NO_ET", "1")  # else Nipype asks a server for its 
 
 __all__ = [
     "AffineRegistration",
+    "ApplyWarp",
     "CorticalThickness",
     "Enhance",
     "EstimateSmoothness",
@@ -16,6 +17,7 @@ __all__ = [
     "NonlinearRegistration",
     "Randomise",
     "Reorient",
+    "SegmentTissues",
     "VoxelwiseGLM",
 ]
 
@@ -30,12 +32,15 @@ if TYPE_CHECKING:
     from ptfce_bids.interfaces.model import VoxelwiseGLM
     from ptfce_bids.interfaces.randomise import Randomise
     from ptfce_bids.interfaces.thickness import CorticalThickness
+    from ptfce_bids.interfaces.tissues import SegmentTissues
+    from ptfce_bids.interfaces.warping import ApplyWarp
 else:
     __dir__ = __all__.copy
     __getattr__ = lazy_attributes(
         __name__,
         {
             "AffineRegistration": ".anatomy",
+            "ApplyWarp": ".warping",
             "CorticalThickness": ".thickness",
             "Enhance": ".enhancement",
             "EstimateSmoothness": ".enhancement",
@@ -43,6 +48,7 @@ else:
             "NonlinearRegistration": ".anatomy",
             "Randomise": ".randomise",
             "Reorient": ".anatomy",
+            "SegmentTissues": ".tissues",
             "VoxelwiseGLM": ".model",
         },
     )

@@ -27,7 +27,9 @@ from ptfce_bids.core.errors import DataError, error_context, report
 from ptfce_bids.core.preprocessing import FEATURES, SKULL_STRIP_MODES, PreprocessingOptions
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.core.volume import Space, Volume
+from ptfce_bids.image.fields import jacobian
 from ptfce_bids.image.orientation import reorient
+from ptfce_bids.image.resampling import resample, resample_affine
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
 from ptfce_bids.io.lesions import read_lesion
 from ptfce_bids.io.nifti import grid_of, read_head, read_mask, write_volume
@@ -55,7 +57,7 @@ class _LesionStep(Step):
 
 
 class _UnscannedInputs(Inputs):
-    unscanned_file = traits.Any(desc="the part of the brain that the scan lacks, or None")
+    unscanned_file = File(exists=True, desc="the part of the brain that the scan lacks, if any")
 
 
 class _ImageOutputs(Outputs):
@@ -96,7 +98,8 @@ class Reorient(Step):
     output_spec = _ImageOutputs
 
     def _run(self) -> None:
-        write_volume(self._output("out_file", "reoriented.nii"), reorient(read_head(self._file("in_file"))))
+        head = reorient(read_head(self._file("in_file")))
+        write_volume(self._output("out_file", self._named("reoriented.nii")), head)
 
 
 class _ExtractBrainInputs(_HeadInputs, _LesionInputs):
@@ -157,8 +160,8 @@ class ExtractBrain(_LesionStep):
                 lesion=lesion,
                 threads=self.inputs.num_threads,
             )
-        write_volume(self._output("out_file", "brain.nii"), found.corrected)
-        write_volume(self._output("mask_file", "brain_mask.nii.gz"), found.mask)
+        write_volume(self._output("out_file", self._named("brain.nii")), found.corrected)
+        write_volume(self._output("mask_file", self._named("brain_mask.nii.gz")), found.mask)
         self._results["was_stripped"] = bool(found.was_stripped)
 
 
@@ -170,7 +173,7 @@ class _CoverageInputs(_HeadInputs, _LesionInputs):
 class _CoverageOutputs(Outputs):
     out_file = File(exists=True, desc="the brain, with room for what it lacks")
     lesion_file = File(exists=True, desc="all that is missing, on that grid")
-    unscanned_file = traits.Any(desc="what it lacks, on a grid of its own, or None")
+    unscanned_file = File(exists=True, desc="what it lacks, if anything, on a grid of its own")
 
 
 class CheckCoverage(_LesionStep):
@@ -188,14 +191,12 @@ class CheckCoverage(_LesionStep):
             unscanned = find_unscanned(
                 head, mask, load_template(), lesion=lesion, threads=self.inputs.num_threads
             )
-        self._results.update(
-            out_file=self.inputs.brain_file, lesion_file=self.inputs.lesion_file, unscanned_file=None
-        )
+        self._give(out_file=self._file("brain_file"), lesion_file=self._optional_file("lesion_file"))
         if unscanned and (missing := as_lesion(head, unscanned, lesion)):
             brain = extend(read_head(self._file("brain_file")), unscanned)
-            write_volume(self._output("out_file", "brain.nii"), brain)
+            write_volume(self._output("out_file", self._named("brain.nii")), brain)
             write_volume(self._output("lesion_file", "missing.nii.gz"), missing)
-            write_volume(self._output("unscanned_file", "unscanned.nii.gz"), unscanned)
+            write_volume(self._output("unscanned_file", self._named("unscanned.nii.gz")), unscanned)
 
 
 class _BrainInputs(_LesionInputs):
@@ -203,11 +204,28 @@ class _BrainInputs(_LesionInputs):
     template = traits.Str(desc="a file or a TemplateFlow name; MNI152NLin2009aSym by default")
 
 
-class _AffineOutputs(Outputs):
+class _RegistrationInputs(_BrainInputs):
+    write_images = traits.Bool(True, usedefault=True, desc="whether to give warped_file and jacobian_file")
+
+
+class _RegistrationOutputs(Outputs):
+    warped_file = File(exists=True, desc="the brain in the template's space, at 2 mm")
+    jacobian_file = File(exists=True, desc="the brain's volume for each unit of the template's, on that grid")
+
+
+class _Registration(_LesionStep):
+    def _write_images(self, kind: str, warped: Volume, ratio: Volume) -> None:
+        space = Space.of_template(load_template(self._optional("template")).name)
+        for name, image in (("warped", warped), ("jacobian", ratio)):
+            path = self._output(f"{name}_file", self._named(f"{kind}_{name}.nii.gz"))
+            write_volume(path, replace(image, space=space))
+
+
+class _AffineOutputs(_RegistrationOutputs):
     affine_file = File(exists=True, desc="the ITK transform that resamples the brain onto the template")
 
 
-class AffineRegistration(_LesionStep):
+class AffineRegistration(_Registration):
     """Align a brain to the template with 12 degrees of freedom.
 
     Parameters
@@ -218,6 +236,8 @@ class AffineRegistration(_LesionStep):
         A mask of lesions on the brain's grid, which then have no say.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
+    write_images : bool, default True
+        Whether to give ``warped_file`` and ``jacobian_file``.
     num_threads : int, default 1
         The most threads to use.
     earlier_warnings : list of str, optional
@@ -228,6 +248,8 @@ class AffineRegistration(_LesionStep):
     The outputs, beside ``warnings``:
 
     - ``affine_file``: the ITK text transform that resamples the brain onto the template.
+    - ``warped_file``: the brain in the template's space, at 2 mm.
+    - ``jacobian_file``: the transform's determinant, on that grid.
 
     Examples
     --------
@@ -235,10 +257,10 @@ class AffineRegistration(_LesionStep):
     >>> from nipype import Node
     >>> affine = Node(AffineRegistration(), name="affine", n_procs=4)
     >>> sorted(affine.outputs.get())
-    ['affine_file', 'warnings']
+    ['affine_file', 'jacobian_file', 'warnings', 'warped_file']
     """
 
-    input_spec = _BrainInputs
+    input_spec = _RegistrationInputs
     output_spec = _AffineOutputs
 
     def _run(self) -> None:
@@ -247,19 +269,23 @@ class AffineRegistration(_LesionStep):
         lesion = self._lesion(brain)
         with error_context(path):
             affine = register_affine(brain, target, lesion=lesion, threads=self.inputs.num_threads)
-        write_affine(self._output("affine_file", "affine.txt"), affine)
+        write_affine(self._output("affine_file", self._named("affine.txt")), affine)
+        if self.inputs.write_images:
+            warped = resample_affine(brain, affine, target, order=1, threads=self.inputs.num_threads)
+            ratio = np.full(target.data.shape, abs(np.linalg.det(affine[:3, :3])))
+            self._write_images("affine", warped, Volume(ratio, target.affine))
 
 
-class _NonlinearInputs(_BrainInputs):
+class _NonlinearInputs(_RegistrationInputs):
     affine_file = File(exists=True, mandatory=True, desc="the affine alignment, as an ITK text transform")
 
 
-class _NonlinearOutputs(Outputs):
+class _NonlinearOutputs(_RegistrationOutputs):
     forward_file = File(exists=True, desc="ITK displacement field, affine included: brain onto template")
     inverse_file = File(exists=True, desc="the same for the template onto the brain")
 
 
-class NonlinearRegistration(_LesionStep):
+class NonlinearRegistration(_Registration):
     """Warp a brain to the template, smoothly and invertibly.
 
     Parameters
@@ -272,6 +298,8 @@ class NonlinearRegistration(_LesionStep):
         A mask of lesions on the brain's grid, which then have no say in the warp.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
+    write_images : bool, default True
+        Whether to give ``warped_file`` and ``jacobian_file``.
     num_threads : int, default 1
         The most threads to use.
     earlier_warnings : list of str, optional
@@ -283,6 +311,9 @@ class NonlinearRegistration(_LesionStep):
 
     - ``forward_file``: the ITK displacement field, affine included, that takes the brain to the template.
     - ``inverse_file``: the field that takes the template to the brain.
+    - ``warped_file``: the brain in the template's space, at 2 mm.
+    - ``jacobian_file``: the Jacobian determinant on that grid, affine part included. It is above 1 where the
+      brain is larger than the template, so it modulates a warped tissue.
 
     Examples
     --------
@@ -292,7 +323,7 @@ class NonlinearRegistration(_LesionStep):
     >>> nonlinear = Node(NonlinearRegistration(), name="nonlinear")
     >>> Workflow("register").connect(affine, "affine_file", nonlinear, "affine_file")
     >>> sorted(nonlinear.outputs.get())
-    ['forward_file', 'inverse_file', 'warnings']
+    ['forward_file', 'inverse_file', 'jacobian_file', 'warnings', 'warped_file']
     """
 
     input_spec = _NonlinearInputs
@@ -304,11 +335,18 @@ class NonlinearRegistration(_LesionStep):
         affine, lesion = read_affine(self._file("affine_file")), self._lesion(brain)
         with error_context(path):
             warp = register_nonlinear(brain, target, affine, lesion=lesion, threads=self.inputs.num_threads)
-        write_field(self._output("forward_file", "forward_xfm.nii.gz"), warp.forward)
-        write_field(self._output("inverse_file", "inverse_xfm.nii.gz"), warp.inverse)
+        write_field(self._output("forward_file", self._named("forward_xfm.nii.gz")), warp.forward)
+        write_field(self._output("inverse_file", self._named("inverse_xfm.nii.gz")), warp.inverse)
+        if self.inputs.write_images:
+            grid = target.at(WORKING_MM)
+            warped = resample(brain, warp.forward, grid, order=1, threads=self.inputs.num_threads)
+            self._write_images(
+                "nonlinear", warped, jacobian(warp.forward, grid, threads=self.inputs.num_threads)
+            )
 
 
-class _ScoreInputs(_NonlinearInputs, _UnscannedInputs):
+class _ScoreInputs(_BrainInputs, _UnscannedInputs):
+    affine_file = File(exists=True, mandatory=True)
     mask_file = File(exists=True, mandatory=True)
     forward_file = File(exists=True, mandatory=True)
 
@@ -350,12 +388,12 @@ class _ResampleInputs(_HeadInputs, _LesionInputs, _UnscannedInputs):
 class _ResampleOutputs(Outputs):
     normalised_file = File(exists=True, desc="the brain in the template's space")
     feature_file = File(exists=True, desc="the image that enters the model; it may be the same file")
-    thickness_files = traits.Any(desc="the left and the right hemisphere's thickness, or None")
+    thickness_files = traits.List(File(exists=True), desc="the left and the right hemisphere's, if measured")
     tissue_volumes = traits.Any(desc="TissueVolumes, or None if they were not measured")
-    tissues_file = traits.Any(desc="for the page: 1 in grey and 2 in white matter, or None")
-    grey_file = traits.Any(desc="modulated grey matter at 2 mm, for the regions' volumes, or None")
-    spoilt_file = traits.Any(desc="the lesion mask in the template's space, or None")
-    lacking_file = traits.Any(desc="what the scan lacks, in the template's space, or None")
+    tissues_file = File(exists=True, desc="for the page: 1 in grey and 2 in white matter")
+    grey_file = File(exists=True, desc="modulated grey matter at 2 mm, for the regions' volumes")
+    spoilt_file = File(exists=True, desc="any lesion mask, in the template's space")
+    lacking_file = File(exists=True, desc="whatever the scan lacks, in the template's space")
 
 
 class Resample(_LesionStep):
@@ -391,10 +429,11 @@ class Resample(_LesionStep):
             path,
         )
         self._results.update(
-            normalised_file=str(images.normalised),
-            feature_file=str(images.feature),
-            thickness_files=[str(one) for one in images.thickness] or None,
-            tissue_volumes=images.tissue_volumes,
+            thickness_files=list(map(str, images.thickness)), tissue_volumes=images.tissue_volumes
+        )
+        self._give(
+            normalised_file=images.normalised,
+            feature_file=images.feature,
             tissues_file=images.tissues,
             grey_file=images.grey,
             spoilt_file=images.lesion,

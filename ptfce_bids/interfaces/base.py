@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from nipype.utils.filemanip import ensure_list, split_filename
 from threadpoolctl import threadpool_limits
 
 from ptfce_bids._version import __version__
-from ptfce_bids.core.errors import Diagnostic, collecting_warnings
+from ptfce_bids.core.errors import DataError, Diagnostic, collecting_warnings, warn
 from ptfce_bids.io.checksums import fingerprint_of
 
 NODE_LOGGER = logging.getLogger("nipype.interface")
@@ -54,19 +55,43 @@ class Step(SimpleInterface):
     """The base of our interfaces. ``_run`` works in the node's folder, and puts outputs in ``_results``."""
 
     _version = __version__
+    keeps_going = False  # a fault in the data then travels among the warnings, and later nodes do nothing
 
     def _run(self) -> None:
         raise NotImplementedError
+
+    def _pass_on_fault(self, fault: str) -> None:
+        """What is done in place of ``_run``, once an earlier node or this one has failed."""
+
+    def _check_mandatory_inputs(self) -> None:
+        if not self._fault(self.inputs.earlier_warnings):
+            super()._check_mandatory_inputs()
 
     def _run_interface(self, runtime: Any) -> Any:
         self._results: dict[str, Any] = {}
         # The work is shared out by our own threads, so each of them gets one thread of BLAS.
         with threadpool_limits(1), collecting_warnings() as self._raised:
-            self._run()
+            if not self._fault(self._warnings()):
+                self._run_or_note_fault()
+            if fault := self._fault(self._warnings()):
+                self._results.clear()
+                self._pass_on_fault(fault)
         for message in self._raised:
             NODE_LOGGER.warning("%s", message)
         self._results.setdefault("warnings", list(self._warnings()))
         return runtime
+
+    def _run_or_note_fault(self) -> None:
+        try:
+            self._run()
+        except DataError as fault:
+            if not self.keeps_going:
+                raise
+            warn("scan-failed", str(fault), serious=True)
+
+    def _fault(self, warnings: Iterable[str]) -> str | None:
+        faults = (str(one) for one in warnings if Diagnostic.of(one).code == "scan-failed")
+        return next(faults, None) if self.keeps_going else None
 
     def _list_outputs(self) -> dict[str, Any]:
         if not self._results:  # Nipype asks when a cached node's files are gone, and on this error redoes it
@@ -94,6 +119,10 @@ class Step(SimpleInterface):
         path = Path.cwd() / filename
         self._results[name] = str(path)
         return path
+
+    def _give(self, **files: Path | None) -> None:
+        """Make these files outputs. One that is None stays undefined."""
+        self._results.update({name: str(path) for name, path in files.items() if path})
 
     def _named(self, ending: str, source: str = "in_file") -> str:
         """A file name that is made of an input's, so that the results of several inputs differ in name."""

@@ -86,7 +86,8 @@ class Randomise(FslStandIn):
 
     Notes
     -----
-    The outputs, beside ``warnings``, are lists in the order of the contrasts:
+    The outputs, beside ``warnings``, are lists in the order of the contrasts. One that would be empty is
+    undefined, since an empty list stops a DataSink.
 
     - ``tstat_files``, ``fstat_files``: t and F.
     - ``t_corrected_p_files``, ``f_corrected_p_files``: 1 - p, corrected family-wise. All the tests that
@@ -126,7 +127,6 @@ class Randomise(FslStandIn):
             )
 
     def _run(self) -> None:
-        self._results.update({name: [] for name in RandomiseOutputSpec().get()})
         with tempfile.TemporaryDirectory(prefix="ptfce-design_", dir=Path.cwd()) as folder:
             self._study = self._arguments_of_fit(Path(folder))
             with collecting_warnings() as warnings:
@@ -249,7 +249,7 @@ class Randomise(FslStandIn):
         path = self._image_path(f"{self.inputs.base_name}_{ending}")
         write_image(path, image)
         if listed_as:
-            self._results[listed_as].append(str(path))
+            self._results.setdefault(listed_as, []).append(str(path))
 
 
 def _with_mean(design: Path, con: Path, folder: Path) -> tuple[Path, Path]:

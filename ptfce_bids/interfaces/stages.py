@@ -20,6 +20,7 @@ from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.interfaces.base import NODE_LOGGER, Inputs, Outputs, Step, report_progress
 from ptfce_bids.io.checksums import fingerprint_of
 from ptfce_bids.outputs.folder import FIGURE, MASK, AnalysisFolder, claim_folder
+from ptfce_bids.outputs.lone_scans import find_lone_scans, study_of_lone_scans
 from ptfce_bids.outputs.maps import enhanced_map_name, map_stem
 from ptfce_bids.outputs.provenance import study_fingerprint
 from ptfce_bids.outputs.results import publish
@@ -87,7 +88,12 @@ class BuildDesign(StudySource):
         model = {option: value for name, option in MODEL_INPUTS.items() if (value := self._optional(name))}
         options = replace(self.inputs.options, **model).with_absolute_paths()
         tables = self._files("table_file") or None
-        study = open_study(self._files("images"), tables, self._optional_file("mask_file"), options)
+        images = self._files("images")
+        mask = self._optional_file("mask_file")
+        if scans := find_lone_scans(images):
+            study = study_of_lone_scans(scans, tables, mask, options)
+        else:
+            study = open_study(images, tables, mask, options)
         if out_dir := self._optional_file("out_dir"):
             folder = out_dir.joinpath(*self.inputs.branch)
             results = claim_folder(study, options, folder, "main", overwrite=self.inputs.overwrite)
@@ -245,4 +251,4 @@ def _files_by_output(analysis: Analysis, results: AnalysisFolder) -> dict[str, l
         for output, names in (endings | {"figure_files": [FIGURE]}).items():
             paths = (results.path(finding.statistic.label, name) for name in names)
             files.setdefault(output, []).extend(str(path) for path in paths if path.exists())
-    return files
+    return {output: paths for output, paths in files.items() if paths}  # an empty list stops a DataSink

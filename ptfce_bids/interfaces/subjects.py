@@ -3,37 +3,44 @@
 from dataclasses import replace
 from pathlib import Path
 
-from nipype.interfaces.base import File, traits
+from nipype.interfaces.base import Directory, File, traits
 
 from ptfce_bids.core.errors import collecting_warnings
+from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.summary import Quality
 from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
 from ptfce_bids.interfaces.sessions import SessionsInputs
 from ptfce_bids.interfaces.stages import StudySource
 from ptfce_bids.io.nifti import read_grid, read_mask, write_volume
-from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs
+from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, read_inputs
 from ptfce_bids.outputs.gathering import PlannedDesign, gather_study
-from ptfce_bids.outputs.saving import Registration, Resampled, Transforms, save_subject
+from ptfce_bids.outputs.lone_scans import LoneScan
+from ptfce_bids.outputs.saving import Registration, Resampled, Transforms, save_subject, write_failure_page
 
 
 class _WriteSubjectInputs(Inputs):
-    files = traits.Instance(ScanFiles, mandatory=True)
-    scan_inputs = traits.Instance(ScanInputs, mandatory=True)
+    # In a dataset's derivatives,
+    files = traits.Instance(ScanFiles, requires=["scan_inputs"])
+    scan_inputs = traits.Instance(ScanInputs)
+    # or else in the node's own folder.
+    in_file = File(exists=True)
+    lesion_file = File(exists=True)
+    options = traits.Instance(PreprocessingOptions)
     normalised_file = File(exists=True, mandatory=True)
     feature_file = File(exists=True, mandatory=True)
-    thickness_files = traits.Any()
+    thickness_files = traits.List(File(exists=True))
     tissue_volumes = traits.Any()
-    tissues_file = traits.Any()
-    grey_file = traits.Any()
-    spoilt_file = traits.Any()
-    lacking_file = traits.Any()
+    tissues_file = File(exists=True)
+    grey_file = File(exists=True)
+    spoilt_file = File(exists=True)
+    lacking_file = File(exists=True)
     # These are left out when the stored registration still stands.
     quality = traits.Instance(Quality, requires=["mask_file", "forward_file", "inverse_file", "was_stripped"])
     mask_file = File(exists=True)
     forward_file = File(exists=True)
     inverse_file = File(exists=True)
-    unscanned_file = traits.Any()
+    unscanned_file = File(exists=True)
     was_stripped = traits.Bool()
 
 
@@ -41,28 +48,67 @@ class _WriteOutputs(Outputs):
     subject = traits.Str()
 
 
+class _WriteSubjectOutputs(_WriteOutputs):
+    normalised_file = File(exists=True)
+    feature_file = File(exists=True)
+    thickness_files = traits.List(File(exists=True))
+    spoilt_file = File(exists=True)
+    lacking_file = File(exists=True)
+    report_file = File(exists=True)
+    out_dir = Directory(exists=True)
+    head_size_ml = traits.Float()
+    failure = traits.Str()
+
+
 class WriteSubject(Step):
     """Put the images, page and record of a subject's one scan under their BIDS names."""
 
     input_spec = _WriteSubjectInputs
-    output_spec = _WriteOutputs
-    _always_run = True
+    output_spec = _WriteSubjectOutputs
 
     def _run(self) -> None:
-        files = self.inputs.files
+        files = self._optional("files") or self._lone_scan(None).files
         images = Resampled(
             self._file("normalised_file"),
             self._file("feature_file"),
             self._optional("tissue_volumes"),
-            self._optional("tissues_file"),
-            self._optional("grey_file"),
-            self._optional("spoilt_file"),
+            self._optional_file("tissues_file"),
+            self._optional_file("grey_file"),
+            self._optional_file("spoilt_file"),
             lacking=self._optional_file("lacking_file"),
         )
         images = replace(images, thickness=tuple(self._files("thickness_files")))
         registrations = [self._registration(files.scan.path)] if self._optional("quality") else None
-        save_subject([(files, self.inputs.scan_inputs)], [images], registrations)
+        inputs = self._optional("scan_inputs") or read_inputs(files, None)
+        save_subject([(files, inputs)], [images], registrations)
         self._results["subject"] = files.scan.subject
+        self._give(
+            normalised_file=files.normalised,
+            feature_file=files.feature,
+            spoilt_file=images.lesion and files.lesion,
+            lacking_file=images.lacking and files.lacking,
+            report_file=files.page if registrations else None,
+            out_dir=files.root,
+        )
+        if images.thickness:
+            self._results["thickness_files"] = list(map(str, files.thickness))
+        if quality := self._optional("quality"):
+            self._results.update(head_size_ml=quality.brain_volume_ml, failure="; ".join(quality.failures))
+
+    def _pass_on_fault(self, fault: str) -> None:
+        scan = self._lone_scan(fault)
+        write_failure_page(scan.files, scan.files.unscored(fault), alone=True)
+        # The record stands for the feature, so that the group level learns who failed, and why.
+        self._give(feature_file=scan.record, report_file=scan.files.page, out_dir=scan.files.root)
+        self._results["failure"] = fault
+
+    def _lone_scan(self, fault: str | None) -> LoneScan:
+        lesion = self._optional_file("lesion_file")
+        scan = LoneScan.of(
+            Path.cwd() / "derivatives", self._file("in_file"), lesion, self.inputs.options, fault
+        )
+        scan.write_record()
+        return scan
 
     def _registration(self, scan: Path) -> Registration:
         mask, quality = Path.cwd() / "mask.nii.gz", self.inputs.quality

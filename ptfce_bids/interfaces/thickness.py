@@ -92,7 +92,11 @@ class CorticalThickness(Step):
             corrected = correct_bias(head, mask, lesion=lesion, threads=threads)
             tissues = native_tissues(corrected, mask, warp, template, lesion=lesion, threads=threads)
             thickness = measure_thickness(tissues, warp, template, lesion=lesion, threads=threads)
-        self._results["out_files"] = list(map(str, write_thickness(Path.cwd(), thickness.values)))
+        self._results["out_files"] = list(
+            map(str, write_thickness(Path.cwd(), thickness.values, self._named("")))
+        )
         means = region_means(thickness.values, template.cortex)
-        write_table(self._output("regions_file", "region_thickness.tsv"), list(means), [means.values()])
-        write_volume(self._output("boundaries_file", "boundaries.nii.gz"), thickness.depth)
+        write_table(
+            self._output("regions_file", self._named("region_thickness.tsv")), list(means), [means.values()]
+        )
+        write_volume(self._output("boundaries_file", self._named("boundaries.nii.gz")), thickness.depth)

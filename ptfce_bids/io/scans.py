@@ -29,10 +29,11 @@ class Scan:
     relative: Path  # sub-01/[ses-1/]anat/sub-01_..._T1w.nii[.gz]
     lesion: Path | None = field(default=None, compare=False)  # its mask, once that has been looked for
     rivals: tuple["Scan", ...] = field(default=(), compare=False, repr=False)  # that could take its place
+    elsewhere: Path | None = None  # the file, if it is in no dataset and ``relative`` is only its BIDS name
 
     @property
     def path(self) -> Path:
-        return self.root / self.relative
+        return self.elsewhere or self.root / self.relative
 
     @property
     def subject(self) -> str:

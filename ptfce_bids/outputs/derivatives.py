@@ -111,10 +111,11 @@ class ScanFiles:
     template: TemplateIdentity
     options: PreprocessingOptions
     atlas: RegionAtlas | None = None  # None if none fits the template
+    known_as: str | None = None  # its row's label, where its name does not decide that
 
     @property
     def label(self) -> str:
-        return self.scan.label(all_sessions=self.options.all_sessions)
+        return self.known_as or self.scan.label(all_sessions=self.options.all_sessions)
 
     @property
     def mask(self) -> Path:

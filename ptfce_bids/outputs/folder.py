@@ -184,6 +184,10 @@ def claim_folder(
     parameters = analysis_parameters(
         options, images=images, mask=mask and mask.name, table=table_names(tables), data=data
     )
+    if study.preprocessing:  # the participant workflow's features, whose paths are in a work folder
+        scans = fingerprint_of(sorted((one.label, one.source) for one in study.cohort.subjects.values()))
+        made = asdict(study.preprocessing) | {"template": study.space, "images": scans}
+        parameters |= made | {"search_mask": study.search_mask and study.search_mask.name}
     if options.coverage_is_given and not mask and options.mask_threshold is None:
         # Release 0.3.0 noted a 0.9 that was spelt out like this too, so its analysis differs from ours.
         parameters["min_coverage"] = f"{options.min_coverage:g} with no mask"

@@ -75,12 +75,20 @@ class Gathered:
 
 def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDesign) -> Study:
     """The study of the scans that passed, within the template's brain or on its cortex."""
-    gathered, first = gather(subjects, cohort), subjects[0][0]
+    gathered = gather(subjects, cohort)
+    plan = planned.settle(gathered.images, gathered.cohort)
+    return study_of(gathered, plan, planned.options, planned.search_mask)
+
+
+def study_of(
+    gathered: Gathered, plan: AnalysisPlan, analysis: AnalysisOptions, search_mask: Path | None
+) -> Study:
+    """The study of gathered scans, given the plan whose positions index their images."""
+    first = next(iter(gathered.records))
     images, cohort, options = gathered.images, gathered.cohort, first.options
-    on_surface = cortex_inputs(images, options.template, planned.options.atlas) if first.on_surface else None
+    on_surface = cortex_inputs(images, options.template, analysis.atlas) if first.on_surface else None
     brain = load_template(options.template).mask_at(options.output_resolution)
     mask = on_surface.mask[0] if on_surface else InMemory(as_image(brain), "the template's brain mask")
-    plan = planned.settle(images, cohort)
     rows = plan.design.with_patients().rows
     labels = set(rows)
     protocols = read_protocols(
@@ -96,9 +104,9 @@ def gather_study(subjects: Sequence[Subject], cohort: Cohort, planned: PlannedDe
         cohort,
         options,
         first.template.name,
-        atlas=planned.options.files.get("atlas"),
+        atlas=analysis.files.get("atlas"),
         on_surface=on_surface,
-        search_mask=planned.search_mask,
+        search_mask=search_mask,
         protocols=protocols,
         outcomes=outcomes,
     )

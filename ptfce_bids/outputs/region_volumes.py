@@ -16,6 +16,7 @@ from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.errors import PtfceError, collecting_warnings
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.outcomes import Outcomes
+from ptfce_bids.core.preprocessing import FEATURES, PreprocessingOptions
 from ptfce_bids.core.region_names import BUNDLED_ATLASES, DEFAULT_ATLAS, is_too_small, whole_structure
 from ptfce_bids.core.summary import RegionVolume
 from ptfce_bids.core.volume import Volume
@@ -36,8 +37,12 @@ _FIRST_WITH_NUCLEI = 2  # the revision of the grey matter
 _TISSUES = ("gm_ml", "wm_ml", "csf_ml")
 
 
-def choose_atlas(options: AnalysisOptions, template: str) -> RegionAtlas | None:
+def choose_atlas(
+    options: AnalysisOptions, template: str, preprocessing: PreprocessingOptions | None = None
+) -> RegionAtlas | None:
     """The atlas whose regions are measured; None unless it is known to fit the template."""
+    if preprocessing and FEATURES[preprocessing.feature].on_surface:  # an atlas that is named is of a mesh
+        options = replace(options, atlas="desikan")
     file = options.files.get("atlas")
     space = space_of_atlas(file) if file else None
     if not (

@@ -76,7 +76,7 @@ def _write_tables(analysis: Analysis, staged: AnalysisFolder) -> None:
 
         write_design(staged.folder / DESIGN, analysis.study.design)
         write_outcomes(staged, analysis.outcomes.values())
-        if not analysis.study.preprocessing:
+        if staged.command == "glm":
             write_joins(staged.folder / JOINS, analysis.study.design, analysis.study.images)
     write_cluster_tables(staged, analysis)
 

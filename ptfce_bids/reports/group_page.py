@@ -152,7 +152,7 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
         design.role_values,
         len(analysis.site_images),
         cohort.subjects,
-        {label: f"../../{cohort.pages.get(label, f'{label}.html')}" for label in cohort.subjects},
+        {label: f"../../{page}" for label, page in cohort.pages.items()},
         design.unit_name or "subject",
         analysis.unlikeness,
         unlike_figures(analysis),

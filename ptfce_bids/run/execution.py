@@ -24,7 +24,7 @@ from ptfce_bids.run.console import Log, logging_to, say
 from ptfce_bids.run.pool import LocalPlugin
 from ptfce_bids.run.progress import STAGE_TITLES, Display
 from ptfce_bids.run.resource_limits import ResourceLimits
-from ptfce_bids.workflows.dataset import WRITE_NODE
+from ptfce_bids.workflows.participant import WRITE_NODE
 from ptfce_bids.workflows.plugins import plugins
 
 # Nipype's bookkeeping grows faster than its graph, so a larger cohort goes through in rounds.

@@ -17,7 +17,7 @@ from ptfce_bids.core.errors import (
 )
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.preprocessing import FEATURES, PreprocessingOptions
+from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.volume import Space
 from ptfce_bids.design.cohort import MEASURES, Cohort, subjects_left_out
 from ptfce_bids.design.model import ModelSpec
@@ -147,10 +147,7 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
         selection = _select(request)
     template = identify_template(preprocessing.template)
     choice = request.group or request.choice
-    named = choice.options if choice else AnalysisOptions()
-    if FEATURES[preprocessing.feature].on_surface:  # whatever atlas is named, it is not of volumes
-        named = replace(named, atlas="desikan")
-    atlas = choose_atlas(named, template.name)
+    atlas = choose_atlas(choice.options if choice else AnalysisOptions(), template.name, preprocessing)
     subjects = [
         tuple(ScanFiles(out_dir, scan, template, preprocessing, atlas) for scan in scans)
         for scans in selection.scans.values()

@@ -12,10 +12,8 @@ from ptfce_bids.interfaces.subjects import WriteSessions, WriteSubject
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, ScanRecord
 from ptfce_bids.outputs.saving import stored_registration
-from ptfce_bids.workflows.participant import IMAGES, OUTPUTS, anatomy_node, init_participant_wf
+from ptfce_bids.workflows.participant import IMAGES, WRITE_NODE, anatomy_node, init_participant_wf
 from ptfce_bids.workflows.wiring import given, link
-
-WRITE_NODE = "write"
 
 
 def init_dataset_wf(*, unfinished: Sequence[Workflow], analysis: Workflow | None) -> Workflow:
@@ -39,11 +37,20 @@ def init_subject_wf(
 ) -> Workflow:
     """One subject's derivatives. ``stored`` has every scan's registration if they stand, else none."""
     files = next(iter(scans))
-    workflow = Workflow(name=subject_workflow_name(files.scan.subject))
+    name = subject_workflow_name(files.scan.subject)
     if files.options.all_sessions:
+        workflow = Workflow(name=name)
         _add_sessions(workflow, scans, stored, num_threads)
+        return workflow
+    lesion = given(lesion_file=files.scan.lesion and str(files.scan.lesion))
+    if stored:
+        workflow = _init_resampling_wf(files, stored[files], lesion, num_threads, name)
     else:
-        _add_scan(workflow, files, scans[files], stored.get(files), num_threads)
+        workflow = init_participant_wf(options=files.options, num_threads=num_threads, name=name)
+        workflow.get_node("inputnode").inputs.trait_set(in_file=str(files.scan.path), **lesion)
+    write = workflow.get_node(WRITE_NODE)
+    write.inputs.trait_set(files=files, scan_inputs=scans[files])
+    write.overwrite = True  # it writes outside the work folder, where Nipype cannot see what has changed
     return workflow
 
 
@@ -67,21 +74,17 @@ def subject_workflow_name(subject: str) -> str:
     return "".join(char if char.isalnum() or char == "-" else f"_{ord(char):x}_" for char in subject)
 
 
-def _add_scan(
-    workflow: Workflow, files: ScanFiles, inputs: ScanInputs, stored: ScanRecord | None, num_threads: int
-) -> None:
-    write = anatomy_node(WriteSubject(files=files, scan_inputs=inputs), WRITE_NODE, num_threads)
-    lesion = given(lesion_file=files.scan.lesion and str(files.scan.lesion))
-    if stored:
-        transforms = {"mask_file": files.mask, "forward_file": files.forward, "inverse_file": files.inverse}
-        resample = Resample(in_file=files.scan.path, options=files.options, **transforms, **lesion)
-        resample.inputs.unscanned_file = files.unscanned if stored.is_cut else None
-        link(workflow, anatomy_node(resample, "resample", num_threads), write, *IMAGES)
-        return
-    participant = init_participant_wf(options=files.options, num_threads=num_threads)
-    participant.get_node("inputnode").inputs.trait_set(in_file=str(files.scan.path), **lesion)
-    outputs = [(f"outputnode.{name}", name) for name in OUTPUTS]
-    link(workflow, participant, write, *outputs, ("outputnode.warnings", "earlier_warnings"))
+def _init_resampling_wf(
+    files: ScanFiles, stored: ScanRecord, lesion: Mapping[str, str], num_threads: int, name: str
+) -> Workflow:
+    """The end of the participant workflow, for a scan whose registration stands."""
+    transforms = {"mask_file": files.mask, "forward_file": files.forward, "inverse_file": files.inverse}
+    unscanned = given(unscanned_file=files.unscanned if stored.is_cut else None)
+    resample = Resample(in_file=files.scan.path, options=files.options, **transforms, **lesion, **unscanned)
+    write = anatomy_node(WriteSubject(), WRITE_NODE, num_threads)
+    workflow = Workflow(name=name)
+    link(workflow, anatomy_node(resample, "resample", num_threads), write, *IMAGES)
+    return workflow
 
 
 def _add_sessions(

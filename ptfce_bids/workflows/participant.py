@@ -2,7 +2,7 @@
 
 from nipype import Node, Workflow
 
-from ptfce_bids.core.preprocessing import FEATURES, PreprocessingOptions
+from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.interfaces.anatomy import (
     AffineRegistration,
     CheckCoverage,
@@ -12,8 +12,10 @@ from ptfce_bids.interfaces.anatomy import (
     Resample,
     ScoreQuality,
 )
-from ptfce_bids.workflows.wiring import WARNINGS, fields_node, given, link
+from ptfce_bids.interfaces.subjects import WriteSubject
+from ptfce_bids.workflows.wiring import WARNINGS, ScanNode, fields_node, given, keeping_all_files, link
 
+WRITE_NODE = "write"
 _MEMORY_GB = 1.5  # of the heaviest step, on a head of 1 mm or finer
 _TRANSFORMS = ("forward_file", "inverse_file")
 IMAGES = (
@@ -26,7 +28,12 @@ IMAGES = (
     "spoilt_file",
     "lacking_file",
 )
-OUTPUTS = ("mask_file", "unscanned_file", *_TRANSFORMS, *IMAGES, "was_stripped", "quality")
+_NOT_WRITTEN = ("tissue_volumes", "tissues_file", "grey_file")
+_WRITTEN = (
+    *(name for name in IMAGES if name not in _NOT_WRITTEN),
+    *("out_dir", "report_file", "head_size_ml", "failure", "warnings"),
+)
+_REGISTRATION = ("mask_file", "was_stripped", "unscanned_file", *_TRANSFORMS, "quality")
 
 
 def init_participant_wf(
@@ -34,7 +41,8 @@ def init_participant_wf(
 ) -> Workflow:
     """Build a workflow that takes one T1-weighted scan to the template's space.
 
-    It reorients the scan, extracts the brain, registers it, resamples it and scores the result.
+    It reorients the scan, extracts the brain, registers it, resamples it and scores the result. The BIDS
+    App runs this same workflow, and joining its ``feature_file`` to `init_group_wf` gives the App's analysis.
 
     Parameters
     ----------
@@ -49,12 +57,19 @@ def init_participant_wf(
     -------
     nipype.Workflow
         Its ``inputnode`` takes ``in_file`` and, optionally, a ``lesion_file`` on its grid. Its ``outputnode``
-        gives ``mask_file``, ``forward_file``, ``inverse_file``, ``normalised_file``, ``feature_file``,
-        ``spoilt_file`` (the lesion on the feature's grid, or None), ``lacking_file`` (the same for the part
-        of the brain that the scan lacks), ``unscanned_file`` (that part in the scan's own space),
-        ``tissue_volumes``, ``was_stripped``, ``quality`` and ``warnings``.
-        For ``feature="thickness"``, ``thickness_files`` are the left and the right hemisphere's GIFTI maps,
-        and ``feature_file`` is the left one.
+        gives these, of which a file that a scan does not have is undefined:
+
+        - ``feature_file``: the image that enters the model. It lies among the scan's BIDS derivatives, in
+          ``out_dir``, where `init_group_wf` finds its missing voxels, head size and any failure.
+        - ``thickness_files``: for thickness, both hemispheres' GIFTI maps. ``feature_file`` is the left one.
+        - ``normalised_file``, ``spoilt_file``, ``lacking_file``: the brain, its lesion, and the part that the
+          scan lacks, in the template's space. ``unscanned_file`` is that part in the scan's own space.
+        - ``mask_file``, ``was_stripped``, ``forward_file``, ``inverse_file``: as the nodes give them.
+        - ``head_size_ml``, ``tissue_volumes``, ``quality``, ``warnings``, and the page ``report_file``.
+        - ``failure``: why the scan is left out of a model, or "" if it passed.
+
+        Under iterables, a scan that cannot be processed does not stop the others. Its ``feature_file`` is
+        then a JSON record of its ``failure``. A scan on its own raises the error.
 
     Examples
     --------
@@ -67,26 +82,28 @@ def init_participant_wf(
     options = options or PreprocessingOptions()
     template = given(template=options.template)
     inputnode = fields_node("inputnode", "in_file", "lesion_file")
-    outputnode = fields_node("outputnode", *OUTPUTS, "warnings")
+    outputnode = fields_node("outputnode", *_REGISTRATION, *_NOT_WRITTEN, *_WRITTEN)
     reorient = anatomy_node(Reorient(), "reorient", num_threads)
     extract = anatomy_node(ExtractBrain(skull_strip=options.skull_strip), "extract_brain", num_threads)
     coverage = anatomy_node(CheckCoverage(), "coverage", num_threads)
-    affine = anatomy_node(AffineRegistration(**template), "affine", num_threads)
-    nonlinear = anatomy_node(NonlinearRegistration(**template), "nonlinear", num_threads)
+    affine = anatomy_node(AffineRegistration(**template, write_images=False), "affine", num_threads)
+    nonlinear = anatomy_node(NonlinearRegistration(**template, write_images=False), "nonlinear", num_threads)
     score = anatomy_node(ScoreQuality(**template), "score", num_threads)
     resample = anatomy_node(Resample(options=options), "resample", num_threads)
+    write = keeping_all_files(anatomy_node(WriteSubject(options=options), WRITE_NODE, num_threads))
 
     workflow = Workflow(name=name)
     image = ("out_file", "in_file")
-    link(workflow, inputnode, reorient, "in_file")
-    for node in (extract, coverage, score, resample):
+    for node in (reorient, write):
+        link(workflow, inputnode, node, "in_file")
+    for node in (extract, coverage, score, resample, write):
         link(workflow, inputnode, node, "lesion_file")
     link(workflow, reorient, extract, image, WARNINGS)
     link(workflow, reorient, coverage, image)
     link(workflow, extract, coverage, ("out_file", "brain_file"), "mask_file", WARNINGS)
     link(workflow, coverage, affine, image, "lesion_file", WARNINGS)
     link(workflow, coverage, nonlinear, image, "lesion_file")
-    for node in (score, resample, outputnode):
+    for node in (score, resample, write, outputnode):
         link(workflow, coverage, node, "unscanned_file")
     link(workflow, affine, nonlinear, "affine_file", WARNINGS)
     link(workflow, extract, score, image, "mask_file")
@@ -95,17 +112,16 @@ def init_participant_wf(
     link(workflow, reorient, resample, image)
     link(workflow, extract, resample, "mask_file", ("out_file", "corrected_file"))
     link(workflow, nonlinear, resample, *_TRANSFORMS)
-    link(workflow, extract, outputnode, "mask_file", "was_stripped")
-    link(workflow, nonlinear, outputnode, *_TRANSFORMS)
-    link(workflow, score, outputnode, "quality")
-    if FEATURES[options.feature].on_surface:  # whether the scan is too coarse is known only there
-        link(workflow, score, resample, WARNINGS)
-        link(workflow, resample, outputnode, "warnings")
-    else:
-        link(workflow, score, outputnode, "warnings")
-    link(workflow, resample, outputnode, *IMAGES)
+    link(workflow, score, resample, WARNINGS)
+    for node in (write, outputnode):
+        link(workflow, extract, node, "mask_file", "was_stripped")
+        link(workflow, nonlinear, node, *_TRANSFORMS)
+        link(workflow, score, node, "quality")
+    link(workflow, resample, write, *IMAGES, WARNINGS)
+    link(workflow, resample, outputnode, *_NOT_WRITTEN)
+    link(workflow, write, outputnode, *_WRITTEN)
     return workflow
 
 
 def anatomy_node(interface: object, name: str, num_threads: int) -> Node:
-    return Node(interface, name=name, n_procs=num_threads, mem_gb=_MEMORY_GB)
+    return ScanNode(interface, name=name, n_procs=num_threads, mem_gb=_MEMORY_GB)

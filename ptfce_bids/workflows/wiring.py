@@ -17,6 +17,14 @@ class BranchNode(Node):  # type: ignore[misc]
         return super().run(updatehash)
 
 
+class ScanNode(Node):  # type: ignore[misc]
+    """A node of one scan. Among several, under iterables, its fault must not stop the others."""
+
+    def run(self, updatehash: bool = False) -> Any:
+        self.interface.keeps_going = bool(self.parameterization)
+        return super().run(updatehash)
+
+
 def keeping_all_files(node: Node) -> Node:
     """Stop Nipype from removing those of a node's files that no connected output names."""
     node.config = {"execution": {"remove_unnecessary_outputs": False}}

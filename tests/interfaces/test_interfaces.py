@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
 import pytest
-import SimpleITK as sitk
 import statsmodels.api as sm
 from nipype import Node, Workflow
 from nipype.interfaces import fsl
@@ -14,7 +12,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from ptfce_bids import Smoothness, UsageError, enhance, estimate_smoothness, interfaces
 from ptfce_bids.interfaces.base import Inputs, Outputs, Step
-from ptfce_bids.io.templates import load_template
 from tests.support import inner_mask, load, save, smooth_noise
 
 
@@ -114,16 +111,3 @@ def test_blas_gets_one_thread_inside_a_node():
     with threadpool_limits(2):
         probe.run()
     assert probe.seen == {1}
-
-
-def test_the_anatomical_nodes_chain_and_itk_applies_the_affine(demo):
-    head = interfaces.Reorient(in_file=demo / "bids/sub-01/anat/sub-01_T1w.nii.gz").run().outputs.out_file
-    assert nib.aff2axcodes(nib.load(head).affine) == ("R", "A", "S")
-    brain = interfaces.ExtractBrain(in_file=head).run().outputs
-    assert not brain.was_stripped
-    affine_file = interfaces.AffineRegistration(in_file=brain.out_file).run().outputs.affine_file
-    grid = sitk.ReadImage(next(demo.glob("derivatives/sub-01/anat/*preproc_T1w.nii.gz")))
-    moved = sitk.Resample(sitk.ReadImage(brain.out_file), grid, sitk.ReadTransform(affine_file))
-    assert (
-        np.corrcoef(sitk.GetArrayFromImage(moved).T.ravel(), load_template().at(2).data.ravel())[0, 1] > 0.93
-    )

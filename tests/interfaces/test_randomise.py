@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from nipype import Node, Workflow
 from nipype.interfaces import fsl
+from nipype.interfaces.base import Undefined
 from scipy import ndimage, stats
 
 from ptfce_bids import UsageError, fit
@@ -97,7 +98,7 @@ def test_each_row_is_a_one_sided_test_under_the_names_that_fsl_s_node_looks_for(
     asked = study | {"tfce": True, "vox_p_values": True, "base_name": "gm", "output_type": "NIFTI", "seed": 3}
     ours = Randomise(**asked, tfce_E=0.5, tfce2D=False).run().outputs.get()
     theirs = fsl.Randomise(**asked)._list_outputs()
-    assert {name: sorted(paths) for name, paths in theirs.items()} == {name: ours[name] for name in theirs}
+    assert {name: sorted(paths) or Undefined for name, paths in theirs.items()} | {"warnings": []} == ours
     assert names(ours["t_corrected_p_files"]) == [f"gm_tfce_corrp_tstat{n}.nii" for n in (1, 2, 3)]
     assert names(ours["f_corrected_p_files"]) == [f"gm_tfce_corrp_fstat{n}.nii" for n in (1, 2)]
 
@@ -145,7 +146,7 @@ def test_demean_fits_a_mean_and_refuses_a_test_of_one(study):
     outputs = Randomise(in_file=study["in_file"], demean=True, **alone).run().outputs
     expected = least_squares(data, np.column_stack([AGE, np.ones(N)]), [1, 0])
     np.testing.assert_allclose(load(outputs.tstat_files[0]), expected, atol=1e-4)
-    assert outputs.t_corrected_p_files == []
+    assert outputs.t_corrected_p_files is Undefined
     assert "fsl-no-intercept" not in [one.code for one in outputs.warnings]
     first = Randomise(**study, demean=True).run().outputs.tstat_files[0]
     np.testing.assert_allclose(load(first), least_squares(data, DESIGN, [1, -1, 0]) * inner_mask(), atol=1e-4)
@@ -155,7 +156,7 @@ def test_demean_fits_a_mean_and_refuses_a_test_of_one(study):
 
 def test_f_tests_alone_have_a_cluster_threshold_in_units_of_f(study):
     outputs = Randomise(**study, f_only=True, f_c_thresh=6.0, raw_stats_imgs=True).run().outputs
-    assert outputs.tstat_files == outputs.t_corrected_p_files == []
+    assert outputs.tstat_files is outputs.t_corrected_p_files is Undefined
     assert names(outputs.f_corrected_p_files) == [f"randomise_clustere_corrp_fstat{n}.nii.gz" for n in (1, 2)]
     for number, path in enumerate(outputs.fstat_files, start=1):
         np.testing.assert_array_equal(load(f"randomise_clustere_fstat{number}.nii.gz") > 0, load(path) > 6)

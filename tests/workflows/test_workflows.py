@@ -1,3 +1,4 @@
+import runpy
 import subprocess
 import sys
 from itertools import product
@@ -96,3 +97,14 @@ def test_the_recipe_adds_our_node_to_another_pipeline(tmp_path):
     np.testing.assert_allclose(
         load(tmp_path / "out/enhanced.nii.gz"), enhance(z, inner_mask(), smoothness).z, atol=2e-3
     )
+
+
+def test_the_recipe_of_a_group_level_gives_each_contrast_its_own_result(tmp_path, two_studies):
+    copes = [tmp_path / f"{name}.nii" for name in two_studies]
+    recipe = runpy.run_path(ROOT / "workflows/randomise_group_level.py")
+    recipe["group_level"](tmp_path / "out", save(tmp_path / "mask.nii", inner_mask()), copes).run()
+    effect, noise = (
+        load(only(tmp_path, f"out/{name}/randomise_tfce_corrp_tstat1.*")) for name in two_studies
+    )
+    assert effect[7, 7, 7] == 1 - 2**-10
+    assert noise.max() < 0.95

@@ -74,9 +74,9 @@ def desikan_vertices() -> tuple[NDArray[np.int64], tuple[str, ...]]:
     return np.concatenate(halves).astype(np.int64), names
 
 
-def write_thickness(folder: Path, values: NDArray[np.float32]) -> tuple[Path, ...]:
+def write_thickness(folder: Path, values: NDArray[np.float32], prefix: str = "") -> tuple[Path, ...]:
     """Write the thickness at the 20,484 vertices as the left and the right hemisphere's GIFTI file."""
-    paths = tuple(folder / name for name in THICKNESS_NAMES)
+    paths = tuple(folder / f"{prefix}{name}" for name in THICKNESS_NAMES)
     for path, image in zip(paths, as_giftis(fsaverage5(), values, "thickness"), strict=True):
         image.darrays[0].intent = nib.nifti1.intent_codes.code["shape"]
         write_gifti(path, image)
