@@ -2,7 +2,7 @@
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/thickness.py [PART ...]
 
-The parts are agreement, rescans, thinning, faults, peers, which needs cat-surf and antspyx, and command.
+The parts are agreement, rescans, thinning, faults, command, and peers and block, which need the peers.
 """
 
 import os
@@ -173,7 +173,7 @@ def faults() -> None:
         values = FAULTS[name](head.data, head.spacing, np.random.default_rng(0)) * (head.data != 0)
         return Volume(values.astype(np.float32), head.affine)
 
-    people, rows = ("1002", "1113"), []
+    people, rows = ("1002", "guys"), []
     for name in (*FAULTS, "1.5 mm voxels", "2 mm voxels"):
         changes = pd.concat(
             measure(spoilt(scan_of(one), name)).regions - measured(one).regions for one in people
@@ -199,6 +199,9 @@ def by_direct(white: Volume, tissue: Volume) -> np.ndarray:
     return ants.kelly_kapowski(*images, its=45, r=0.025, m=1.5).numpy()
 
 
+PROGRAMS = {"ptfce-bids": None, "cat-surf": by_cat}
+
+
 def with_peer(peer, white: Volume, tissue: Volume) -> tuple[CentralSurface, float]:
     """Our central surface with a peer's thickness, or with our own for None; and the CPU seconds."""
     start = time.process_time()
@@ -214,27 +217,29 @@ def with_peer(peer, white: Volume, tissue: Volume) -> tuple[CentralSurface, floa
 
 
 def peers() -> None:
-    programs = {"ptfce-bids": None, "cat-surf": by_cat}
-    regions, seconds = {name: {} for name in programs}, {name: [] for name in programs}
+    regions, seconds = {name: {} for name in PROGRAMS}, {name: [] for name in PROGRAMS}
     for person in freesurfer().index:
         one = measured(person)
         shares = segment_cerebrum(one.tissues, one.warp.inverse, TEMPLATE)
         normals = vertex_normals(one.vertices, TEMPLATE.cortex.surface.faces)
-        for name, peer in programs.items():
+        for name, peer in PROGRAMS.items():
             central, took = with_peer(peer, *shares)
             values = sample_surface(central.select(central.thickness > 0), one.vertices, normals)
             regions[name][person] = in_regions(values)
             seconds[name].append(took)
     rows = [
-        (name, f"{np.median(seconds[name]):.1f}", *against_freesurfer(regions[name])) for name in programs
+        (name, f"{np.median(seconds[name]):.1f}", *against_freesurfer(regions[name])) for name in PROGRAMS
     ]
     print_table(("Whole brains", "CPU seconds", *AGREEMENT), rows)
 
-    block = [crop(share, BLOCK) for share in shares]
-    ours, _ = with_peer(None, *block)
+
+def block() -> None:
+    one = measured("1002")
+    shares = [crop(share, BLOCK) for share in segment_cerebrum(one.tissues, one.warp.inverse, TEMPLATE)]
+    ours, _ = with_peer(None, *shares)
     rows = []
-    for name, peer in (programs | {"DiReCT": by_direct}).items():
-        central, took = with_peer(peer, *block)
+    for name, peer in (PROGRAMS | {"DiReCT": by_direct}).items():
+        central, took = with_peer(peer, *shares)
         known = central.thickness > 0
         r = np.corrcoef(central.thickness[known], ours.thickness[known])[0, 1]
         rows.append((name, f"{took:.2f}", f"{central.thickness[known].mean():.2f}", f"{r:.2f}"))
@@ -259,6 +264,6 @@ def command() -> None:
 
 if __name__ == "__main__":
     os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = "1"
-    parts = {part.__name__: part for part in (agreement, rescans, thinning, faults, peers, command)}
+    parts = {part.__name__: part for part in (agreement, rescans, thinning, faults, peers, block, command)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -15,20 +15,21 @@ from ptfce_bids.core.summary import ScanQuality
 from ptfce_bids.core.types import Floats32, Mask
 from ptfce_bids.core.volume import Field, Volume
 from ptfce_bids.image.filters import as_floats, smooth, smooth_within
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.grids import regrid, regrid_centred
 from ptfce_bids.image.resampling import resample, resample_affine
 
 # All were set on the six people whom benchmarks/thickness.py names for it. Widths of blurs are FWHM.
 _VOXEL_RANGE_MM = (0.8, 1.0)  # of the grid: a finer one costs time and memory, and changes little
-_WHITE_MM, _GREY_MM, _LEVEL_GRID_MM = 10.0, 20.0, 3.0  # of the local changes in the tissues' levels
+_WHITE_MM, _GREY_MM, _LEVEL_GRID_MM = 5.0, 20.0, 3.0  # of the local changes in the tissues' levels
 _LEAST_SUPPORT = 0.002  # of pure tissue nearby: with less, a level tends to the brain's own
 _CSF_PERCENTILE = 0.5  # of the brain; narrow ventricles hold hardly any pure CSF
-_SURELY_GREY = 0.7  # in the template's prior
-_MODE_WIDTH, _MODE_ROUNDS = 0.08, 20  # the SD of the window, as a share of the way from CSF to white matter
 _FAINT_WHITE = 0.3  # the share down to which a thin blade is followed
 _BRIGHT = 0.8  # the share from which an island of white matter is a vessel, and not noise
-_EDGE_RANGE_MM = (1.5, 2.4)  # the width of edges in a sharp scan of 1 mm, and the most that is corrected
-_TRUST = 2 / 3  # the share of that blur which is taken back: its estimate also varies with the anatomy
+_EDGE_RANGE_MM = (
+    2.1,
+    2.8,
+)  # the width of edges in the softest ordinary scans, and the most that is corrected
+_LARGEST_ISLAND = 5000  # voxels; a larger one is a lobe that a lesion has cut off
 _UNSHARP_MM = 2.0
 _NO_BRAIN = 0.15  # of tissue in the blurred maps: with less, whatever is bright is dura
 
@@ -51,17 +52,15 @@ def segment_cerebrum(
             volume = resample_affine(volume, np.eye(4), image, order=1, threads=threads)
         return volume.data
 
-    def from_template(share: Volume, least: float = 0.5) -> Mask:
-        return resample(share, inverse, image, order=1, where=scanned, threads=threads).data > least
+    def from_template(share: Volume) -> Mask:
+        return resample(share, inverse, image, order=1, where=scanned, threads=threads).data > 0.5
 
     deep = template.deep_structures
     parts = (deep.ventricles, deep.wall, deep.nuclei, deep.caudate)
     is_deep = from_template(Volume(np.max([part.data for part in parts], axis=0), deep.wall.affine))
     is_cerebellum = from_template(template.cortex.cerebellum)
     sharpened = _sharpened(image, score_scan(scan.image, Volume(tissues.inside, scan.image.affine)))
-    is_cortical = ~is_deep & ~is_cerebellum
-    is_surely_grey = from_template(template.priors.grey, _SURELY_GREY) & is_cortical
-    white, tissue = _shares(sharpened, scan, is_cortical, is_surely_grey)
+    white, tissue = _shares(sharpened, scan, ~is_deep & ~is_cerebellum)
 
     coarse_white = on_grid(tissues.white)
     is_filled = is_deep | ((coarse_white > 0.9) & (white < 0.5))
@@ -78,11 +77,11 @@ def _in_cubes(image: Volume, threads: int) -> Volume:
     voxel_mm = float(np.clip(image.voxel_mm3 ** (1 / 3), *_VOXEL_RANGE_MM))
     if np.allclose(image.spacing, voxel_mm, rtol=0.005):
         return image
-    return resample_affine(image, np.eye(4), regrid(image, voxel_mm), order=3, threads=threads)
+    return resample_affine(image, np.eye(4), regrid_centred(image, voxel_mm), order=3, threads=threads)
 
 
 def _sharpened(image: Volume, scores: ScanQuality | None) -> Volume:
-    """A blurred scan with its edges made as narrow as a sharp scan's, by unsharp masking.
+    """A blurred scan with its edges made as narrow as an ordinary scan's, by unsharp masking.
 
     Blur sinks thin blades of white matter into the grey, so it reads as thickness. To first order, a Gaussian
     blur changes an image in proportion to its variance, so one of any width can take another back.
@@ -90,42 +89,27 @@ def _sharpened(image: Volume, scores: ScanQuality | None) -> Volume:
     edge_mm = min(scores.blur, _EDGE_RANGE_MM[1]) if scores else 0
     if edge_mm <= _EDGE_RANGE_MM[0]:
         return image
-    amount = np.float32(_TRUST * (edge_mm**2 - _EDGE_RANGE_MM[0] ** 2) / _UNSHARP_MM**2)
+    amount = np.float32((edge_mm**2 - _EDGE_RANGE_MM[0] ** 2) / _UNSHARP_MM**2)
     detail = (image.data - smooth_within(image, image.data > 0, _UNSHARP_MM).data) * (image.data > 0)
     return Volume(image.data + amount * detail, image.affine)
 
 
-def _shares(
-    image: Volume, scan: ScaledScan, is_cortical: Mask, is_surely_grey: Mask
-) -> tuple[Floats32, Floats32]:
+def _shares(image: Volume, scan: ScaledScan, is_cortical: Mask) -> tuple[Floats32, Floats32]:
     """The shares of white matter and of tissue: linear in intensity, between the pure tissues' levels."""
     values, sampled = image.data, scan.image.data[::2, ::2, ::2]
     csf = np.float32(min(np.percentile(sampled[sampled > 0], _CSF_PERCENTILE), scan.fluid))
-    pure_white = _eroded(values > (1 + scan.grey) / 2) & is_cortical
+    # White matter's level is that of the layer just under the cortex, so that it is lower in a thin blade.
+    core = _eroded(values > (1 + scan.grey) / 2)
+    pure_white = core & ~_eroded(_eroded(core)) & is_cortical
     white_level = _local_mean(image, pure_white, _WHITE_MM)
     relative = Volume(values / white_level, image.affine)
-    typical_grey = _mode(relative.data[is_surely_grey], scan.grey, _MODE_WIDTH * (1 - float(csf)))
     # Cortex is paler where it has more myelin. Only that pattern is taken from here: in a scan of little
     # contrast, the choice of voxels would drag the level itself down.
-    is_grey = (relative.data > (typical_grey + csf) / 2) & (relative.data < (1 + typical_grey) / 2)
+    is_grey = (relative.data > (scan.grey + csf) / 2) & (relative.data < (1 + scan.grey) / 2)
     pure_grey = _eroded(is_grey) & is_cortical
     pattern = _local_mean(relative, pure_grey, _GREY_MM) / _typical(relative.data, pure_grey)
-    grey = np.float32(typical_grey) * pattern
+    grey = np.float32(scan.grey) * pattern
     return as_floats((relative.data - grey) / (1 - grey)), as_floats((relative.data - csf) / (grey - csf))
-
-
-def _mode(values: Floats32, start: float, sigma: float) -> float:
-    """The peak of a histogram that is nearest to ``start``, by mean shift.
-
-    Unlike a median, it does not depend on how many voxels are mixed with CSF, and how many with white matter.
-    """
-    counts, edges = np.histogram(values, 400, (0, 2))
-    levels, mode = (edges[1:] + edges[:-1]) / 2, start
-    for _ in range(_MODE_ROUNDS):
-        mode = float(
-            np.average(levels, weights=counts * np.exp(-0.5 * ((levels - mode) / sigma) ** 2) + 1e-9)
-        )
-    return mode
 
 
 def _local_mean(image: Volume, chosen: Mask, fwhm_mm: float) -> Floats32:
@@ -156,7 +140,7 @@ def _eroded(part: Mask) -> Mask:
 def _islands(is_white: Mask, is_deep: Mask) -> Mask:
     """What is as bright as white matter but is not joined to it: vessels, fat and dura."""
     pieces, count = ndimage.label(is_white)
-    is_apart = np.ones(count + 1, bool)
+    is_apart = np.bincount(pieces[is_white], minlength=count + 1) <= _LARGEST_ISLAND
     is_apart[0] = False
     is_apart[pieces[is_deep]] = False
     return np.asarray(is_apart[pieces])
