@@ -19,9 +19,9 @@ def coarseness_warning(longest_sides_mm: Mapping[str, float]) -> Diagnostic | No
         return None
     return Diagnostic(
         "too-coarse-for-thickness",
-        f"Voxels over {_COARSE_MM:g} mm are too coarse for cortical thickness, as in {listing(coarse)}. The "
-        "cortex reads too thick there, and cannot be compared with that in finer scans. Use scans of about "
-        "1 mm, or --preset vbm.",
+        f"Voxels over {_COARSE_MM:g} mm are too coarse for cortical thickness, as in {listing(coarse)}. "
+        "Regions are then off by tenths of a millimetre, and cannot be compared with those of finer scans. "
+        "Use scans of about 1 mm, or --preset vbm.",
         serious=True,
     )
 
