@@ -91,6 +91,8 @@ class BuildDesign(StudySource):
         images = self._files("images")
         mask = self._optional_file("mask_file")
         if scans := find_lone_scans(images):
+            if scans[0].files.on_surface:  # the BIDS App's default there
+                options = replace(options, atlas=options.atlas or "desikan")
             study = study_of_lone_scans(scans, tables, mask, options)
         else:
             study = open_study(images, tables, mask, options)

@@ -10,7 +10,7 @@ from nipype import DataSink, IdentityInterface, JoinNode, Node, Workflow
 
 from ptfce_bids import DataError
 from ptfce_bids.design.model import ModelSpec
-from ptfce_bids.interfaces.stages import BuildDesign
+from ptfce_bids.interfaces import stages
 from ptfce_bids.io.tables.table import read_table
 from ptfce_bids.outputs.lone_scans import LoneScan, _join, study_of_lone_scans
 from ptfce_bids.simulation.demo import write_cohort
@@ -102,7 +102,7 @@ def test_features_do_not_mix_with_other_images(joined, tmp_path):
     images = sorted(joined.glob("work/**/*_desc-preproc_T1w.nii.gz"))
     images[0] = shutil.copy(images[0], tmp_path)
     with pytest.raises(DataError, match="give one kind"):
-        BuildDesign(images=images, options=OPTIONS).run(cwd=tmp_path)
+        stages.BuildDesign(images=images, options=OPTIONS).run(cwd=tmp_path)
 
 
 def test_a_scan_on_its_own_raises_its_error(joined, tmp_path):
@@ -125,3 +125,12 @@ def test_scans_outside_bids_are_joined_by_their_paths_or_by_the_iterables(tmp_pa
         save(path, np.ones((2, 2, 2)))
     by_label, _ = _join(scans, read_table([tmp_path / "table.tsv"], None, "id"), ModelSpec(), None)
     assert by_label == {"sub-lee": scans[0], "sub-kim": scans[1]}
+
+
+def test_thickness_is_named_by_desikan_s_atlas_as_in_the_bids_app(tmp_path, monkeypatch):
+    scan = LoneScan.of(tmp_path, tmp_path / "T1.nii", None, PreprocessingOptions(feature="thickness"), None)
+    scan.write_record()
+    monkeypatch.setattr(stages, "study_of_lone_scans", lambda *_: None)
+    monkeypatch.setattr(stages.BuildDesign, "_offer", lambda *_: None)
+    outputs = stages.BuildDesign(images=[scan.record], options=OPTIONS).run(cwd=tmp_path).outputs
+    assert outputs.options.atlas == "desikan"
