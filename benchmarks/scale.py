@@ -16,20 +16,19 @@ import numpy as np
 from isal import igzip
 from measure import best_time, print_table, run_command
 
-from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.resources import allowed_cpus
 from ptfce_bids.core.summary import Quality, RegionVolume, ScanQuality
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
+from ptfce_bids.io.atlases import ATLAS_REVISION
 from ptfce_bids.io.files import sidecar_of, write_json, write_text
 from ptfce_bids.io.nifti import as_image
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.io.templates import identify_template, load_template
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanRecord, read_inputs
-from ptfce_bids.outputs.region_volumes import choose_atlas
 from ptfce_bids.simulation.demo import planted_effect
 
 PAPER = 563  # subjects, at 1 mm; other cohorts are at 2 mm
@@ -90,10 +89,16 @@ def make_cohort(folder: Path, n_subjects: int, resolution: float) -> None:
         summary = replace(files.unscored(None), quality=quality, scan_quality=scores)
         source, volumes = (
             read_inputs(files, None),
-            {choose_atlas(AnalysisOptions(), "MNI152").name: {"Hippocampus_L": RegionVolume(4.0, False)}},
+            {"AAL3": {"Hippocampus_L": RegionVolume(4.0, False)}},
         )
         files.write_record(
-            ScanRecord(files.fingerprint(files.record, source), source, summary, region_volumes=volumes)
+            ScanRecord(
+                files.fingerprint(files.record, source),
+                source,
+                summary,
+                region_volumes=volumes,
+                atlas_revisions={"AAL3": ATLAS_REVISION},
+            )
         )
         return label, age, "FM"[number % 2], "ABC"[site]
 

@@ -32,7 +32,7 @@ from ptfce_bids.io.surfaces.kinds import is_surface_file
 from ptfce_bids.io.tables.sheets import read_delimited_quietly
 
 # Of the bundled atlases' outlines. Once it is raised, earlier derivatives have their volumes measured again.
-ATLAS_REVISION = 2
+ATLAS_REVISION = 3
 _FIRST_REACH_MM = 4.0
 _LATERAL_MM = 12.0  # a region that lies nearer to the midline than this, on average, has no side
 _LEAST_SIDE_SHARE = 0.2

@@ -40,10 +40,10 @@ DEEP_STRUCTURES = {
 AAL3_MIDBRAIN = range(159, 171)
 _FREESURFER_BRAINSTEM = 83
 _LEAST_GREY = 0.1  # in the template's prior, for a voxel to be given a name
-_LEAST_DEEP_GREY = 0.5  # and for it to be added to a deep structure
 _CORTEX_REACH_MM = 10.0  # AAL3 was drawn on one brain, and misses some of the template's sulci by this much
-# These two border on white matter and CSF, so the grey matter beside them is their own partial volume.
-_DEEP_REACHES_MM = {"Hippocampus": 1.0, "Thalamus": 2.0}
+# These two border on white matter and CSF, so the grey matter beside them is their own partial volume. Each
+# takes it this far, in mm, where the prior is above this; benchmarks/region_volumes.py chose both.
+_RIMS = {"Hippocampus": (1.0, 0.5), "Thalamus": (2.0, 0.3)}
 
 
 def draw_aal3() -> tuple[Volume, dict[int, str]]:
@@ -94,11 +94,11 @@ def _aal3_half() -> Labels:
     is_grey &= ~in_brainstem & ~_half_of(template.deep_structures.wall, above=0.5)
     reaches = dict.fromkeys([*_aal3_cortex(), *AAL3_CEREBELLUM], _CORTEX_REACH_MM)
     reaches |= dict.fromkeys([*deep_labels, *AAL3_MIDBRAIN], 0.0)  # the cortex does not grow past them
-    for name, reach_mm in _DEEP_REACHES_MM.items():
-        reaches |= dict.fromkeys(DEEP_STRUCTURES[name].aal3, reach_mm)
-    grown = grow(half, is_grey, reaches)
-    is_faint = np.isin(grown, deep_labels) & ~_half_of(template.priors.grey, above=_LEAST_DEEP_GREY)
-    return np.where(is_faint, half, grown)
+    half = grow(half, is_grey, reaches)
+    for name, (reach_mm, least_grey) in _RIMS.items():
+        is_rim = _half_of(template.priors.grey, above=least_grey) & ~in_brainstem
+        half = grow(half, is_rim, dict.fromkeys(DEEP_STRUCTURES[name].aal3, reach_mm))
+    return half
 
 
 def _brainstem() -> Mask:

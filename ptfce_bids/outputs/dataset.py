@@ -53,10 +53,10 @@ class _RegionTable(ScanTable):
     """A table whose columns are the regions of the run's atlas. It has none if no atlas fits."""
 
     def for_scans(self, records: Mapping[ScanFiles, ScanRecord]) -> ScanTable:
-        atlas = next((files.atlas.name for files in records if files.atlas), "")
+        atlas = next((files.atlas for files in records if files.atlas), None)
         measured: dict[str, list[RegionVolume]] = {}
         for record in records.values():
-            for name, volume in record.region_volumes.get(atlas, {}).items():
+            for name, volume in record.volumes_in(atlas).items():
                 measured.setdefault(name, []).append(volume)
 
         def describe(name: str) -> dict[str, str]:
@@ -69,11 +69,11 @@ class _RegionTable(ScanTable):
                 "LongName": region_in_words(name),
                 "Description": description,
                 "Units": "mL",
-                "Atlas": atlas,
+                "Atlas": atlas.title if atlas else "",
             }
 
         def cells(record: ScanRecord) -> list[str]:
-            known = {name: ml for name, (ml, _) in record.region_volumes.get(atlas, {}).items()}
+            known = {name: ml for name, (ml, _) in record.volumes_in(atlas).items()}
             return ["n/a" if known.get(name) is None else f"{known[name]:.4f}" for name in measured]
 
         return ScanTable(self.name, {name: describe(name) for name in measured}, cells)

@@ -86,6 +86,13 @@ class ScanRecord:
     region_thickness: dict[str, float | None] = field(default_factory=dict)  # in mm, once it is measured
     region_volumes: dict[str, dict[str, RegionVolume]] = field(default_factory=dict)  # by atlas, then region
     was_chosen: bool = False  # by its content, among the subject's scans
+    atlas_revisions: dict[str, int] = field(default_factory=dict)  # in which those volumes were measured
+
+    def volumes_in(self, atlas: "RegionAtlas | None") -> dict[str, RegionVolume]:
+        """The regions' volumes; none unless they were measured in this revision of the atlas."""
+        if atlas is None or self.atlas_revisions.get(atlas.name, 0) != atlas.revision:
+            return {}
+        return self.region_volumes.get(atlas.name, {})
 
     @property
     def is_cut(self) -> bool:
@@ -97,9 +104,14 @@ class ScanRecord:
 class RegionAtlas:
     """The atlas in whose regions volumes are measured."""
 
-    name: str  # with its revision or, if it is the user's own, a fingerprint of its content
+    name: str  # of the user's own, with a fingerprint of its content
     file: Path | None = None
     bundled: str | None = None
+    revision: int = 0  # of a bundled one
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (revision {self.revision})" if self.revision else self.name
 
 
 @dataclass(frozen=True)
@@ -225,6 +237,7 @@ class ScanFiles:
                     for atlas, regions in content.get("region_volumes", {}).items()
                 },
                 content.get("was_chosen", False),
+                content.get("atlas_revisions", {}),
             )
         except (AttributeError, KeyError, TypeError, ValueError):
             return None

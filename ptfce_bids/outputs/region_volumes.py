@@ -51,7 +51,7 @@ def choose_atlas(
         return None
     if file is None:
         name = options.bundled_atlas or DEFAULT_ATLAS
-        return RegionAtlas(f"{BUNDLED_ATLASES[name]} (revision {ATLAS_REVISION})", bundled=name)
+        return RegionAtlas(BUNDLED_ATLASES[name], bundled=name, revision=ATLAS_REVISION)
     read_atlas(file)  # a bad one is refused before the work
     return RegionAtlas(f"{file.name} ({fingerprint_of(*map(file_checksum, atlas_files(file)))[:8]})", file)
 
@@ -68,11 +68,15 @@ def with_region_volumes(
     volumes = measure_regions(regions, read_field(files.forward), grey, has_nuclei=has_nuclei, lesion=lesion)
     if files.atlas.bundled:
         volumes |= {name: RegionVolume(None, True) for name in volumes if is_too_small(name)}
-    return replace(record, region_volumes={**record.region_volumes, files.atlas.name: volumes})
+    return replace(
+        record,
+        region_volumes={**record.region_volumes, files.atlas.name: volumes},
+        atlas_revisions={**record.atlas_revisions, files.atlas.name: files.atlas.revision},
+    )
 
 
 def lacks_region_volumes(files: ScanFiles, record: ScanRecord) -> bool:
-    return bool(files.atlas and not record.summary.failure and files.atlas.name not in record.region_volumes)
+    return bool(files.atlas and not record.summary.failure and not record.volumes_in(files.atlas))
 
 
 def add_region_volumes(files: ScanFiles, record: ScanRecord) -> ScanRecord:
@@ -95,7 +99,7 @@ def volumes_as_outcomes(records: Mapping[ScanFiles, ScanRecord], rows: Sequence[
     for files, record in (by_label[label] for label in rows):
         if lacks_region_volumes(files, record):
             record = add_region_volumes(files, record)
-        regions = record.region_volumes.get(files.atlas.name, {}) if files.atlas else {}
+        regions = record.volumes_in(files.atlas)
         totals = None if record.is_cut else record.tissue_volumes
         tissues = {name: getattr(totals, name, None) for name in _TISSUES}
         scans.append({name: volume.ml for name, volume in regions.items()} | tissues)

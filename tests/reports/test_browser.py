@@ -10,6 +10,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.reports import volume_figures
 from ptfce_bids.reports.subject_page import subject_page
 from tests.api import studies
@@ -154,7 +155,7 @@ def test_the_viewer_goes_to_a_rows_peak_and_reads_true_values(tab, tmp_path, mon
     faults = opened(tab, page)
     for row in reversed(list(group.clusters.itertuples())):
         tab.click(f".clusters tbody tr:nth-child({row.cluster})")
-        peak = ([row.x, row.y, row.z], pytest.approx(row.peak_stat, abs=0.006), row.region)
+        peak = ([row.x, row.y, row.z], pytest.approx(row.peak_stat, abs=0.006), region_in_words(row.region))
         assert readout(tab) == peak
         # Under the crosshair, the picture has the peak's colour, on the side where it belongs.
         axial, (upright, level) = tab.locator("canvas").nth(2), tab.locator(".planes i").all()[4:]

@@ -72,7 +72,10 @@ def test_volumes_in_the_misaligned_atlas_are_measured_again_and_desikan_has_the_
     raw, out = copy_study(demo, tmp_path, 1)
     fresh, record = table_of(out).head(1), only(out, "sub-01/anat/*_quality.json")
     content = {key: value for key, value in json.loads(record.read_text()).items() if key != "Checksum"}
-    put_json(record, content | {"region_volumes": {"AAL3": {"Hippocampus_L": [99.0, False]}}})
+    put_json(
+        record,
+        content | {"region_volumes": {"AAL3": {"Hippocampus_L": [99.0, False]}}, "atlas_revisions": {}},
+    )
     ptfce_bids(raw, out, *RUN).succeeded()
     pd.testing.assert_frame_equal(table_of(out), fresh, rtol=1e-3, atol=2e-4)
     ptfce_bids(raw, out, *RUN, "--atlas", "desikan").succeeded()
