@@ -7,7 +7,7 @@ from pathlib import Path
 from nipype import Node, Workflow
 
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
-from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, serious_first
+from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, UsageError, serious_first
 from ptfce_bids.core.options import ReferenceOptions
 from ptfce_bids.core.threads import map_threads
 from ptfce_bids.design.cohort import Cohort
@@ -55,7 +55,11 @@ def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
         _complete_records(plan, runner.resources.threads())
         compares = bool(analysis and analysis.planned.design.patients)  # which needs no graph
         run = _Run(request, replace(plan, group=None) if compares else plan, runner)
-        run.execute()
+        try:
+            run.execute()
+        except (DataError, UsageError):  # a model may be refused only because scans have failed
+            name_subjects("Failed", _failures(plan, run.cohort))
+            raise
         gathered = gather(plan.subjects, run.cohort)
         chosen = {files.scan.subject for files in plan.scans} if plan.is_partial else None
         records = _with_region_volumes(gathered.records, runner.resources.threads())
@@ -73,6 +77,13 @@ def _preprocess(request: DatasetRequest, runner: Runner, plan: Plan, subjects: l
     run = _Run(request, plan, runner)
     run.process(subjects, None)
     return list(run.cohort.failures)
+
+
+def _failures(plan: Plan, crashed: Cohort) -> dict[str, str]:
+    """Why each scan has failed so far, whether it crashed or did not pass the checks."""
+    records = ((files.label, files.read_record()) for files in plan.scans)
+    stored = {label: record.summary.failure for label, record in records if record and record.summary.failure}
+    return stored | crashed.failures
 
 
 def _complete_records(plan: Plan, threads: int) -> None:

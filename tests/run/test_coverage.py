@@ -11,6 +11,15 @@ from tests.support import copy_study, load, only, ptfce_bids, save, summary_of
 OPTIONS = ("--output-resolution", "2", "--nprocs", "1")
 
 
+def test_a_model_that_is_refused_for_lack_of_scans_says_why_they_failed(demo, tmp_path):
+    raw, out = copy_study(demo, tmp_path, 5)
+    for label in ("sub-01", "sub-02", "sub-03", "sub-04"):
+        only(raw, f"{label}/anat/*.gz").write_text("/annex/objects/MD5E-s1--0.nii.gz")
+    said = ptfce_bids(raw, out, "group", "--formula", "age", *OPTIONS)
+    assert said.code
+    assert said.out.count("datalad get") == 1
+
+
 def test_what_a_scan_lacks_is_named_and_missing_in_the_maps_and_regions(demo, tmp_path):
     raw, out = copy_study(demo, tmp_path, 12)
     path = raw / "sub-01/anat/sub-01_T1w.nii.gz"
