@@ -27,13 +27,14 @@ _FLAT_FACE = 0.3  # of the widest section: a whole brain's last slice is smaller
 
 # Residual bias. Intensities are shares of white matter's.
 _LEVEL_MM = 16.0  # the FWHM over which the tissues' brightness is averaged
-_TISSUE_IN_TEMPLATE = 0.55
+_TISSUE_IN_TEMPLATE = 0.8  # mostly white matter, since the warp does not align single gyri
 _TISSUE_IN_SCAN = 0.25  # low, or a shadow would pass for fluid
 _BRIGHTEST = 1.6
-_LEAST_SUPPORT = 0.4  # of tissue within that width
-_TAIL = 0.5  # percent of the tissue: about 6 ml
+_LEAST_SUPPORT = 0.2  # of tissue within that width
+_POWER = 6  # of its intensity, by which a voxel is weighted
+_TAIL = 0.5  # percent of that tissue: about 4 ml
 # Just beyond what real scans reach in benchmarks/scan_checks.py.
-_USUAL_BIAS = (-0.19, 0.28)
+_USUAL_BIAS = (-0.135, 0.3)
 
 _LEAST_COHORT = 5
 _OUTLIER_DEVIATIONS = 3.5
@@ -135,7 +136,8 @@ def _residual_bias(aligned: Volume, template: Volume) -> float:
     judged = tissue & (nearby(np.ones_like(ours)) > _LEAST_SUPPORT)
     if not judged.any():
         return 0.0
-    levels = [nearby(one**3)[judged] / nearby(one**2)[judged] for one in (ours.clip(max=_BRIGHTEST), theirs)]
+    images = ours.clip(max=_BRIGHTEST), theirs
+    levels = [nearby(one ** (_POWER + 1))[judged] / nearby(one**_POWER)[judged] for one in images]
     darkest, usual, brightest = np.percentile(levels[0] / levels[1], [_TAIL, 50, 100 - _TAIL])
     extremes = np.array([darkest, brightest]) / usual - 1
     return float(extremes[np.argmax(extremes / _USUAL_BIAS)])
