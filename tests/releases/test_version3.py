@@ -30,7 +30,12 @@ def test_old_subjects_give_the_old_results_beside_their_analysis_or_over_it(tmp_
     old, new = released / "group/model-main", out / f"group/model-{name}"
     assert load(only(old, "*desc-lesion_statmap.nii.gz")).any()
     for path in old.glob("*.nii.gz"):
-        np.testing.assert_allclose(load(new / path.name), load(path), rtol=1e-4, atol=1e-5, err_msg=path.name)
+        was, now = load(path), load(new / path.name)
+        if "standardError" in path.name:  # it allows for unequal spread; the changelog gives the earlier one
+            assert np.array_equal(now > 0, was > 0)
+            effect, t = (load(new / path.name.replace("standardError", stat)) for stat in ("effect", "t"))
+            now = np.divide(effect, t, out=np.zeros_like(t), where=t != 0)
+        np.testing.assert_allclose(now, was, rtol=1e-4, atol=1e-5, err_msg=path.name)
     assert (new / "design.tsv").read_text() == (old / "design.tsv").read_text()
     for key in ("formula", "n_subjects", "n_voxels", "excluded"):
         assert summary_of(new)[key] == summary_of(old)[key]
