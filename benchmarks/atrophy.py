@@ -1,6 +1,6 @@
 """How much of a known loss does the grey-matter map show, and how large is it beside people's scatter?
 
-    PTFCE_BIDS_TEST_DATA=... python benchmarks/atrophy.py SCRATCH_DIR IXI_DERIVATIVES [--ants-people ID ...]
+    PTFCE_BIDS_TEST_DATA=... python benchmarks/atrophy.py SCRATCH_DIR IXI_DERIVATIVES [--others-only]
 
 Nine structures of one hemisphere are shrunk in labelled scans (shrinking.py), and the command processes the
 healthy and the shrunken scan apart. IXI_DERIVATIVES is a finished run with --preset vbm. For each structure:
@@ -8,15 +8,10 @@ healthy and the shrunken scan apart. IXI_DERIVATIVES is a finished run with --pr
     Share   the grey matter lost within 2 mm of its label, over the volume that its label lost
     Gain    the largest rise within 10 mm, after smoothing, over the mean fall in its core
     d       the relative fall in its core, after smoothing, over IXI's scatter there
-
-ANTs' maps come from N4, SyN and Atropos. They have no d, which would need all of IXI from ANTs.
 """
 
 import argparse
 import json
-import tempfile
-from collections.abc import Callable
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -24,7 +19,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from artefacts import cropped
-from grey_matter import GRID, VOXEL_ML, atropos, derivative, our_map, preprocess, scan_of, source, warp_of
+from grey_matter import GRID, VOXEL_ML, derivative, our_map, preprocess, scan_of, source, warp_of
 from measure import data_folder, print_table
 from scipy import ndimage
 from shrinking import shrink
@@ -32,13 +27,12 @@ from shrinking import shrink
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.image.resampling import resample, resample_affine
-from ptfce_bids.io.nifti import read_mask, read_volume, write_volume
-from ptfce_bids.io.templates import load_template
+from ptfce_bids.io.nifti import read_mask, read_volume
 
-# Each person's shrunken side. The warp's settings were chosen on the first four, and on IXI's first 40.
+# Each person's shrunken side. The warp's settings were chosen on the first four, and on IXI's first 24.
 TUNED = {"1000": "left", "1013": "right", "1119": "right", "1002": "left"}
 OTHERS = {"1001": "right", "1014": "left", "1113": "right", "1125": "left"}
-N_IXI_TUNED = 40
+N_IXI_TUNED = 24
 # Neuromorphometrics' labels on the right, and the share that is to be lost. The left's are 1 greater.
 STRUCTURES = {
     "Hippocampus": ((47,), 0.2),
@@ -106,35 +100,6 @@ def our_maps(scratch: Path, person: str) -> Maps:
     return our_map(scratch, person), our_map(scratch, f"{person}shrunk"), labels
 
 
-def ants_maps(scratch: Path, person: str) -> Maps:
-    import ants
-
-    with tempfile.TemporaryDirectory() as folder:
-
-        def as_ants(volume: Volume) -> "ants.ANTsImage":
-            write_volume(Path(folder, "image.nii"), volume)
-            return ants.image_read(f"{folder}/image.nii")
-
-        template, priors = as_ants(GRID), load_template().priors
-        maps = []
-        for label in (f"{person}shrunk", person):
-            scan = ants.image_read(str(scan_of(scratch, label)))
-            mask = ants.threshold_image(scan, 1e-3)
-            corrected = ants.n4_bias_field_correction(scan, mask)
-            found = ants.registration(template, corrected, "SyN", outprefix=f"{folder}/{label}")
-            forth = partial(ants.apply_transforms, template, transformlist=found["fwdtransforms"])
-            back = partial(ants.apply_transforms, scan, transformlist=found["invtransforms"])
-            grey = atropos(
-                corrected, mask, back(as_ants(priors.grey)).numpy(), back(as_ants(priors.white)).numpy()
-            )
-            field, matrix = found["fwdtransforms"]
-            size = abs(np.linalg.det(ants.read_transform(matrix).parameters[:9].reshape(3, 3)))
-            jacobian = size * ants.create_jacobian_determinant_image(template, field).numpy()
-            maps.append(forth(ants.smooth_image(grey, 3**0.5, FWHM=True)).numpy() * jacobian)
-        labels = forth(as_ants(read_volume(source(person, "labels"))), interpolator="nearestNeighbor")
-    return maps[1], maps[0], labels.numpy()
-
-
 def measure(person: str, maps: Maps, lost_ml: dict[str, float], scatter: np.ndarray) -> pd.DataFrame:
     healthy, shrunken, labels = maps
     level, fall = smoothed(healthy), smoothed(healthy - shrunken)
@@ -152,10 +117,10 @@ def measure(person: str, maps: Maps, lost_ml: dict[str, float], scatter: np.ndar
     return pd.DataFrame(rows).T
 
 
-def summarise(
-    scratch: Path, people: list[str], maps_of: Callable[[Path, str], Maps], scatter: np.ndarray
-) -> pd.DataFrame:
-    tables = [measure(person, maps_of(scratch, person), plant(scratch, person), scatter) for person in people]
+def summarise(scratch: Path, people: list[str], scatter: np.ndarray) -> pd.DataFrame:
+    tables = [
+        measure(person, our_maps(scratch, person), plant(scratch, person), scatter) for person in people
+    ]
     table = pd.concat(tables).groupby(level=0, sort=False).mean()
     table.loc["Mean"] = table.mean()
     return table
@@ -165,7 +130,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path)
     parser.add_argument("ixi", type=Path)
-    parser.add_argument("--ants-people", nargs="+", default=[], help="ANTs is slow")
     parser.add_argument("--others-only", action="store_true", help="skip the people who were tuned on")
     arguments = parser.parse_args()
     scratch = arguments.scratch.absolute()
@@ -178,10 +142,7 @@ def main() -> None:
     scatter = ixi_scatter(arguments.ixi, slice(None))
     untuned = ixi_scatter(arguments.ixi, slice(N_IXI_TUNED, None))
     print(f"Median scatter of IXI: {np.nanmedian(scatter):.1%}; not tuned on: {np.nanmedian(untuned):.1%}\n")
-    tables = {name: summarise(scratch, group, our_maps, scatter) for name, group in groups.items()}
-    if arguments.ants_people:
-        for name, maps_of in (("ANTs", ants_maps), ("ours in the same people", our_maps)):
-            tables[name] = summarise(scratch, arguments.ants_people, maps_of, scatter).drop(columns="d")
+    tables = {name: summarise(scratch, group, scatter) for name, group in groups.items()}
     table = pd.concat(tables, axis=1).round(2)
     print_table(("Structure", *(f"{what}, {who}" for who, what in table.columns)), table.itertuples())
 

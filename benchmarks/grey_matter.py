@@ -118,21 +118,13 @@ def ants_grey(scratch: Path, label: str) -> Volume:
     scan, mask = read_volume(scan_of(scratch, label)), read_mask(derivative(scratch / "out", label, "mask"))
     inverse, priors = warp_of(scratch / "out", label).inverse, load_template().priors
     grey, white = (resample(prior, inverse, scan, order=1).data for prior in (priors.grey, priors.white))
-    image, inside = (
-        ants.from_numpy(volume.data.astype("f4"), spacing=tuple(scan.spacing)) for volume in (scan, mask)
+    image, inside, *classes = (
+        ants.from_numpy(data.astype("f4"), spacing=tuple(scan.spacing))
+        for data in (scan.data, mask.data, *np.clip([1 - grey - white, grey, white], 0.01, 1))
     )
     corrected = ants.n4_bias_field_correction(image, inside)
-    return Volume(atropos(corrected, inside, grey, white).numpy(), scan.affine)
-
-
-def atropos(corrected, inside, grey: np.ndarray, white: np.ndarray):
-    """The grey matter of an ANTs image, given priors on its grid."""
-    import ants
-
-    priors = np.clip([1 - grey - white, grey, white], 0.01, 1).astype("f4")
-    classes = [corrected.new_image_like(prior) for prior in priors]
     found = ants.atropos(corrected, inside, i=classes, m="[0.1,1x1x1]", c="[5,0]", priorweight=0.25)
-    return found["probabilityimages"][1]
+    return Volume(found["probabilityimages"][1].numpy(), scan.affine)
 
 
 def ants_map(scratch: Path, label: str) -> np.ndarray:

@@ -16,7 +16,7 @@ FIRST_CORTICAL = 100
 
 STEPS = 3
 REACH_MM = 6.0  # the SD of the blur that finds CSF nearby; at 3 mm a young temporal horn opens as a ball
-CORE_POWER = 4
+CORE_POWER = 4  # at 0, a quarter of the loss misses the label
 EDGE_MM = 0.5  # the SD of the blur that keeps the flow from ringing
 
 
