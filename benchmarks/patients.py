@@ -1,9 +1,9 @@
 """One patient against controls: how often a healthy person has a finding, and what a patient costs.
 
-    PTFCE_BIDS_TEST_DATA=... python benchmarks/patients.py IXI_DERIVATIVES [--step 3] [--draws 2000]
+    PTFCE_BIDS_TEST_DATA=... python benchmarks/patients.py IXI_DERIVATIVES [--step 4] [--draws 2000]
 
 IXI_DERIVATIVES is a finished run with --preset vbm. For the error rates, the maps are smoothed by 8 mm and
-every third voxel is kept along each axis. Controls are drawn at random, deviations() is given them and 21
+every fourth voxel is kept along each axis. Controls are drawn at random, deviations() is given them and 21
 other people, and each of those counts as one draw. The time is measured on the whole maps, at 2 mm.
 """
 
@@ -11,6 +11,7 @@ import argparse
 import json
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import nibabel as nib
@@ -38,14 +39,13 @@ def read_people(derivatives: Path) -> pd.DataFrame:
     return people
 
 
-def false_findings(people: pd.DataFrame, step: int, draws: int, methods: list[str]) -> None:
+def false_findings(people: pd.DataFrame, step: int, draws: int, methods: list[str]) -> Iterator[list[object]]:
     kept = (slice(None, None, step),) * 3
     maps = np.stack([smooth(read_volume(Path(path)), FWHM_MM).data[kept].copy() for path in people.image], -1)
     brain = load_template().mask_at(2)
     affine = brain.affine @ np.diag([step, step, step, 1])
     mask = nib.Nifti1Image(brain.data[kept].astype(np.uint8), affine)
     young, old = people.age.quantile([0.1, 0.9])
-    rows = []
     for method in methods:
         for n_controls in (40, 100):
             rng = np.random.default_rng(n_controls)
@@ -67,8 +67,7 @@ def false_findings(people: pd.DataFrame, step: int, draws: int, methods: list[st
                     found.append((age, result.subjects[label].n_significant > 0))
             ages, is_found = np.transpose(found)
             parts = is_found, is_found[ages <= young], is_found[ages >= old]
-            rows.append([method, n_controls, *(f"{part.mean():.1%} of {part.size:,}" for part in parts)])
-    print_table(["Method", "Controls", "With a finding", "Youngest tenth", "Oldest tenth"], rows)
+            yield [method, n_controls, *(f"{part.mean():.1%} of {part.size:,}" for part in parts)]
 
 
 def seconds_a_patient(people: pd.DataFrame, method: str) -> float:
@@ -93,7 +92,7 @@ def seconds_a_patient(people: pd.DataFrame, method: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("derivatives", type=Path)
-    parser.add_argument("--step", type=int, default=3)
+    parser.add_argument("--step", type=int, default=4)
     parser.add_argument("--draws", type=int, default=2000)
     parser.add_argument("--methods", nargs="+", default=["combined", "hybrid"])
     parser.add_argument("--only", choices=("rates", "time"))
@@ -101,7 +100,8 @@ def main() -> None:
     warnings.simplefilter("ignore", DataWarning)
     people = read_people(arguments.derivatives)
     if arguments.only != "time":
-        false_findings(people, arguments.step, arguments.draws, arguments.methods)
+        rates = false_findings(people, arguments.step, arguments.draws, arguments.methods)
+        print_table(["Method", "Controls", "With a finding", "Youngest tenth", "Oldest tenth"], rates)
     if arguments.only != "rates":
         rows = ([method, f"{seconds_a_patient(people, method):.2f}"] for method in arguments.methods)
         print_table(["Method", "CPU seconds for each further patient"], rows)
