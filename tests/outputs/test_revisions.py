@@ -122,6 +122,15 @@ def test_a_new_subject_has_the_old_redone_where_their_scans_are_at_hand(study, r
     assert "made sub-03, sub-04, sub-05" in serious_warnings(study)
 
 
+def test_an_old_registration_is_redone_though_its_image_is_yet_to_be_made(study, revise):
+    revise("registration")
+    shutil.rmtree(study[1] / "sub-01")
+    only(study[1], "sub-02/anat/*preproc_T1w.nii.gz").unlink()
+    outcome = ptfce_bids(*study, "participant", "--participant-label", "01", "02", "--output-resolution", 2)
+    assert "Redoing 1 subject " in outcome.succeeded().out
+    assert stored(study, "sub-02/anat/*mask.json")["Revisions"] == {"registration": REVISIONS["registration"]}
+
+
 def test_joint_processing_has_a_revision_of_its_own(demo, tmp_path, revise):
     study = copy_study(demo, tmp_path, 1)
     command = (*study, "participant", "--output-resolution", 2)
