@@ -12,7 +12,13 @@ from ptfce_bids.interfaces.subjects import WriteSessions, WriteSubject
 from ptfce_bids.io.scans import Scan
 from ptfce_bids.outputs.derivatives import ScanFiles, ScanInputs, ScanRecord
 from ptfce_bids.outputs.saving import stored_registration
-from ptfce_bids.workflows.participant import IMAGES, WRITE_NODE, anatomy_node, init_participant_wf
+from ptfce_bids.workflows.participant import (
+    IMAGES,
+    WRITE_NODE,
+    anatomy_node,
+    init_participant_wf,
+    reserve_memory,
+)
 from ptfce_bids.workflows.wiring import given, link
 
 
@@ -41,15 +47,23 @@ def init_subject_wf(
     if files.options.all_sessions:
         workflow = Workflow(name=name)
         _add_sessions(workflow, scans, stored, num_threads)
-        return workflow
+    else:
+        workflow = _init_scan_wf(files, scans[files], stored.get(files), num_threads, name)
+    reserve_memory(workflow, [one.scan.path for one in scans])
+    return workflow
+
+
+def _init_scan_wf(
+    files: ScanFiles, inputs: ScanInputs, stored: ScanRecord | None, num_threads: int, name: str
+) -> Workflow:
     lesion = given(lesion_file=files.scan.lesion and str(files.scan.lesion))
     if stored:
-        workflow = _init_resampling_wf(files, stored[files], lesion, num_threads, name)
+        workflow = _init_resampling_wf(files, stored, lesion, num_threads, name)
     else:
         workflow = init_participant_wf(options=files.options, num_threads=num_threads, name=name)
         workflow.get_node("inputnode").inputs.trait_set(in_file=str(files.scan.path), **lesion)
     write = workflow.get_node(WRITE_NODE)
-    write.inputs.trait_set(files=files, scan_inputs=scans[files])
+    write.inputs.trait_set(files=files, scan_inputs=inputs)
     write.overwrite = True  # it writes outside the work folder, where Nipype cannot see what has changed
     return workflow
 

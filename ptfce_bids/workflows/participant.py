@@ -1,7 +1,13 @@
 """One subject, from a raw scan to the template's space."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
 from nipype import Node, Workflow
 
+from ptfce_bids.core.errors import PtfceError, collecting_warnings
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.interfaces.anatomy import (
     AffineRegistration,
@@ -13,10 +19,15 @@ from ptfce_bids.interfaces.anatomy import (
     ScoreQuality,
 )
 from ptfce_bids.interfaces.subjects import WriteSubject
+from ptfce_bids.io.nifti import read_grid
 from ptfce_bids.workflows.wiring import WARNINGS, ScanNode, fields_node, given, keeping_all_files, link
 
 WRITE_NODE = "write"
-_MEMORY_GB = 1.5  # of the heaviest step, on a head of 1 mm or finer
+_MEMORY_GB = 1.5  # of the heaviest step, on a head of 1 mm or coarser
+# A finer head takes more: 1.0 GB was measured with voxels of 1 mm³, and 2.2 GB with 0.31 mm³.
+_FIXED_GB = 0.6
+_GB_AT_1_MM3 = 0.65
+_FINEST_MM3 = 0.1  # below this, the header is more likely to be in other units
 _TRANSFORMS = ("forward_file", "inverse_file")
 IMAGES = (
     "normalised_file",
@@ -125,3 +136,15 @@ def init_participant_wf(
 
 def anatomy_node(interface: object, name: str, num_threads: int) -> Node:
     return ScanNode(interface, name=name, n_procs=num_threads, mem_gb=_MEMORY_GB)
+
+
+def reserve_memory(workflow: Workflow, scans: Iterable[Path]) -> None:
+    """Tell the scheduler what a subject's steps need for the finest of their ``scans``."""
+    needed = _MEMORY_GB
+    for path in scans:
+        with suppress(PtfceError), collecting_warnings():  # the first node reports a bad header
+            voxel_mm3 = abs(np.linalg.det(read_grid(path).affine[:3, :3]))
+            needed = max(needed, _FIXED_GB + _GB_AT_1_MM3 / max(voxel_mm3, _FINEST_MM3))
+    for node in map(workflow.get_node, workflow.list_node_names()):
+        if isinstance(node, ScanNode):
+            node._mem_gb = needed  # Nipype has no setter

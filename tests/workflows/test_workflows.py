@@ -11,6 +11,7 @@ from scipy import stats
 
 from ptfce_bids import enhance, estimate_smoothness
 from ptfce_bids.workflows import AnalysisOptions, init_enhancement_wf, init_group_wf
+from ptfce_bids.workflows.participant import init_participant_wf, reserve_memory
 from tests.support import BLOB, ROOT, inner_mask, labels, load, only, save, smooth_noise, summary_of
 
 
@@ -108,3 +109,11 @@ def test_the_recipe_of_a_group_level_gives_each_contrast_its_own_result(tmp_path
     )
     assert effect[7, 7, 7] == 1 - 2**-10
     assert noise.max() < 0.95
+
+
+@pytest.mark.parametrize(("spacing", "least", "most"), [(2, 1.5, 1.5), (1, 1.5, 1.5), (0.68, 2.3, 3)])
+def test_a_fine_scan_is_given_the_memory_that_it_takes(tmp_path, spacing, least, most):
+    scan = save(tmp_path / "T1w.nii", np.ones((4, 4, 4)), np.diag([spacing] * 3 + [1]))
+    workflow = init_participant_wf()
+    reserve_memory(workflow, [scan, tmp_path / "missing.nii"])
+    assert least <= workflow.get_node("resample").mem_gb <= most
