@@ -144,7 +144,8 @@ class PatientPlotter:
         if study and (preprocessing := study.preprocessing):
             underlay = Underlay.of(load_template(preprocessing.template).at(preprocessing.output_resolution))
         heights = domain.coordinates(np.flatnonzero(counts))[:, AXIAL]
-        cuts = np.unique(np.quantile(heights, np.linspace(0, 1, 2 * ROW + 2)[1:-1], method="nearest"))
+        spread = np.quantile(heights, np.linspace(0, 1, 2 * ROW + 1)[1:-1], method="nearest")
+        cuts = np.unique([*spread, heights[counts[counts > 0].argmax()]])  # with the commonest place
         planes = [Plane(underlay.frame, AXIAL, float(at)) for at in cuts]
         volume = domain.volume(counts.astype(np.float32))
         return as_figure(*underlay.overlaid(planes, volume, (count_scale(counts),)))

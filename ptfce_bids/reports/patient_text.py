@@ -49,6 +49,8 @@ def finding(comparison: Comparison, findings: PatientFindings) -> str:
         sentences.append(
             _regional_finding(findings.regions, comparison.outcomes.names, comparison.outcomes.measure)
         )
+    if comparison.options.tail != "two":
+        sentences.append(f"The test sought {_SOUGHT[comparison.options.tail]}.")
     return " ".join(sentences)
 
 
