@@ -139,7 +139,7 @@ def test_mixed_templates_and_resolutions_are_refused(study, tmp_path):
 
 
 def test_bad_scans_are_named_and_the_others_finish(demo, tmp_path, monkeypatch):
-    monkeypatch.setattr(dataset, "_SUBJECTS_A_ROUND", 3)
+    monkeypatch.setattr(dataset, "SUBJECTS_A_ROUND", 3)
     raw, out = study = copy_study(demo, tmp_path, 10)
     scans = {number: only(raw, f"sub-{number:02d}/anat/*.gz") for number in (1, 2, 3, 4, 5)}
     scans[1].write_bytes(scans[1].read_bytes()[:50_000])
