@@ -6,6 +6,7 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from ptfce_bids.io.nifti import write_volume
 from ptfce_bids.io.templates import load_template
@@ -216,4 +217,7 @@ def test_a_real_head_at_the_default_1_mm(real_data, tmp_path):
         load(only(tmp_path, "out/**/*res-1_desc-preproc_T1w.nii.gz")),
         load_template().at(1).data,
     )
-    assert np.corrcoef(normalised[template > 0], template[template > 0])[0, 1] > 0.75
+    # The warp leaves the cortex's own folds. A shift of 2 mm gives 0.66 in the brain, and 0.73 deep in it.
+    brain = template > 0
+    for region, least in ((brain, 0.7), (ndimage.binary_erosion(brain, iterations=25), 0.78)):
+        assert np.corrcoef(normalised[region], template[region])[0, 1] > least
