@@ -32,7 +32,7 @@ from ptfce_bids.io.scans import (
     sessions_in_order,
     with_prefix,
 )
-from ptfce_bids.io.tables.session_order import SessionOrder, says_first
+from ptfce_bids.io.tables.session_order import SessionOrder, says_first, sounds_first
 from ptfce_bids.io.tables.text import read_edited_json_quietly
 
 Filters = Mapping[str, Sequence[object]]  # pybids' name of an entity: its accepted values
@@ -257,10 +257,17 @@ def _warn_of_later_sessions(scans: Sequence[Scan]) -> None:
     """Name the scans that come after their subject's first session, or after the cohort's usual one."""
     counts = Counter(scan.session for scan in scans if scan.session)
     usual = [session for session, count in counts.items() if count >= max(2, _USUAL_SESSION * len(scans))]
+    folders = {
+        scan: {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")}
+        for scan in scans
+        if scan.session
+    }
+    courses = set(map(frozenset, folders.values()))
     late = {}
-    for scan in filter(lambda scan: scan.session, scans):
-        own = {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")}
+    for scan, own in folders.items():
         absent = [session for session in usual if session not in own]
+        if sounds_first(str(scan.session)):  # sites name a first visit differently, unless someone has both
+            absent = [one for one in absent if any({one, scan.session} <= course for course in courses)]
         earlier = [*earlier_sessions(scan), *(one for one in absent if says_first([one, str(scan.session)]))]
         if earlier:
             late[scan.subject] = f"{scan.subject} ({scan.session}, not {earlier[0]})"

@@ -84,6 +84,8 @@ def test_a_scan_that_bidsignore_hides_is_owned_up_to(tmp_path):
         (["baseline", "baseline", "baseline:FLAIR year10", "year10"], ("sub-2", "sub-3")),
         (["1 2", "1", "1:FLAIR 2"], ("sub-2",)),
         (["1", "1", "1 2:FLAIR"], ()),
+        (["pre", "pre", "1", "1"], ()),
+        (["0 1", "0", "1"], ("sub-2",)),
         (["behav:FLAIR mri", "mri", "mri"], ()),
         (["20190101", "20200101", "20210101"], ()),
     ],

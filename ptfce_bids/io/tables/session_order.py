@@ -122,6 +122,11 @@ def says_first(labels: Sequence[str]) -> bool:
     return all(_says_earlier(labels[0], other) for other in labels[1:])
 
 
+def sounds_first(label: str) -> bool:
+    """Whether a study might call its first session so, as with ``1``, ``pre`` or ``baseline``."""
+    return _meaning(label).stretch.latest <= _Phase.EARLY
+
+
 def _likeliest_place(label: str) -> tuple[object, ...]:
     meaning = _meaning(label)
     return meaning.stretch.likeliest, meaning.rest, meaning.numbers, natural_key(label)
