@@ -54,8 +54,9 @@ class ScanState:
     @property
     def is_of_earlier_revision(self) -> bool:
         """Whether its image is; or, if that is yet to be made, the registration that it will rest on."""
-        made_by = self.origin or (self.registration and self.registration.inputs)
-        return made_by is not None and is_earlier(made_by.revisions)
+        if self.origin is not None:
+            return is_earlier(self.origin.revisions)
+        return self.registration is not None and is_earlier(self.registration.inputs.revisions)
 
 
 def scan_states(subject: Subject) -> dict[ScanFiles, ScanState]:
