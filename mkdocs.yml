@@ -32,6 +32,7 @@ nav:
   - Guides:
       - models.md
       - choosing-a-test.md
+      - how-to.md
       - longitudinal.md
       - patients.md
       - other-pipelines.md

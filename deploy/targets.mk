@@ -1,4 +1,4 @@
-# The container and the cluster. docs/containers.md and docs/clusters.md say what each target needs.
+# The container and the cluster. CONTRIBUTING.md says what each target needs.
 
 IMAGE ?= ptfce-bids
 

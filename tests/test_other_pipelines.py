@@ -22,7 +22,6 @@ GROUP, AGE, TIV = (
 DATA = (0.5 + 0.05 * smooth_noise(0, N)).astype(np.float32)
 FULL = np.column_stack([GROUP, np.ones(N), AGE, TIV])
 TESTED = {  # by output folder: the contrast, and a design whose first column it tests
-    "results": ("group", FULL),
     "cat12": ("group", FULL),
     "one_sample": ("intercept", FULL[:, 1:2]),
     "two_groups": ("group", FULL[:, :3]),

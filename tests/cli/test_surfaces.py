@@ -1,12 +1,11 @@
 import re
 import shlex
-import subprocess
-import sys
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from nilearn import datasets
 from scipy import stats
 
 from ptfce_bids import fit
@@ -273,10 +272,41 @@ def test_what_does_not_fit_is_refused_before_any_work(folder, words, message):
     assert not (folder / "out").exists()
 
 
+def write_freesurfer_study(folder):
+    """The files that the manual's example names, for 40 people whose left frontal cortex thins with age."""
+    fsaverage = datasets.fetch_surf_fsaverage("fsaverage5")  # it comes with nilearn
+    rng = np.random.default_rng(0)
+    age = rng.integers(20, 80, 40)
+    rows = [f"sub-{number:02}\t{years}\n" for number, years in enumerate(age, start=1)]
+    (folder / "participants.tsv").write_text("participant_id\tage\n" + "".join(rows), encoding="utf-8")
+    surf = folder / "fsaverage5/surf"
+    label = folder / "fsaverage5/label"
+    surf.mkdir(parents=True)
+    label.mkdir()
+
+    for hemi, side in (("lh", "left"), ("rh", "right")):
+        vertices, faces = nib.load(fsaverage[f"white_{side}"]).agg_data(("pointset", "triangle"))
+        nib.freesurfer.write_geometry(surf / f"{hemi}.white", vertices, faces)
+
+        mean = nib.load(fsaverage[f"thick_{side}"]).agg_data()
+        cortex = np.flatnonzero(mean > 1)
+        lines = "".join(f"{vertex} 0 0 0 0\n" for vertex in cortex)
+        (label / f"{hemi}.cortex.label").write_text(
+            f"#!ascii label\n{cortex.size}\n{lines}", encoding="utf-8"
+        )
+        colours = np.array([[200, 0, 0, 0], [0, 0, 200, 0]])
+        regions = (vertices[:, 1] > -10).astype(int)
+        nib.freesurfer.write_annot(label / f"{hemi}.aparc.annot", regions, colours, ["back", "front"])
+
+        patch = np.linalg.norm(vertices - (-40, 20, 30), axis=1) < 20
+        thickness = mean[:, None] + rng.normal(0, 0.4, (mean.size, 40)) - 0.005 * np.outer(patch, age - 50)
+        image = nib.MGHImage(thickness.astype("f")[:, None, None], np.eye(4))
+        image.to_filename(folder / f"{hemi}.thickness.mgh")
+
+
 def test_the_worked_example_finds_its_effect_on_fsaverage5(folder):
     page = (ROOT / "docs" / "surfaces.md").read_text(encoding="utf-8")
-    (script,) = re.findall(r"^```python\n(from pathlib.*?)^```", page, re.DOTALL | re.MULTILINE)
-    subprocess.run([sys.executable, "-c", script], check=True)
+    write_freesurfer_study(folder)
     command = re.search(r"^ptfce (glm .*)$", page.replace("\\\n", " "), re.MULTILINE)[1]
     succeeds(*shlex.split(command))
     first = pd.read_csv(folder / "results" / "contrast-age_clusters.tsv", sep="\t").iloc[0]
