@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+SCRATCH ?= build/figures
 PARALLEL ?= --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The tests start Python hundreds of times, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo docs test test-oldest lint
+.PHONY: install demo docs figures test test-oldest lint
 
 install: $(VENV)/.installed
 
@@ -23,6 +24,10 @@ demo: $(VENV)/.product
 
 docs: $(VENV)/.installed
 	$(VENV)/bin/mkdocs build --strict
+
+# Needs the real data and the peers that docs/benchmarks.md names.
+figures: $(VENV)/.installed
+	$(VENV)/bin/python benchmarks/manual.py $(SCRATCH)
 
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest $(PARALLEL)

@@ -1,80 +1,73 @@
-"""Brain masks against IXI's reference, and what modulation and a larger head do to volumes.
+"""A finished run on IXI with --preset vbm: its brain masks, where age tells, and how smooth it is.
 
-python benchmarks/anatomy.py DERIVATIVES_DIR      (the output folder of a finished run on IXI)
+    python benchmarks/anatomy.py DERIVATIVES_DIR
+
+The cortex is the voxels that have a cortical label in most people after normalisation.
 """
 
-import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
+from lesions import derivative
 from measure import data_folder, print_table
+from real_studies import read_people
+from scipy import ndimage
 
-from ptfce_bids.anatomy.brain_extraction import extract_brain
-from ptfce_bids.anatomy.features import modulate, native_tissues
-from ptfce_bids.anatomy.registration.affine import register_affine
-from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
-from ptfce_bids.anatomy.template import WORKING_MM
-from ptfce_bids.core.volume import Volume
-from ptfce_bids.io.nifti import grid_of, read_mask, read_volume
-from ptfce_bids.io.templates import load_template
+from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.resampling import resample
+from ptfce_bids.io.nifti import read_mask, read_volume
+from ptfce_bids.io.transforms import read_field
 
-HEADS = 4
-SCALE = 1.1
+FIRST_CORTICAL = 100  # of the reference labels
+VOXEL_MM = 2
 
 
-def compare_masks(ixi: Path, derivatives: Path) -> None:
-    scores = {}
-    references = sorted(ixi.glob("derivatives/labels/sub-*/anat/*_dseg.nii.gz"))
-    for path in references:
-        subject = path.parents[1].name
-        found = derivatives / subject / "anat" / f"{subject}_desc-brain_mask.nii.gz"
-        if found.is_file():
-            reference = read_mask(path)
-            mask = read_mask(found, grid_of(reference), path).data
-            scores[subject] = 2 * (mask & reference.data).sum() / (mask.sum() + reference.data.sum())
-    if not scores:
-        sys.exit(f"{derivatives} holds no brain mask of an IXI subject.")
-    worst = min(scores, key=scores.get)
-    row = (
-        f"{len(scores)} of {len(references)}",
-        f"{np.median([*scores.values()]):.3f}",
-        f"{scores[worst]:.3f} ({worst})",
-    )
-    print_table(["Masks", "Median Dice", "Least Dice"], [row])
+def model_map(derivatives: Path, ending: str) -> np.ndarray:
+    return read_volume(next(derivatives.glob(f"group/model-main/*{ending}.nii.gz"))).data
 
 
-def volumes_ml(head: Volume) -> np.ndarray:
-    """Of the brain mask, of the grey matter in the scan, and of the modulated grey matter."""
-    template = load_template()
-    brain, fixed = extract_brain(head, template=template), template.at(WORKING_MM)
-    warp = register_nonlinear(brain.corrected, template, register_affine(brain.corrected, fixed))
-    native = native_tissues(brain.corrected, brain.mask, warp, template).grey
-    modulated = modulate(native, warp.forward, template, WORKING_MM)
-    return np.array([image.data.sum() * image.voxel_mm3 / 1000 for image in (brain.mask, native, modulated)])
+def local_fwhm(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """In mm, from the correlation of each voxel's residuals (people, X, Y, Z) with its neighbours'."""
+    unit = residuals / np.linalg.norm(residuals, axis=0).clip(min=1e-9)
+    core = ndimage.binary_erosion(inside)
+    correlations = [np.sum(unit * np.roll(unit, 1, axis), axis=0)[core] for axis in (1, 2, 3)]
+    widths = VOXEL_MM * np.sqrt(-2 * np.log(2) / np.log(np.clip(correlations, 1e-6, 1 - 1e-6)))
+    return np.exp(np.log(widths).mean(axis=0))
 
 
-def compare_volumes(ixi: Path) -> None:
-    rows = []
-    for path in sorted(ixi.glob("sub-*/anat/*_T1w.nii.gz"))[:HEADS]:
-        head = read_volume(path)
-        _, native, modulated = volumes = volumes_ml(head)
-        brain, _, grey = volumes_ml(Volume(head.data, np.diag([SCALE] * 3 + [1]) @ head.affine)) / volumes
-        rows.append(
-            (
-                path.parents[1].name,
-                f"{native:.0f}",
-                f"{modulated / native - 1:+.1%}",
-                f"{brain:.3f}",
-                f"{grey:.3f}",
-            )
-        )
-    scaled = [f"{what}, head × {SCALE} (ideal {SCALE**3:.3f})" for what in ("Brain", "Grey matter")]
-    print_table(["Subject", "Grey matter, ml", "Change by modulation", *scaled], rows)
+def main(derivatives: Path) -> None:
+    people = read_people(derivatives)
+    dice = []
+    maps = []
+    cortex = 0
+    for label in people.index:
+        labels = read_volume(derivative(data_folder() / "ixi/derivatives/labels", label, "dseg"))
+        reference = labels.data > 0
+        mask = read_mask(derivative(derivatives, label, "brain_mask")).data
+        dice.append(2 * (mask & reference).sum() / (mask.sum() + reference.sum()))
+        grey = read_volume(derivative(derivatives, label, "label-GM"))
+        maps.append(smooth(grey, 8).data)
+        forward = read_field(derivative(derivatives, label, "from-T1w"))
+        cortex += resample(labels, forward, grey, order=0).data >= FIRST_CORTICAL
+    falling = model_map(derivatives, "contrast-age_stat-z_desc-significant_statmap") < 0
+    design = np.column_stack([np.ones(len(people)), people.age, people.sex == "M", people.icv])
+    annihilator = np.float32(np.eye(len(people)) - design @ np.linalg.pinv(design))
+    widths = local_fwhm(np.tensordot(annihilator, maps, 1), model_map(derivatives, "analysis_mask") > 0)
+    centiles = ", ".join(f"{width:.0f}" for width in np.percentile(widths, [5, 50, 95]))
+    rows = [
+        (
+            "Dice of the brain masks with the reference",
+            f"Median {np.median(dice):.3f}, least {min(dice):.3f}",
+        ),
+        (
+            "Share of the cortex that falls significantly with age",
+            f"{falling[cortex > len(people) / 2].mean():.0%}",
+        ),
+        ("Local FWHM of the residuals at its 5th, 50th and 95th centiles, mm", centiles),
+    ]
+    print_table(("Measure", "Result"), rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("derivatives", type=Path)
-    compare_masks(data_folder() / "ixi", parser.parse_args().derivatives)
-    compare_volumes(data_folder() / "ixi")
+    main(Path(sys.argv[1]))

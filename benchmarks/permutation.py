@@ -84,12 +84,12 @@ def main():
     rows = [
         ("Ours, hybrid", hybrid),
         ("Ours, eTFCE", exact_tfce),
-        ("The `tfce` package (extrapolated)", time_tfce_package(data, mask, design, threads)),
-        ("nilearn `permuted_ols(tfce=True)` (extrapolated)", time_nilearn(data, mask, design, threads)),
+        ("The `tfce` package", time_tfce_package(data, mask, design, threads)),
+        ("nilearn `permuted_ols(tfce=True)`", time_nilearn(data, mask, design, threads)),
     ]
     print(f"{SUBJECTS} subjects, {mask.sum():,} voxels, {threads} threads\n")
     print_table(
-        ["Program", f"Seconds for {PERMUTATIONS:,} permutations", "Times our hybrid", "Times our eTFCE"],
+        ["Program", "Seconds", "Times our hybrid", "Times our eTFCE"],
         [(name, f"{time:.1f}", f"{time / hybrid:.1f}", f"{time / exact_tfce:.1f}") for name, time in rows],
     )
 

@@ -1,6 +1,6 @@
 """Studies made of real IXI brains, in which the truth is known.
 
-    ptfce-bids $PTFCE_BIDS_TEST_DATA/ixi DERIVATIVES_DIR participant --output-resolution 2 --feature gm
+    ptfce-bids $PTFCE_BIDS_TEST_DATA/ixi DERIVATIVES_DIR participant --preset vbm
 
 Each feature is prepared as the group level does it, and every second voxel on each axis is kept, for speed.
 """
@@ -8,9 +8,8 @@ Each feature is prepared as the group level does it, and every second voxel on e
 import json
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import nibabel as nib
 import numpy as np
@@ -18,13 +17,15 @@ import pandas as pd
 from measure import data_folder
 
 from ptfce_bids import DataWarning, fit
+from ptfce_bids.analysis.plan import resolve
 from ptfce_bids.anatomy.features import scale_intensity
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.volume import Volume
+from ptfce_bids.design.building import design_for_images
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.inference.correction import wilson_interval
 from ptfce_bids.inference.domains.grid import VoxelGrid
-from ptfce_bids.io.nifti import read_volume
+from ptfce_bids.io.nifti import InMemory, read_volume
 from ptfce_bids.io.templates import load_template
 
 ENDINGS = {"t1w": "desc-preproc_T1w", "gm": "label-GM_desc-modulated_probseg"}
@@ -35,7 +36,7 @@ LEVEL = 10.0  # added to residuals, which as images would otherwise pass through
 class Brains:
     people: pd.DataFrame  # age, sex and icv
     values: np.ndarray  # people by mask voxels
-    residuals: np.ndarray  # of age and sex
+    residuals: np.ndarray  # of age, sex and head size
     mask: nib.Nifti1Image
 
     @property
@@ -45,6 +46,18 @@ class Brains:
     @cached_property
     def domain(self):
         return VoxelGrid(Volume(self.inside, self.mask.affine))
+
+    @cached_property
+    def places(self):
+        """Of the mask's voxels, in mm."""
+        return nib.affines.apply_affine(self.mask.affine, np.argwhere(self.inside))
+
+    def plan(self, table, options):
+        """The product's test of the only contrast in these options."""
+        stand_in = InMemory(self.mask, "a stand-in")
+        _, design = design_for_images([stand_in], table, options, lambda _: len(table))
+        (test,) = resolve(design, options).tests.values()
+        return test
 
     def fit(self, rows, table, formula, **options):
         """The product's own analysis of these rows of values."""
@@ -57,14 +70,19 @@ class Brains:
             return fit(images, table, formula, mask=self.mask, threads=1, **options)
 
 
+def read_people(derivatives):
+    """The age, sex and head size of each person whose age is known, by their label."""
+    people = pd.read_csv(data_folder() / "ixi/participants.tsv", sep="\t", index_col=0)
+    people = people[["age", "sex"]].dropna()
+    records = (next(derivatives.glob(f"{label}/anat/*_quality.json")).read_text() for label in people.index)
+    return people.assign(icv=[json.loads(one)["summary"]["quality"]["brain_volume_ml"] for one in records])
+
+
 @cache
 def load_brains(derivatives, feature, fwhm=None):
-    people = pd.read_csv(data_folder() / "ixi/participants.tsv", sep="\t", index_col=0)[
-        ["age", "sex"]
-    ].dropna()
-    records = (next(derivatives.glob(f"{label}/anat/*_quality.json")).read_text() for label in people.index)
-    people["icv"] = [json.loads(record)["summary"]["quality"]["brain_volume_ml"] for record in records]
-    template, images = load_template().mask_at(2), []
+    people = read_people(derivatives)
+    template = load_template().mask_at(2)
+    images = []
     for label in people.index:
         paths = list(derivatives.glob(f"{label}/anat/*_res-2_{ENDINGS[feature]}.nii.gz"))
         if not paths:
@@ -77,17 +95,14 @@ def load_brains(derivatives, feature, fwhm=None):
     values = np.array([image[inside] for image in images])
     box = tuple(slice(indices.min(), indices.max() + 1) for indices in np.nonzero(inside))
     affine = template.affine @ nib.affines.from_matvec(2 * np.eye(3), [2 * part.start for part in box])
-    residuals = residuals_of(values, np.column_stack([np.ones(len(people)), people.age, people.sex == "M"]))
+    design = np.column_stack([np.ones(len(people)), people.age, people.sex == "M", people.icv])
+    residuals = (values - design @ np.linalg.lstsq(design, values)[0]).astype(np.float32)
     return Brains(
         people.reset_index(drop=True),
         values,
         residuals,
         nib.Nifti1Image(inside[box].astype(np.uint8), affine),
     )
-
-
-def residuals_of(values, design):
-    return (values - design @ np.linalg.lstsq(design, values)[0]).astype(np.float32)
 
 
 def draw_groups(brains, rng, sizes, spreads=None):
@@ -103,17 +118,9 @@ def draw_groups(brains, rng, sizes, spreads=None):
     return brains.residuals[chosen] * np.float32(spreads or [1] * len(sizes))[codes, None], table
 
 
-def repeat(study, count, seed, processes):
+def repeat(study, count, seed):
     """The results of ``study(rng)``, each with a generator of its own."""
-    seeds = np.random.SeedSequence(seed).spawn(count)
-    if processes == 1:
-        return [_run(study, one) for one in seeds]
-    with ProcessPoolExecutor(processes) as pool:
-        return list(pool.map(partial(_run, study), seeds, chunksize=10))
-
-
-def _run(study, seed):
-    return study(np.random.default_rng(seed))
+    return [study(np.random.default_rng(one)) for one in np.random.SeedSequence(seed).spawn(count)]
 
 
 def rate(outcomes):

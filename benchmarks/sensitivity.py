@@ -1,135 +1,98 @@
-"""How often each method finds an effect that is planted in real residuals. See real_studies.py for the data.
+"""How often each method finds an effect planted in real grey matter. See real_studies.py for the data.
 
-    python benchmarks/sensitivity.py DERIVATIVES_DIR [--studies 200] [--figure FILE.png]
-    python benchmarks/sensitivity.py DERIVATIVES_DIR --nulls      # sign flips beside permutation
+    python benchmarks/sensitivity.py DERIVATIVES_DIR [--studies 100]
 
 A study has 20 against 20 people, and finds its effect if a voxel inside it is significant. The effect is d
-residual standard deviations at each voxel, in spheres that each study places at random,
-away from the mask's edge. Grey matter is adjusted for head size.
+residual standard deviations at each voxel, in spheres that each study places at random, away from the mask's
+edge. The members of the combined method share its resamples; --thorough checks each decision against fit().
 """
 
 import argparse
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
+from error_rates import smoothness_of
 from measure import print_table
-from real_studies import draw_groups, load_brains, repeat, residuals_of
+from real_studies import draw_groups, load_brains, repeat
 from scipy.spatial import KDTree
 
+from ptfce_bids.core.methods import EnhancementOptions
+from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.inference.contrast_test import Observations
+from ptfce_bids.inference.correction import correct
+from ptfce_bids.inference.enhancement.scores import Scorer
+
 SHAPES = {  # the number of spheres, their radius in mm, and d
-    "6 mm": (1, 6, 1.6),
-    "14 mm": (1, 14, 1.0),
-    "8 of 10 mm": (8, 10, 0.9),
-    "35 mm": (1, 35, 0.6),
+    "One of 6 mm, d = 1.6": (1, 6, 1.6),
+    "One of 14 mm, d = 1.0": (1, 14, 1.0),
+    "Eight of 10 mm, d = 0.9": (8, 10, 0.9),
+    "One of 35 mm, d = 0.6": (1, 35, 0.6),
 }
-SINGLE = ("voxel", "hybrid", "tfce", "cluster-extent")
-FORMULAS = {"t1w": "group + age + sex", "gm": "group + age + sex + icv"}
+METHODS = ("combined", "hybrid", "tfce", "cluster-extent", "voxel")
+FORMULA = "group + age + sex + icv"
+GROUP_SIZE = 20
+RESAMPLES = 100
 
 
-@cache
-def ground(derivatives, feature, radius):
-    """Each voxel's place and residual SD, and the half of the places where a sphere holds most voxels."""
-    brains = load_brains(derivatives, feature)
-    places = nib.affines.apply_affine(brains.mask.affine, np.argwhere(brains.inside))
-    held = KDTree(places).query_ball_point(places[::7], radius, return_length=True)
-    head_size = residuals_of(
-        brains.people[["icv"]].to_numpy(),
-        np.column_stack([np.ones(len(brains.people)), brains.people.age, brains.people.sex == "M"]),
-    )
-    residuals = residuals_of(brains.residuals, head_size) if "icv" in FORMULAS[feature] else brains.residuals
-    return places, residuals.std(axis=0), places[::7][held >= np.median(held)]
+def deep_places(brains, radius):
+    """The half of the places where a sphere holds most voxels."""
+    some = brains.places[::7]
+    held = KDTree(brains.places).query_ball_point(some, radius, return_length=True)
+    return some[held >= np.median(held)]
 
 
-def study(derivatives, feature, shape, sizes, tests, rng):
-    """Whether each test, given as options of fit(), finds the same planted effect."""
-    brains, (count, radius, d) = load_brains(derivatives, feature), shape
-    places, deviations, deep = ground(derivatives, feature, radius)
-    centres = rng.choice(deep, count)
-    planted = (np.linalg.norm(places[:, None] - centres, axis=2) <= radius).any(axis=1)
-    rows, table = draw_groups(brains, rng, sizes)
-    rows[: sizes[0]] += d * planted * deviations
-    seed = int(rng.integers(2**31))
-    fits = (
-        brains.fit(rows, table, FORMULAS[feature], contrasts=["group"], seed=seed, **test) for test in tests
-    )
-    return [
-        np.asarray(one.contrasts["group"].significant.dataobj)[brains.inside][planted].any() for one in fits
-    ]
-
-
-def shares(arguments, feature, shape, sizes, tests):
-    tests = [test | {"permutations": arguments.permutations} for test in tests]
-    one = partial(study, arguments.derivatives, feature, shape, sizes, tests)
-    return np.mean(repeat(one, arguments.studies, arguments.seed, arguments.processes), axis=0)
-
-
-def compare_methods(arguments):
+def significant_by_method(brains, rows, table, options):
+    test = brains.plan(table, options)
+    data = Observations(rows)
+    z = np.float32(test.fit(data).z)
+    smoothness = smoothness_of(brains.domain, rows, test)
+    decide = partial(correct, alpha=options.alpha, fwe="bonferroni")
     found = {}
-
-    def row(feature, name):
-        tests = [{"method": method} for method in (*SINGLE, "combined")]
-        *single, combined = found[feature, name] = shares(arguments, feature, SHAPES[name], (20, 20), tests)
-        return (
-            feature,
-            name,
-            *(f"{share:.1%}" for share in (*single, combined)),
-            f"{combined / max(single):.2f}",
-        )
-
-    rows = (row(feature, name) for feature in arguments.features for name in SHAPES)
-    print_table(["Feature", "Spheres", *SINGLE, "combined", "Combined over the best"], rows)
-    if arguments.figure:
-        draw(found, arguments.figure)
+    for name in ("hybrid", "combined"):
+        scorer = Scorer(brains.domain, smoothness, EnhancementOptions(name))
+        scores = scorer.scores(z)
+        nulls = test.null(data, scorer, None, options.permutation())
+        found[name] = decide(scores, smoothness, scorer.options, *nulls).significant
+    for index, member in enumerate(scorer.options.members):
+        own = [replace(null, maxima=null.maxima[:, index]) for null in nulls]
+        found[member] = decide(scores[index], smoothness, EnhancementOptions(member), *own).significant
+    return found
 
 
-def compare_nulls(arguments):
-    tests = [{}, {"resampling": "flip"}, {"resampling": "permute"}]
-    rows = (
-        (
-            f"{sizes[0]} against {sizes[1]}",
-            *(f"{share:.1%}" for share in shares(arguments, "gm", (1, 14, d), sizes, tests)),
-        )
-        for sizes, d in (((20, 20), 1.1), ((12, 48), 1.1), ((8, 8), 2.0))
-    )
-    print_table(["Design", "Default test", "Flips alone", "Permutation"], rows)
-
-
-def draw(found, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 3.4), dpi=110, layout="constrained")
-    features = list(dict.fromkeys(feature for feature, _ in found))
-    panels = figure.subplots(1, len(features), sharey=True, squeeze=False)[0]
-    colours = ("#999999", "#e69f00", "#56b4e9", "#009e73", "#14263c")
-    for axes, feature in zip(panels, features, strict=True):
-        for index, (method, colour) in enumerate(zip((*SINGLE, "combined"), colours, strict=True)):
-            heights = [100 * found[feature, name][index] for name in SHAPES]
-            bars = axes.bar(
-                np.arange(len(SHAPES)) + 0.17 * (index - 2), heights, 0.16, color=colour, label=method
-            )
-            axes.bar_label(bars, fmt="%.0f", fontsize=7)
-        axes.set_xticks(range(len(SHAPES)), list(SHAPES))
-        axes.set(title=feature, xlabel="Radius of the planted spheres", ylim=(0, 100))
-        axes.spines[["top", "right"]].set_visible(False)
-    panels[0].set_ylabel("Studies that find the effect, %")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(path)
+def study(brains, shape, deep, thorough, rng):
+    """Whether each method finds the same planted effect."""
+    count, radius, d = shape
+    centres = rng.choice(deep, count)
+    planted = (np.linalg.norm(brains.places[:, None] - centres, axis=2) <= radius).any(axis=1)
+    rows, table = draw_groups(brains, rng, (GROUP_SIZE, GROUP_SIZE))
+    rows[:GROUP_SIZE, planted] += d * brains.residuals[:, planted].std(axis=0)
+    settings = {"contrasts": ("group",), "permutations": RESAMPLES, "seed": int(rng.integers(2**31))}
+    significant = significant_by_method(brains, rows, table, AnalysisOptions(formula=FORMULA, **settings))
+    if thorough:
+        for method in METHODS:
+            result = brains.fit(rows, table, FORMULA, method=method, **settings)
+            assert result.contrasts["group"].n_significant == significant[method].sum()
+    return [significant[method][planted].any() for method in METHODS]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("derivatives", type=Path, metavar="DERIVATIVES_DIR")
-    parser.add_argument("--studies", type=int, default=200)
-    parser.add_argument("--permutations", type=int, default=100)
-    parser.add_argument("--features", nargs="+", default=["t1w", "gm"])
-    parser.add_argument("--nulls", action="store_true")
-    parser.add_argument("--figure", type=Path)
+    parser.add_argument("--studies", type=int, default=100)
+    parser.add_argument("--thorough", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--processes", type=int, default=1)
     arguments = parser.parse_args()
-    (compare_nulls if arguments.nulls else compare_methods)(arguments)
+    brains = load_brains(arguments.derivatives, "gm")
+
+    def row(name):
+        shape = SHAPES[name]
+        one = partial(study, brains, shape, deep_places(brains, shape[1]), arguments.thorough)
+        shares = np.mean(repeat(one, arguments.studies, arguments.seed), axis=0)
+        return name, *(f"{share:.0%}" for share in shares)
+
+    print_table(["Spheres and their radius", *(f"`{method}`" for method in METHODS)], map(row, SHAPES))
 
 
 if __name__ == "__main__":

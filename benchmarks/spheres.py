@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from tests.inference.meshes import gaussian_fields, mesh_of, sphere
+from tests.inference.meshes import gaussian_fields, sphere
 from tests.surfaces import mesh_gifti, stack
 
-__all__ = ["gaussian_fields", "mesh_gifti", "mesh_of", "sphere", "stack"]
+__all__ = ["gaussian_fields", "mesh_gifti", "sphere", "stack"]

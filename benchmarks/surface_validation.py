@@ -1,10 +1,8 @@
-"""The theory on a sphere; false positives and power on real hippocampal thickness.
+"""False positives on real hippocampal thickness.
 
-    python benchmarks/surface_validation.py {sphere,null,power} [--studies N]
+    python benchmarks/surface_validation.py [--studies 400]
 
-A study splits the 22 men into two random groups, and tests both hemispheres through fit() with 40 resamples,
-two-sided at 5%. For power, one group gains a patch at a random place on the left, of d residual SDs. A study
-counts if a vertex inside the patch is significant.
+A study splits the 22 men into two random groups, and tests both hemispheres through fit(), two-sided at 5%.
 """
 
 import argparse
@@ -13,106 +11,35 @@ import warnings
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from error_rates import RESAMPLES
 from measure import data_folder, print_table
-from spheres import gaussian_fields, mesh_of, sphere, stack
+from real_studies import rate
+from spheres import stack
 
 from ptfce_bids import DataWarning, fit
-from ptfce_bids.inference.correction import wilson_interval
-from ptfce_bids.inference.domains.random_fields import extent_rate
-
-METHODS = ("hybrid", "tfce", "voxel")
-PATCHES = {"Small: radius 1.5 mm, d = 2": (1.5, 2.0), "Large: radius 7 mm, d = 1": (7.0, 1.0)}
-HEIGHTS = (2.5, 3.0, 3.5)
-
-
-def on_sphere(count):
-    vertices, faces = sphere(40_000, 70, jitter=0.3)
-    mesh, rng, rows = mesh_of(vertices, faces), np.random.default_rng(0), []
-    for fwhm in (6, 10, 16):
-        maps = gaussian_fields(rng, vertices, fwhm, count)
-        measured = mesh.smoothness(maps[:20] - maps[:20].mean(axis=0), 19, 1).fwhm_voxels[0]
-        theory = 1 / (extent_rate(np.array(HEIGHTS), 2) * 4 * np.log(2) / fwhm**2)
-        areas = [
-            np.mean([mesh.extent(points) for z in maps for points in mesh.components(z > h, 26)])
-            for h in HEIGHTS
-        ]
-        rows.append([fwhm, f"{measured:.2f}", *(f"{ratio:.2f}" for ratio in areas / theory)])
-    print(f"{count} fields; edges of {mesh.edges.mean_length:.1f} mm\n")
-    print_table(
-        ["True FWHM, mm", "Estimated", *(f"Mean area over the theory's, Z > {h}" for h in HEIGHTS)], rows
-    )
-
-
-class Hippocampus:
-    def __init__(self):
-        folder = data_folder() / "hippocampus"
-        self.mesh = nib.load(folder / "midthickness.surf.gii")
-        self.sides = [
-            np.array([nib.load(path).agg_data() for path in sorted(folder.glob(f"*hemi-{side}*"))])
-            for side in "LR"
-        ]
-        self.places = self.mesh.agg_data("pointset")
-        areas = mesh_of(self.places, self.mesh.agg_data("triangle")).areas
-        self.chances = areas / areas.sum()
-
-    def study(self, seed, method, radius=0.0, d=0.0):
-        """The result, and the patch."""
-        rng, (left, right) = np.random.default_rng(seed), self.sides
-        group = rng.permutation(len(left)) % 2
-        centre = self.places[rng.choice(len(self.places), p=self.chances)]
-        patch = np.linalg.norm(self.places - centre, axis=1) < radius
-        left = left + d * np.outer(group, patch * left.std(axis=0, ddof=1)) * (left != 0)
-        table = pd.DataFrame({"group": np.array(["a", "b"])[group]})
-        options = {"method": method, "permutations": 40, "seed": seed, "threads": 1}
-        return fit([(stack(left), stack(right))], table, "group", mesh=self.mesh, **options), patch
-
-
-def rate(hits):
-    low, high = wilson_interval(int(sum(hits)), len(hits))
-    return f"{np.mean(hits):.1%} ({low:.1%} to {high:.1%})"
 
 
 def null_rows(count):
-    data = Hippocampus()
-    for method in METHODS:
-        found = [data.study(seed, method)[0].summary["contrasts"]["group"] for seed in range(count)]
-        analytic = [one["n_significant_analytic"] for one in found]
-        yield (
-            method,
-            rate([one["n_significant"] > 0 for one in found]),
-            "" if None in analytic else rate(np.array(analytic) > 0),
-        )
+    folder = data_folder() / "hippocampus"
+    mesh = nib.load(folder / "midthickness.surf.gii")
+    sides = [sorted(folder.glob(f"*hemi-{side}*")) for side in "LR"]
+    images = tuple(stack(np.array([nib.load(path).agg_data() for path in paths])) for paths in sides)
 
+    def has_finding(method, seed):
+        group = np.random.default_rng(seed).permutation(len(sides[0])) % 2
+        table = pd.DataFrame({"group": np.array(["a", "b"])[group]})
+        options = {"method": method, "permutations": RESAMPLES[method], "seed": seed, "threads": 1}
+        return fit([images], table, "group", mesh=mesh, **options).contrasts["group"].n_significant > 0
 
-def power_rows(count):
-    data = Hippocampus()
-
-    def detects(*arguments):
-        result, patch = data.study(*arguments)
-        return result.contrasts["group"].significant[0].agg_data()[patch].any()
-
-    for name, effect in PATCHES.items():
-        yield (
-            name,
-            *(
-                f"{np.mean([detects(seed, method, *effect) for seed in range(count)]):.0%}"
-                for method in METHODS
-            ),
-        )
+    for method in RESAMPLES:
+        yield f"`{method}`", rate([has_finding(method, seed) for seed in range(count)])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=("sphere", "null", "power"))
-    parser.add_argument("--studies", type=int, help="default: 500 fields, 1,000 null studies, 200 for power")
-    arguments = parser.parse_args()
+    parser.add_argument("--studies", type=int, default=400)
     warnings.simplefilter("ignore", DataWarning)
-    if arguments.part == "sphere":
-        on_sphere(arguments.studies or 500)
-    elif arguments.part == "null":
-        print_table(["Method", "By resampling", "Analytic"], null_rows(arguments.studies or 1000))
-    else:
-        print_table(["Patch", *METHODS], power_rows(arguments.studies or 200))
+    print_table(["Method", "With a finding"], null_rows(parser.parse_args().studies))
 
 
 if __name__ == "__main__":

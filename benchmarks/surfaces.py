@@ -1,21 +1,18 @@
-"""Speed and memory on two hemispheres, with 100 synthetic subjects.
+"""Speed on two hemispheres, with 100 synthetic subjects.
 
-    python benchmarks/surfaces.py [--threads 2] [--vertices 32492] [--large 163842]
+    python benchmarks/surfaces.py [--threads 2] [--vertices 32492]
 
 Speed is of 1,000 two-sided resamples, beside the tfce package. Ours is all of fit(), from images in memory to
 clusters. The peer's is only its permutations, from the difference between two shorter runs.
-Memory is the peak of the whole `ptfce glm` on FreeSurfer stacks, with smoothing and the report.
 """
 
 import argparse
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import tfce
-from measure import best_time, print_table, run_command
+from measure import best_time, print_table
 from spheres import gaussian_fields, mesh_gifti, sphere, stack
 from threadpoolctl import threadpool_limits
 
@@ -67,51 +64,20 @@ def time_tfce_package(vertices, faces, data, table, threads):
         return (best_time(lambda: run(11), 2) - best_time(lambda: run(1), 2)) / (10 * batch) * RESAMPLES
 
 
-def measure_memory(count, threads):
-    vertices, faces, data, table = make_study(count)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for side, maps in zip(("lh", "rh"), data, strict=True):
-            stack(maps).to_filename(folder / f"{side}.thickness.mgh")
-            mesh_gifti(vertices, faces).to_filename(folder / f"{side}.surf.gii")
-        table.to_csv(folder / "table.tsv", sep="\t", index=False)
-        inputs = [
-            *sorted(folder.glob("*.mgh")),
-            "--mesh",
-            *sorted(folder.glob("*.gii")),
-            "--table",
-            folder / "table.tsv",
-        ]
-        model = ["--formula", FORMULA, "--contrast", "score", "--fwhm", 10, "--nprocs", threads]
-        return run_command("tools", "glm", *inputs, *model, "-o", folder / "results")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--vertices", type=int, default=32_492, help="of a hemisphere, for speed; 0 skips it")
-    parser.add_argument("--large", type=int, default=163_842, help="and for memory; 0 skips it")
+    parser.add_argument("--vertices", type=int, default=32_492, help="of a hemisphere")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "The mesh is a sphere")
-    if arguments.vertices:
-        study = make_study(arguments.vertices)
-        peer = time_tfce_package(*study, arguments.threads)
-        ours = {
-            f"Ours, {method}": time_ours(*study, method, arguments.threads) for method in ("hybrid", "tfce")
-        }
-        print(f"Two hemispheres of {arguments.vertices:,} vertices, {arguments.threads} threads\n")
-        print_table(
-            ["Program", f"Seconds for {RESAMPLES:,} resamples", "Times as fast as the `tfce` package"],
-            [
-                (name, f"{time:.1f}", f"{peer / time:.1f}")
-                for name, time in (ours | {"The `tfce` package (extrapolated)": peer}).items()
-            ],
-        )
-    if arguments.large:
-        seconds, gb = measure_memory(arguments.large, arguments.threads)
-        print(
-            f"Two hemispheres of {arguments.large:,} vertices: {seconds:.0f} s, and {gb:.2f} GB at the peak"
-        )
+    study = make_study(arguments.vertices)
+    seconds = {f"Ours, `{name}`": time_ours(*study, name, arguments.threads) for name in ("hybrid", "tfce")}
+    peer = time_tfce_package(*study, arguments.threads)
+    seconds["The `tfce` package"] = peer
+    print_table(
+        ["Program", "Seconds", "Times as fast as the `tfce` package"],
+        [(name, f"{time:.1f}", f"{peer / time:.1f}") for name, time in seconds.items()],
+    )
 
 
 if __name__ == "__main__":

@@ -1,23 +1,18 @@
-"""Is the cortical thickness right? Against FreeSurfer, rescans, planted thinning, faults and two peers.
+"""Is the cortical thickness right? Against FreeSurfer, rescans, planted thinning and faults.
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/thickness.py [PART ...]
 
-The parts are agreement, rescans, thinning, faults, command, and peers and block, which need the peers.
+The parts are agreement, rescans, thinning and faults.
 """
 
-import os
-import resource
 import sys
-import tempfile
-import time
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from artefacts import FAULTS, cropped
-from measure import data_folder, print_table, run_command
+from measure import data_folder, print_table
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
@@ -27,15 +22,14 @@ from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import Warp, register_nonlinear
 from ptfce_bids.anatomy.segmentation import Tissues
 from ptfce_bids.anatomy.thickness.cerebrum import segment_cerebrum
-from ptfce_bids.anatomy.thickness.projection import CentralSurface, project_thickness
+from ptfce_bids.anatomy.thickness.projection import project_thickness
 from ptfce_bids.anatomy.thickness.regions import region_means
-from ptfce_bids.anatomy.thickness.vertices import measure_thickness, sample_surface
+from ptfce_bids.anatomy.thickness.vertices import measure_thickness
 from ptfce_bids.core.errors import collecting_warnings
-from ptfce_bids.core.surface import vertex_normals
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.fields import displace
 from ptfce_bids.image.filters import smooth
-from ptfce_bids.image.grids import crop, regrid
+from ptfce_bids.image.grids import regrid
 from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
 
@@ -49,7 +43,6 @@ GYRI = {
     "1113": ("supramarginal_R", (194,)),
 }
 THINNING_MM, SCAN_BLUR_MM = 0.2, 1.6
-BLOCK = (slice(10, 58), slice(70, 118), slice(70, 118))  # of the left hemisphere: DiReCT is too slow for more
 TEMPLATE = load_template()
 
 
@@ -114,7 +107,7 @@ def against_freesurfer(regions: dict[str, pd.Series]) -> list[object]:
 
 def agreement() -> None:
     everyone = list(freesurfer().index)
-    groups = {"All": everyone, "Tuned": TUNED, "Others": [one for one in everyone if one not in TUNED]}
+    groups = {"All": everyone, "Not tuned on": [one for one in everyone if one not in TUNED]}
     rows = [
         (name, *against_freesurfer({one: measured(one).regions for one in people}))
         for name, people in groups.items()
@@ -173,97 +166,14 @@ def faults() -> None:
         values = FAULTS[name](head.data, head.spacing, np.random.default_rng(0)) * (head.data != 0)
         return Volume(values.astype(np.float32), head.affine)
 
-    people, rows = ("1002", "guys"), []
+    rows = []
     for name in (*FAULTS, "1.5 mm voxels", "2 mm voxels"):
-        changes = pd.concat(
-            measure(spoilt(scan_of(one), name)).regions - measured(one).regions for one in people
-        )
+        changes = measure(spoilt(scan_of("1002"), name)).regions - measured("1002").regions
         rows.append((name, f"{changes.mean():+.2f}", f"{changes.std():.2f}"))
     print_table(("Fault", "Mean change, mm", "Its SD over regions"), rows)
 
 
-def by_cat(white: Volume, tissue: Volume) -> np.ndarray:
-    import cat_surf
-
-    labels = np.asfortranarray(1 + tissue.data.clip(0, 1) + white.data.clip(0, 1), np.float32)
-    return cat_surf.vol_thickness_pbt(labels, white.spacing)[0]
-
-
-def by_direct(white: Volume, tissue: Volume) -> np.ndarray:
-    import ants
-
-    in_white = white.data.clip(0, 1)
-    in_grey = (tissue.data.clip(0, 1) - in_white).clip(min=0)
-    labels = 1 + np.argmax([1 - in_grey - in_white, in_grey, in_white], axis=0)
-    images = (ants.from_numpy(part.astype(np.float32)) for part in (labels, in_grey, in_white))
-    return ants.kelly_kapowski(*images, its=45, r=0.025, m=1.5).numpy()
-
-
-PROGRAMS = {"ptfce-bids": None, "cat-surf": by_cat}
-
-
-def with_peer(peer, white: Volume, tissue: Volume) -> tuple[CentralSurface, float]:
-    """Our central surface with a peer's thickness, or with our own for None; and the CPU seconds."""
-    start = time.process_time()
-    image = peer(white, tissue) if peer else None
-    seconds = time.process_time() - start
-    central, _ = project_thickness(white, tissue)
-    if image is None:
-        return central, time.process_time() - start
-    voxels = apply_affine(np.linalg.inv(white.affine), central.points).T
-    return CentralSurface(
-        central.points, central.normals, ndimage.map_coordinates(image, voxels, order=0)
-    ), seconds
-
-
-def peers() -> None:
-    regions, seconds = {name: {} for name in PROGRAMS}, {name: [] for name in PROGRAMS}
-    for person in freesurfer().index:
-        one = measured(person)
-        shares = segment_cerebrum(one.tissues, one.warp.inverse, TEMPLATE)
-        normals = vertex_normals(one.vertices, TEMPLATE.cortex.surface.faces)
-        for name, peer in PROGRAMS.items():
-            central, took = with_peer(peer, *shares)
-            values = sample_surface(central.select(central.thickness > 0), one.vertices, normals)
-            regions[name][person] = in_regions(values)
-            seconds[name].append(took)
-    rows = [
-        (name, f"{np.median(seconds[name]):.1f}", *against_freesurfer(regions[name])) for name in PROGRAMS
-    ]
-    print_table(("Whole brains", "CPU seconds", *AGREEMENT), rows)
-
-
-def block() -> None:
-    one = measured("1002")
-    shares = [crop(share, BLOCK) for share in segment_cerebrum(one.tissues, one.warp.inverse, TEMPLATE)]
-    ours, _ = with_peer(None, *shares)
-    rows = []
-    for name, peer in (PROGRAMS | {"DiReCT": by_direct}).items():
-        central, took = with_peer(peer, *shares)
-        known = central.thickness > 0
-        r = np.corrcoef(central.thickness[known], ours.thickness[known])[0, 1]
-        rows.append((name, f"{took:.2f}", f"{central.thickness[known].mean():.2f}", f"{r:.2f}"))
-    print_table(("A block of 48 mm", "CPU seconds", "Mean, mm", "r with ours, point by point"), rows)
-
-
-def command() -> None:
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        scan = Path(scratch, "bids/sub-1/anat/sub-1_T1w.nii.gz")
-        scan.parent.mkdir(parents=True)
-        scan.symlink_to(data_folder().absolute() / "heads/guys_T1w.nii.gz")
-        for turn, feature in enumerate(("gm", "thickness") * 2):
-            before = resource.getrusage(resource.RUSAGE_CHILDREN)
-            options = ("participant", "--skip-bids-validation", "--nprocs=1", "--feature", feature)
-            _, peak = run_command("app", scan.parents[2], Path(scratch, str(turn)), *options)
-            after = resource.getrusage(resource.RUSAGE_CHILDREN)
-            cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-            rows.append((feature, f"{cpu:.1f}", f"{peak:.2f}"))
-    print_table(("A head of 1 mm", "CPU seconds", "Peak memory, GB"), rows)
-
-
 if __name__ == "__main__":
-    os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = "1"
-    parts = {part.__name__: part for part in (agreement, rescans, thinning, faults, peers, block, command)}
+    parts = {part.__name__: part for part in (agreement, rescans, thinning, faults)}
     for name in sys.argv[1:] or parts:
         parts[name]()
