@@ -33,9 +33,9 @@ from ptfce_bids.io.tables.sheets import read_delimited_quietly
 
 # Of the bundled atlases' outlines. Once it is raised, earlier derivatives have their volumes measured again.
 ATLAS_REVISION = 3
-_FIRST_REACH_MM = 4.0
+_INITIAL_RADIUS_MM = 4.0
 _LATERAL_MM = 12.0  # a region that lies nearer to the midline than this, on average, has no side
-_LEAST_SIDE_SHARE = 0.2
+_MIN_SIDE_SHARE = 0.2
 _SIDES = {"l": "Left", "lh": "Left", "left": "Left", "r": "Right", "rh": "Right", "right": "Right"}
 _SIDE_IN_NAME = re.compile(r"(?<![a-z0-9])(lh?|rh?|left|right)(?![a-z0-9])", re.IGNORECASE)
 _BACKGROUND = re.compile(
@@ -53,28 +53,29 @@ class Atlas:
     names: dict[int, str]
     sideless: frozenset[int] = frozenset()  # the regions whose name stands for a part of each hemisphere
 
-    def labels_at(self, places: NDArray[np.float64]) -> Labels:
-        """The region at each place in the world, (n, 3), or 0."""
-        # Rounding first settles a place between two voxels in one way, whatever grid it came from.
-        voxels = np.floor(apply_affine(self._to_voxels, places).round(3) + 0.5).astype(np.intp)
+    def labels_at(self, points: NDArray[np.float64]) -> Labels:
+        """The label at each of ``points``, (n, 3) in world mm; 0 outside every region."""
+        # Rounding first puts a point on the border of two voxels in the same one, whatever its grid.
+        voxels = np.floor(apply_affine(self._to_voxels, points).round(3) + 0.5).astype(np.intp)
         inside = ((voxels >= 0) & (voxels < self.image.data.shape)).all(axis=1)
-        labels = np.zeros(len(places), np.int64)
+        labels = np.zeros(len(points), np.int64)
         labels[inside] = self.image.data[tuple(voxels[inside].T)]
         return labels
 
-    def nearest(self, place: NDArray[np.float64]) -> tuple[int, float]:
-        """The region at a place and 0; else the nearest region and the distance to its nearest voxel."""
-        if label := int(self.labels_at(place[np.newaxis])[0]):
+    def nearest(self, point: NDArray[np.float64]) -> tuple[int, float]:
+        """The label nearest to a point in world mm, and its distance in mm, which is 0 inside the region."""
+        if label := int(self.labels_at(point[np.newaxis])[0]):
             return label, 0.0
-        centre, reach = apply_affine(self._to_voxels, place), _FIRST_REACH_MM
+        centre = apply_affine(self._to_voxels, point)
+        radius = _INITIAL_RADIUS_MM
         while True:
-            half = reach * np.linalg.norm(self._to_voxels[:3, :3], axis=1)
+            half = radius * np.linalg.norm(self._to_voxels[:3, :3], axis=1)
             low, high = (np.ceil(centre + sign * half).astype(int).clip(min=0) for sign in (-1, 1))
             voxels = low + np.argwhere(self.image.data[tuple(map(slice, low, high + 1))])
-            distances = np.linalg.norm(apply_affine(self.image.affine, voxels) - place, axis=1).round(3)
-            if distances.size and (least := distances.min()) <= reach:
-                return int(self.image.data[tuple(voxels[distances == least].T)].min()), float(least)
-            reach *= 2
+            distances = np.linalg.norm(apply_affine(self.image.affine, voxels) - point, axis=1).round(3)
+            if distances.size and (shortest := distances.min()) <= radius:
+                return int(self.image.data[tuple(voxels[distances == shortest].T)].min()), float(shortest)
+            radius *= 2
 
     def extent(self, label: int) -> float:
         """A region's volume in mm³."""
@@ -107,7 +108,22 @@ def check_region_options(options: AnalysisOptions) -> None:
 def matching_regions(
     pattern: str, spellings: Sequence[tuple[str, int]], refusal: str = "The atlas has no region"
 ) -> set[int]:
-    """The labels whose name is ``pattern``, in any case and with any text for a ``*``."""
+    """Find the regions that a value of ``--region`` names.
+
+    Parameters
+    ----------
+    pattern : str
+        A whole name, in any case. ``*`` stands for any text.
+    spellings : sequence of (str, int)
+        Each accepted name with its label. A label may have several.
+    refusal : str
+        The opening words of the error.
+
+    Raises
+    ------
+    UsageError
+        If no name matches. It suggests the nearest.
+    """
     wanted = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), re.IGNORECASE)
     if labels := {label for name, label in spellings if wanted.fullmatch(name)}:
         return labels
@@ -137,13 +153,21 @@ def require_atlas_file(path: Path) -> None:
 
 def space_of_atlas(image: Path) -> str | None:
     """The space that an atlas's file name states, as BIDS or TemplateFlow would."""
-    found = re.search(r"(?:^|_)space-([A-Za-z0-9+]+)", image.name) or re.match(
-        r"tpl-([A-Za-z0-9]+)", image.name
-    )
+    found = re.search(r"(?:^|_)space-([A-Za-z0-9+]+)", image.name)
+    found = found or re.match(r"tpl-([A-Za-z0-9]+)", image.name)
     return found and found[1]
 
 
 def read_atlas(path: Path) -> Atlas:
+    """Read a user's label image, with the names in the .tsv or .xml file that goes with it.
+
+    Raises
+    ------
+    MissingInputError
+        If the image or its names are not found.
+    DataError
+        If it is empty, is not a label image, or has a value with no name.
+    """
     files = atlas_files(path)
     return _read(*files, tuple((file.stat().st_ctime_ns, file.stat().st_size) for file in files))
 
@@ -209,20 +233,26 @@ def _read(path: Path, names_file: Path, version: object) -> Atlas:
             "together, add the missing rows."
         )
     labels = data.round().astype(np.min_scalar_type(present[-1]))
-    image, names = Volume(labels, volume.affine), {label: names[label] for label in present}
-    return Atlas(image, names, _sideless(image, names))
+    image = Volume(labels, volume.affine)
+    names = {label: names[label] for label in present}
+    return Atlas(image, names, _bilateral_regions(image, names))
 
 
-def _sideless(image: Volume, names: dict[int, str]) -> frozenset[int]:
-    voxels, uses = np.argwhere(image.data[::2, ::2, ::2]) * 2, Counter(names.values())
-    labels, x = image.data[tuple(voxels.T)], apply_affine(image.affine, voxels)[:, 0]
+def _bilateral_regions(image: Volume, names: dict[int, str]) -> frozenset[int]:
+    """The regions whose name states no side, though it is used twice or spans both hemispheres."""
+    voxels = np.argwhere(image.data[::2, ::2, ::2]) * 2
+    uses = Counter(names.values())
+    labels = image.data[tuple(voxels.T)]
+    x = apply_affine(image.affine, voxels)[:, 0]
 
-    def is_paired(across: NDArray[np.float64]) -> bool:
+    def spans_both_sides(across: NDArray[np.float64]) -> bool:
         lateral = across.size and np.abs(across).mean() > _LATERAL_MM
-        return bool(lateral and _LEAST_SIDE_SHARE <= (across < 0).mean() <= 1 - _LEAST_SIDE_SHARE)
+        return bool(lateral and _MIN_SIDE_SHARE <= (across < 0).mean() <= 1 - _MIN_SIDE_SHARE)
 
     unmarked = (label for label, name in names.items() if not _side_in(name))
-    return frozenset(label for label in unmarked if uses[names[label]] > 1 or is_paired(x[labels == label]))
+    return frozenset(
+        label for label in unmarked if uses[names[label]] > 1 or spans_both_sides(x[labels == label])
+    )
 
 
 def _side_in(name: str) -> str | None:
@@ -233,7 +263,8 @@ def _side_in(name: str) -> str | None:
 
 def _find_names(image: Path) -> Path:
     """Find the names: in a file named alike, an inherited BIDS table, or an XML file that lists the image."""
-    stem, folder = _stem(image.name), image.parent
+    stem = _stem(image.name)
+    folder = image.parent
     for path in (folder / f"{stem}.tsv", folder / f"{stem}.xml"):
         if path.is_file():
             return path
@@ -244,7 +275,7 @@ def _find_names(image: Path) -> Path:
         return max(sorted(tables), key=lambda path: path.stem.count("_"))
     # FSL keeps its XML files one folder above the images.
     for path in (*sorted(folder.glob("*.xml")), *sorted(folder.parent.glob("*.xml"))):
-        if _lists(path, stem):
+        if _xml_lists_image(path, stem):
             return path
     raise MissingInputError(
         f"The atlas {image} has no names beside it. Add {stem}.tsv, with the columns index and name, or "
@@ -287,15 +318,16 @@ def _from_xml(path: Path) -> list[tuple[int, str]]:
         raise DataError(f"{path} does not say whether its <type> is Label or Probabilistic.")
     # Except in a label atlas, the index counts the volumes of a 4D image, and the label image holds 1 more.
     shift = 0 if kind.startswith("label") else 1
-    return [
-        (_index(label.get("index", ""), path) + shift, "".join(label.itertext()))
-        if "index" in label.attrib
-        else (_index(label.findtext("index", ""), path), label.findtext("name", ""))  # as SPM has them
-        for label in root.iterfind("data/label")
-    ]
+    regions = []
+    for label in root.iterfind("data/label"):
+        if "index" in label.attrib:  # FSL's form
+            regions.append((_index(label.get("index", ""), path) + shift, "".join(label.itertext())))
+        else:  # SPM's
+            regions.append((_index(label.findtext("index", ""), path), label.findtext("name", "")))
+    return regions
 
 
-def _lists(description: Path, stem: str) -> bool:
+def _xml_lists_image(description: Path, stem: str) -> bool:
     try:
         images = ElementTree.parse(description).iterfind("header/images/*")
     except (ElementTree.ParseError, LookupError, ValueError, OSError):

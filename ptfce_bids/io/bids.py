@@ -70,6 +70,7 @@ class Selection:
 
 
 def check_dataset(root: Path, *, validate: bool) -> None:
+    """Require a folder and, under ``validate``, the mandatory fields of dataset_description.json."""
     if not root.is_dir():
         raise MissingInputError(f"The BIDS dataset {root} is not a folder.")
     if not validate:
@@ -92,10 +93,22 @@ def select_scans(
     all_sessions: bool = False,
     rank: Callable[[Scan], Any] = lambda scan: 0,
 ) -> Selection:
-    """Of the scans that the query accepts, one for each subject, or for each session.
+    """Choose one scan for each subject, or for each session, of those that the query accepts.
 
     Names decide the session and rule out a contrast agent. Of the scans that are then left, that with the
-    lowest ``rank`` is taken, or else that with the plainest name. The others are its ``rivals``.
+    lowest ``rank`` is taken, or else that with the plainest name. The others are its ``alternatives``.
+
+    Parameters
+    ----------
+    candidates : mapping
+        Each subject's scans, from `list_scans`.
+
+    Raises
+    ------
+    NothingSelectedError
+        If a requested subject is absent, or no scan is left.
+    InvalidDatasetError
+        If the query asks for validation, and a scan's name is not valid BIDS.
     """
     if absent := sorted({with_prefix("sub-", label) for label in query.subjects} - set(candidates)):
         raise NothingSelectedError(f"{root} has no subject {', '.join(absent)}.")
@@ -155,7 +168,7 @@ def read_filters(path: Path) -> dict[str, list[object]]:
 
 @contextmanager
 def recognising_derivatives(root: Path) -> Iterator[None]:
-    """Where another pipeline's results fail as a raw dataset, say what they are instead."""
+    """If the block rejects ``root`` because it holds derivatives, say so and suggest ``ptfce glm``."""
     try:
         yield
     except (InvalidDatasetError, NothingSelectedError) as error:
@@ -174,13 +187,13 @@ def _accepted(scans: Sequence[Scan], query: Query) -> list[Scan]:
 
 
 def _best(by_name: Scan, preferred: Sequence[Scan], rank: Callable[[Scan], Any]) -> Scan:
-    """The best of the scans that are as plausible as this one, with the others as its rivals."""
+    """The best of the scans that are as plausible as this one, with the others as its alternatives."""
     kind = by_name.session, _has_contrast_agent(by_name)
     plausible = [scan for scan in preferred if (scan.session, _has_contrast_agent(scan)) == kind]
     if len(plausible) == 1:
         return by_name
     best = min(plausible, key=rank)
-    return replace(best, rivals=tuple(scan for scan in plausible if scan != best))
+    return replace(best, alternatives=tuple(scan for scan in plausible if scan != best))
 
 
 def _check_names(scans: Sequence[Scan]) -> None:
@@ -202,7 +215,8 @@ def _has_contrast_agent(scan: Scan) -> bool:
 
 def _preference(scan: Scan, sessions: Sequence[str]) -> tuple[object, ...]:
     """A sort key: no contrast agent, then the first session, the plainest name, and natural order."""
-    name, place = scan.relative.name, sessions.index(scan.session) if scan.session else -1
+    name = scan.relative.name
+    place = sessions.index(scan.session) if scan.session else -1
     return _has_contrast_agent(scan), place, name.count("_"), natural_key(name)
 
 
@@ -257,17 +271,13 @@ def _warn_of_later_sessions(scans: Sequence[Scan]) -> None:
     """Name the scans that come after their subject's first session, or after the cohort's usual one."""
     counts = Counter(scan.session for scan in scans if scan.session)
     usual = [session for session, count in counts.items() if count >= max(2, _USUAL_SESSION * len(scans))]
-    folders = {
-        scan: {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")}
-        for scan in scans
-        if scan.session
-    }
-    courses = set(map(frozenset, folders.values()))
+    folders = {scan: scan.session_folders() for scan in scans if scan.session}
+    session_sets = set(map(frozenset, folders.values()))
     late = {}
     for scan, own in folders.items():
         absent = [session for session in usual if session not in own]
         if sounds_first(str(scan.session)):  # sites name a first visit differently, unless someone has both
-            absent = [one for one in absent if any({one, scan.session} <= course for course in courses)]
+            absent = [one for one in absent if any(map({one, scan.session}.issubset, session_sets))]
         earlier = [*earlier_sessions(scan), *(one for one in absent if says_first([one, str(scan.session)]))]
         if earlier:
             late[scan.subject] = f"{scan.subject} ({scan.session}, not {earlier[0]})"
@@ -310,9 +320,12 @@ def _warn_of_choices(chosen: Sequence[Scan], *, all_sessions: bool, has_sessions
 def _accepts(filters: Filters, scan: Scan) -> bool:
     """Whether the scan passes the filters. A phase image never does."""
     entities = _parse(scan.relative)
-    return entities.get("part", "mag") == "mag" and all(
-        any(_matches(entities.get(name), value) for value in values) for name, values in filters.items()
-    )
+    if entities.get("part", "mag") != "mag":
+        return False
+    for name, values in filters.items():
+        if not any(_matches(entities.get(name), value) for value in values):
+            return False
+    return True
 
 
 def _unmet_filter(filters: Filters, scans: Sequence[Scan]) -> str:
@@ -332,7 +345,11 @@ def _shown(values: Iterable[object]) -> str:
 def _wildcard(wanted: object) -> str:
     """pybids' word for a value that stands for many; empty for a plain one."""
     match = _PYBIDS_QUERY.fullmatch(str(wanted))
-    return match[1] if match else "NONE" if wanted is None else "ANY" if wanted == "*" else ""
+    if match:
+        return match[1]
+    if wanted is None:
+        return "NONE"
+    return "ANY" if wanted == "*" else ""
 
 
 def _matches(found: object, wanted: object) -> bool:
@@ -379,10 +396,12 @@ def _explain_derivatives(root: Path) -> str | None:
             f"{root} holds the derivatives of ptfce-bids. Give the raw dataset first, and this folder second."
         )
     if found := _first_file(root, _MODULATED):
-        pipeline, (folder, name) = "CAT12", found
+        pipeline = "CAT12"
+        folder, name = found
         smoothed = name.name.startswith("s")
         pattern = f"{folder}{_MODULATED[not smoothed][:-1]}{'.gz' if name.suffix == '.gz' else ''}"
-        options, caveat = "--mask-threshold 0.1" + " --fwhm 8" * (not smoothed), ""
+        options = "--mask-threshold 0.1" + " --fwhm 8" * (not smoothed)
+        caveat = ""
     elif found := _first_file(root, _IN_SPACE):
         folder, name = found
         pattern = f"{folder}sub-*{name.name[name.name.index('_space-') :]}"
@@ -392,7 +411,8 @@ def _explain_derivatives(root: Path) -> str | None:
     elif description.get("DatasetType") == "derivative" or _first_file(
         root, ("sub-*_desc-preproc_T1w.nii*",)
     ):
-        pattern, options = "sub-*/anat/sub-*_space-*_label-GM_probseg.nii.gz", "--mask-threshold 0.1 --fwhm 8"
+        pattern = "sub-*/anat/sub-*_space-*_label-GM_probseg.nii.gz"
+        options = "--mask-threshold 0.1 --fwhm 8"
         caveat = " No such image is there yet: they must be in a template's space."
     else:
         return None

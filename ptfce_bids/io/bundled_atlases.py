@@ -39,7 +39,7 @@ DEEP_STRUCTURES = {
 }
 AAL3_MIDBRAIN = range(159, 171)
 _FREESURFER_BRAINSTEM = 83
-_LEAST_GREY = 0.1  # in the template's prior, for a voxel to be given a name
+_MIN_GREY = 0.1  # in the template's prior, for a voxel to be given a name
 _CORTEX_REACH_MM = 10.0  # AAL3 was drawn on one brain, and misses some of the template's sulci by this much
 # These two border on white matter and CSF, so the grey matter beside them is their own partial volume. Each
 # takes it this far, in mm, where the prior is above this; benchmarks/region_volumes.py chose both.
@@ -62,7 +62,7 @@ def draw_desikan() -> tuple[Volume, dict[int, str]]:
     in_aal3 = {left[stem]: outlines.aal3 for stem, outlines in DEEP_STRUCTURES.items()}
     aal3 = _aal3_half()
     half = _relabelled(aal3, {**in_aal3, left["Cerebellum"]: AAL3_CEREBELLUM})
-    is_cortex = np.isin(aal3, _aal3_cortex()) & _half_of(template.priors.grey, above=_LEAST_GREY)
+    is_cortex = np.isin(aal3, _aal3_cortex()) & _half_of(template.priors.grey, above=_MIN_GREY)
     cortex = grow(_desikan_cortex(), is_cortex, {left[stem]: _CORTEX_REACH_MM for stem in cortical})
     half[is_cortex] = cortex[is_cortex]
     half[_half_of(template.deep_structures.ventricles, above=0.5) & (half == 0)] = left["Lateral_Ventricle"]
@@ -86,7 +86,7 @@ def _aal3_half() -> Labels:
     deep_labels = [label for outlines in DEEP_STRUCTURES.values() for label in outlines.aal3]
     half[np.isin(half, deep_labels)] = 0
     half = np.where((deep > 0) & ~np.isin(half, AAL3_MIDBRAIN), deep, half)
-    is_grey = _half_of(template.priors.grey, above=_LEAST_GREY)
+    is_grey = _half_of(template.priors.grey, above=_MIN_GREY)
     half *= is_grey | _half_of(template.brain, above=0)
     # The prior takes the brainstem and a rim around the ventricles for grey matter.
     in_brainstem = _brainstem()

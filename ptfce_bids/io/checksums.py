@@ -20,6 +20,8 @@ _GZIP_TRAILER = 8
 
 
 class Stamp(NamedTuple):
+    """A file's size in bytes and its times, which show a change without reading it."""
+
     size: int
     modified_ns: int
     touched_ns: int  # no program can set it back, but a new link or owner changes it. On Windows: created
@@ -35,7 +37,8 @@ def image_parts(image: Path) -> list[Path]:
 
 def whole_images(paths: Iterable[Item]) -> list[Item]:
     """Each image once, where a pattern such as ``con*`` has named both halves of a pair, or its matrix."""
-    paths, extra = list(paths), set[Path]()
+    paths = list(paths)
+    extra = set[Path]()
     for path in paths:
         if isinstance(path, Path) and path not in extra:
             extra.update(image_parts(path)[1:])

@@ -81,6 +81,7 @@ def is_within(path: Path, folder: Path) -> bool:
 
 
 def make_folder(path: Path) -> None:
+    """Create a folder and its parents if need be, or raise a CannotCreateError."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -88,6 +89,7 @@ def make_folder(path: Path) -> None:
 
 
 def require_file(path: Path) -> None:
+    """Raise a MissingInputError that tells an absent file, a folder and unfetched DataLad content apart."""
     if path.is_symlink() and not path.exists():
         raise MissingInputError(
             f"{path} is a link whose content is not there. In a DataLad dataset, fetch it with `datalad get`."
@@ -97,17 +99,18 @@ def require_file(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically. Line endings are not translated, so a checksum is the same on every system."""
     with replacing(path) as temporary:
-        temporary.write_bytes(
-            text.encode()
-        )  # the same bytes on every system, since checksums are taken of them
+        temporary.write_bytes(text.encode())
 
 
 def write_json(path: Path, value: object) -> None:
+    """Write indented JSON atomically. NaN and infinity, which JSON lacks, raise a ValueError."""
     write_text(path, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def read_json(path: Path) -> Any:
+    """Read a JSON file. An absent one is a MissingInputError, and an invalid one a DataError."""
     require_file(path)
     try:
         return json.loads(path.read_bytes())  # from bytes, json detects UTF-16 and a byte-order mark
@@ -129,9 +132,11 @@ def read_record(path: Path) -> dict[str, Any] | None:
 
 
 def sidecar_of(image: Path) -> Path:
+    """The path of the JSON sidecar of one of our .nii.gz or GIFTI files."""
     return image.with_name(re.sub(r"\.(nii\.gz|(func|label|shape)\.gii)$", "", image.name) + ".json")
 
 
 def copy_file(source: Path, target: Path) -> None:
+    """Copy a file's content atomically."""
     with replacing(target) as temporary:
         shutil.copyfile(source, temporary)

@@ -30,7 +30,8 @@ _AFNI_EXTENSION = 4
 _AFNI_LIST = re.compile(r'atr_name="BRICK_STATSYM"\s*>([^<]*)<')
 _AFNI_ITEM = re.compile(r"(Ttest|Ftest|Zscore)\((.*)\)")
 # What our own maps are called in the header, where the intent alone would pass for a plain Z.
-_ENHANCED_Z, _THRESHOLDED_Z = "enhanced Z", "significant Z"
+_ENHANCED_Z = "enhanced Z"
+_THRESHOLDED_Z = "significant Z"
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,5 @@ def _parse_statistic(letter: str, numbers: Sequence[Any], where: str) -> HeaderS
         dof = tuple(float(str(number)) for number in numbers[:count])
     except ValueError:
         dof = ()
-    return HeaderStatistic(
-        kind, dof if len(dof) == count and all(0 < n < float("inf") for n in dof) else (), where
-    )
+    is_valid = len(dof) == count and all(0 < number < float("inf") for number in dof)
+    return HeaderStatistic(kind, dof if is_valid else (), where)

@@ -36,15 +36,29 @@ _MAY_BE_LESION = re.compile(
 _OURS = re.compile(rf"_space-[^_]+_res-[\dp]+_{NORMALISED_SUFFIX}\.nii\.gz$")
 _OWN_SPACES = {("space", name) for name in ("orig", "T1w", "individual", "scanner", "native")}
 _SAME_GRID_VOXELS = 0.25  # drawing tools round the header
-_MOST_ML = 900
+_MAX_ML = 900
 
 
 def with_lesion_masks(
     chosen: Mapping[str, Sequence[Scan]], candidates: Mapping[str, Sequence[Scan]], folder: Path | None
 ) -> dict[str, tuple[Scan, ...]]:
-    """Give each subject's ``chosen`` scans their masks. ``candidates`` are all of each subject's scans.
+    """Attach to each chosen scan its lesion mask, if it has one.
 
-    The masks are those in ``folder``; without one, those beside a scan or else in the dataset's derivatives.
+    Parameters
+    ----------
+    chosen : mapping
+        By subject, the scans that will be processed.
+    candidates : mapping
+        By subject, all the scans, since a mask may have been drawn on another.
+    folder : Path or None
+        Where the masks are. Without one, those beside a scan are preferred to those in ``derivatives/``.
+
+    Raises
+    ------
+    MissingInputError
+        If ``folder`` has no lesion mask.
+    DataError
+        If several masks fit a scan equally well.
     """
     root = next(iter(chosen.values()))[0].root
     if folder and not any(map(_is_about_lesions, folder.rglob("sub-*"))):
@@ -54,13 +68,18 @@ def with_lesion_masks(
         )
     tiers = [[folder]] if folder else [[root], sorted(root.glob("derivatives/*/"))]
     loose = list(folder.glob("sub-*_*")) if folder else []
-    found, unused = {}, []
+    found = {}
+    unused = []
     for subject, scans in chosen.items():
-        files = [[path for top in tier for path in _files_of(top, subject, loose)] for tier in tiers]
-        found[subject] = tuple(replace(s, lesion=_mask_of(s, candidates[subject], files)) for s in scans)
-        if any(files):  # a mask is drawn on one scan, so no other may take its place
-            found[subject] = tuple(replace(scan, rivals=()) for scan in found[subject])
-        for scan in found[subject] if any(files) else ():
+        files = [list(_files_of(tier, subject, loose)) for tier in tiers]
+        found[subject] = tuple(
+            replace(scan, lesion=_mask_of(scan, candidates[subject], files)) for scan in scans
+        )
+        if not any(files):
+            continue
+        # A mask is drawn on one scan, so no other may take its place.
+        found[subject] = tuple(replace(scan, alternatives=()) for scan in found[subject])
+        for scan in found[subject]:
             order = sessions_in_order(candidates[subject]).labels
             later = set(order[order.index(scan.session) + 1 :] if scan.session else ())
             later &= {one.session for one in found[subject] if one.lesion}  # a lesion may be new
@@ -78,13 +97,15 @@ def with_lesion_masks(
     return found
 
 
-def _files_of(top: Path, subject: str, loose: Sequence[Path]) -> Iterator[Path]:
-    """The subject's images in a dataset that seem to be about lesions."""
-    folders = [top / subject, *(top / subject).glob("ses-*/")]
-    paths = (p for one in folders for part in (one, one / "anat") if part.is_dir() for p in part.iterdir())
-    for path in sorted([*paths, *(path for path in loose if path.name.startswith(f"{subject}_"))]):
-        if _is_about_lesions(path):
-            yield path
+def _files_of(datasets: Sequence[Path], subject: str, loose: Sequence[Path]) -> Iterator[Path]:
+    """The subject's images that may be lesion masks, in these datasets or among the ``loose`` files."""
+    for dataset in datasets:
+        paths = [path for path in loose if path.name.startswith(f"{subject}_")]
+        for parent in (dataset / subject, *(dataset / subject).glob("ses-*/")):
+            for folder in (parent, parent / "anat"):
+                if folder.is_dir():
+                    paths += folder.iterdir()
+        yield from filter(_is_about_lesions, sorted(paths))
 
 
 def _is_about_lesions(path: Path) -> bool:
@@ -111,7 +132,8 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
     for files in tiers:
         fitting = {}
         for path in files:
-            name, entities = path.name.removeprefix(scan.subject), _entities(path.name)
+            name = path.name.removeprefix(scan.subject)
+            entities = _entities(path.name)
             entities |= {("ses", part[4:]) for part in path.parts[-3:-1] if part.startswith("ses-")}
             owners = [one for one in siblings if entities <= _entities(one.stem)]
             owners = [one for one in owners if entities == _entities(one.stem)] or owners
@@ -123,10 +145,10 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
         if not fitting:
             continue
         most = max(count for count, _ in fitting.values())
-        best, *rivals = (path for path, (count, _) in fitting.items() if count == most)
-        if rivals:
+        best, *ties = (path for path, (count, _) in fitting.items() if count == most)
+        if ties:
             raise DataError(
-                f"{scan.path} has several lesion masks: {listing(map(str, [best, *rivals]))}. Keep one, or "
+                f"{scan.path} has several lesion masks: {listing(map(str, [best, *ties]))}. Keep one, or "
                 "name a folder that has one with --lesions."
             )
         if len(fitting[best][1]) > 1:
@@ -140,7 +162,18 @@ def _mask_of(scan: Scan, siblings: Sequence[Scan], tiers: Sequence[Sequence[Path
 
 
 def read_lesion(path: Path | None, scan: Volume, scan_path: Path) -> Volume | None:
-    """A scan's lesion, in its axis order; None if it has no mask, or an empty one."""
+    """Read a lesion mask that was drawn on ``scan``.
+
+    Returns
+    -------
+    Volume or None
+        Boolean, on the scan's grid and in its axis order. None if there is no mask, or an empty one.
+
+    Raises
+    ------
+    DataError
+        If it is on another grid, or covers most of the brain.
+    """
     if path is None:
         return None
     stored = read_volume(path)
@@ -155,7 +188,7 @@ def read_lesion(path: Path | None, scan: Volume, scan_path: Path) -> Volume | No
         warn("lesion-doubtful", f"The lesion mask {path} is empty, so the scan is taken to have no lesion.")
         return None
     lesion = Volume(select_voxels(mask.data, path), scan.affine)
-    if (ml := lesion_ml(lesion)) > _MOST_ML:
+    if (ml := lesion_ml(lesion)) > _MAX_ML:
         raise DataError(
             f"The lesion mask {path} holds {ml:,.0f} ml, which is most of the brain or more. It must be 1 in "
             "the lesion, and 0 elsewhere."
@@ -164,6 +197,7 @@ def read_lesion(path: Path | None, scan: Volume, scan_path: Path) -> Volume | No
 
 
 def lesion_ml(lesion: Volume | None) -> float:
+    """The volume of a lesion mask in ml, or 0 if there is none."""
     return int(np.count_nonzero(lesion.data)) * lesion.voxel_mm3 / 1000 if lesion else 0.0
 
 
@@ -173,14 +207,17 @@ def lesion_mask_of(image: Path) -> Path | None:
 
 
 def unscanned_mask_of(image: Path) -> Path | None:
-    """Likewise, the mask of the part of the brain that its scan lacks."""
+    """As `lesion_mask_of`, for the mask of the brain that lay outside the scan's field of view."""
     return _named_mask(image, UNSCANNED_KEY, "mask")
 
 
 def _named_mask(image: Path, key: str, kind: str) -> Path | None:
     if not image.name.endswith((".nii", ".nii.gz")):
         return None
-    sidecar = _sidecar(image) or (_sidecar(image := image.resolve()) if image.is_symlink() else {})
+    sidecar = _sidecar(image)
+    if not sidecar and image.is_symlink():
+        image = image.resolve()
+        sidecar = _sidecar(image)
     if "Fingerprint" not in sidecar or not isinstance(name := sidecar.get(key), str):
         return None
     mask = image.with_name(Path(name).name)

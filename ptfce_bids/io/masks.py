@@ -17,14 +17,30 @@ from ptfce_bids.io.nifti import Grid, ImageSource, grid_of, read_volume
 
 _WHOLE_WITHIN = 1e-3  # a scale factor in the header leaves labels a little off their whole numbers
 _DEEPEST_RINGING = 0.4  # of the maximum; an image that goes lower is signed data, not an interpolated mask
-_FEWEST_GRADES = 16
+_MIN_GRADES = 16
 
 # Gives the share of each point's neighbours that equal it.
 NeighbourAgreement = Callable[[NDArray[Any]], Floats64]
 
 
 def fit_mask(path: ImageSource, grid: Grid, grid_path: ImageSource) -> Volume:
-    """The voxels of ``grid`` that the mask selects. It has the mask's space only if it shares the grid."""
+    """Read a mask onto the images' grid, resampling it by nearest neighbour, with a warning, if it differs.
+
+    Parameters
+    ----------
+    grid_path : path or image
+        The image that has ``grid``, for messages.
+
+    Returns
+    -------
+    Volume
+        Boolean, on ``grid``. It keeps the mask's space only if no resampling was needed.
+
+    Raises
+    ------
+    DataError
+        If the mask is empty, misses the grid, or needs resampling but one of the two has no orientation.
+    """
     stored = read_volume(path)
     mask = Volume(select_voxels(stored.data, path), stored.affine, stored.space)
     if not (grid.space.oriented and mask.space.oriented):
@@ -36,7 +52,7 @@ def fit_mask(path: ImageSource, grid: Grid, grid_path: ImageSource) -> Volume:
 
 
 def select_voxels(data: Map, path: ImageSource) -> Mask:
-    return inside_mask(data, path, ("voxel", "voxels"), _agreement)
+    return inside_mask(data, path, ("voxel", "voxels"), _neighbour_agreement)
 
 
 def inside_mask(data: Map, path: ImageSource, nouns: tuple[str, str], agreement: NeighbourAgreement) -> Mask:
@@ -50,7 +66,8 @@ def inside_mask(data: Map, path: ImageSource, nouns: tuple[str, str], agreement:
     values = data[nonzero]
     if not values.size:
         raise DataError(f"{path} is an empty mask: every {point} is 0.")
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if low == high or low < -_DEEPEST_RINGING * high:
         return nonzero
     labelled = high > 0.5 and np.abs(values - np.rint(values)).max() < _WHOLE_WITHIN
@@ -69,7 +86,7 @@ def inside_mask(data: Map, path: ImageSource, nouns: tuple[str, str], agreement:
 
 def _is_graded(data: Map, nonzero: Mask, agreement: NeighbourAgreement) -> bool:
     """Whether whole numbers are percentages or bytes, which fall towards the edge, rather than labels."""
-    if np.unique(data[nonzero]).size < _FEWEST_GRADES:
+    if np.unique(data[nonzero]).size < _MIN_GRADES:
         return False
     flatness = agreement(data)[nonzero & (data < data[nonzero].max())].mean()
     interior = nonzero & (agreement(nonzero) == 1)
@@ -79,7 +96,8 @@ def _is_graded(data: Map, nonzero: Mask, agreement: NeighbourAgreement) -> bool:
     return bool(flatness < 0.5 and data[edge].mean() < 0.5 * data[interior].mean())
 
 
-def _agreement(values: NDArray[Any]) -> Floats64:
+def _neighbour_agreement(values: NDArray[Any]) -> Floats64:
+    """The share of each voxel's face neighbours that have its value."""
     steps = [(step, axis) for axis, size in enumerate(values.shape) if size > 1 for step in (1, -1)]
     equal = np.zeros_like(values, np.uint8)
     for step, axis in steps:

@@ -1,7 +1,7 @@
 """How scans were acquired, as their names, headers and BIDS sidecars state it.
 
-Every entity and every field counts, but for those that describe the person or the paperwork, and those that
-differ for everyone.
+Every entity and field is compared, except those that describe the person or the administration of the study,
+and those that differ in every scan.
 """
 
 import re
@@ -33,8 +33,8 @@ _NOT_OF_THE_PROTOCOL = re.compile(
     r"Image(Orientation|Position)|Table|SliceLocation"
 )
 # Scanners vary a setting's third digit from scan to scan.
-_LEAST_STEP = 0.02  # between two settings, as a share of their size
-_MOST_SPREAD = 0.05  # of one setting
+_MIN_STEP = 0.02  # between two settings, as a share of their size
+_MAX_SPREAD = 0.05  # of one setting
 _SERIAL_NUMBER = 10_000  # a whole number from here on is a name
 
 
@@ -74,9 +74,9 @@ def read_protocols(scans: Mapping[str, tuple[Scan, Path]]) -> dict[str, dict[str
     names = {name for fields in stated.values() for name in fields}
     protocols = {}
     for name in [*(name for name in _LEADING if name in names), *sorted(names.difference(_LEADING))]:
-        # That some sidecars are silent is no difference. But only a contrast agent that was given is stated.
-        silence = _NONE if name.startswith("ContrastBolus") else None
-        values = _settings({label: fields.get(name, silence) for label, fields in stated.items()})
+        # A missing field is no difference, except for a contrast agent, which is stated only if given.
+        default = _NONE if name.startswith("ContrastBolus") else None
+        values = _as_levels({label: fields.get(name, default) for label, fields in stated.items()})
         if 1 < len(set(values.values())) <= max(2, len(values) / 2):
             protocols[name] = {label: values.get(label, UNSTATED) for label in scans}
     return protocols
@@ -113,29 +113,29 @@ def _acquisition_fields(content: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _settings(values: Mapping[str, Any]) -> dict[str, str]:
-    """Each stated value as text, the same for values that are one setting."""
+def _as_levels(values: Mapping[str, Any]) -> dict[str, str]:
+    """Each stated value as text, with one text for all the values that stand for the same setting."""
     stated = {label: value for label, value in values.items() if value is not None}
-    if stated and all(map(_is_amount, stated.values())):
-        return _rounded(stated)
+    if stated and all(map(_is_quantity, stated.values())):
+        return _nominal_values(stated)
     texts = {label: _text(value) for label, value in stated.items()}
     spellings: dict[str, str] = {}
     return {label: spellings.setdefault(text.casefold(), text) for label, text in texts.items()}
 
 
-def _is_amount(value: object) -> bool:
+def _is_quantity(value: object) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return False
     return abs(value) < _SERIAL_NUMBER  # and so not NaN
 
 
-def _rounded(amounts: Mapping[str, float]) -> dict[str, str]:
-    """The setting around which each amount lies. Amounts that are spread out have none."""
+def _nominal_values(amounts: Mapping[str, float]) -> dict[str, str]:
+    """Group near-equal numbers, and name each by its group's median. Empty if they vary continuously."""
     values = np.unique(list(amounts.values()))
-    starts = np.flatnonzero(np.diff(values) > _LEAST_STEP * np.abs(values[1:])) + 1
+    starts = np.flatnonzero(np.diff(values) > _MIN_STEP * np.abs(values[1:])) + 1
     names: dict[float, str] = {}
     for setting in np.split(values, starts):
-        if np.ptp(setting) > _MOST_SPREAD * np.abs(setting).max():
+        if np.ptp(setting) > _MAX_SPREAD * np.abs(setting).max():
             return {}
         names |= dict.fromkeys(setting.tolist(), f"{np.median(setting):.4g}")
     return {label: names[amount] for label, amount in amounts.items()}

@@ -18,7 +18,7 @@ from ptfce_bids.io.masks import fit_mask
 from ptfce_bids.io.nifti import count_volumes, grid_of, on_grid, read_grid, read_series, read_volume
 from ptfce_bids.io.spaces import warn_of_no_orientation
 
-_MOST_DOF_BYTES = 100
+_MAX_DOF_BYTES = 100
 
 
 def read_dof(given: Sequence[float | str | Path]) -> tuple[float, ...]:
@@ -29,7 +29,17 @@ def read_dof(given: Sequence[float | str | Path]) -> tuple[float, ...]:
 def residual_smoothness(
     paths: Sequence[Path], mask: Volume, dof: float | None, *, threads: int = 1
 ) -> Smoothness:
-    """Estimate smoothness from a 4D image, several 3D ones, or a ``.npy`` matrix of subjects by voxels."""
+    """Estimate the smoothness of a model's noise from its residuals.
+
+    Parameters
+    ----------
+    paths : sequence of Path
+        One 4D image, several 3D ones, or a ``.npy`` matrix of shape (subjects, voxels of the mask).
+    mask : Volume
+        Boolean, on the residuals' grid. Voxels at which an image is not finite are left out.
+    dof : float or None
+        The model's residual degrees of freedom. None is a UsageError.
+    """
     paths = whole_images(paths)
     for path in paths:
         require_file(path)
@@ -70,11 +80,12 @@ def mask_for_rows(mask_path: Path, rows_path: Path) -> Volume:
 
 
 def read_rows(paths: Sequence[Path], mask: Volume) -> NDArray[np.float32]:
-    """The images' volumes as a matrix, with a column for each of the mask's voxels."""
+    """Read all the images' volumes into a matrix of shape (volumes, voxels of the mask)."""
     grid = grid_of(mask)
-    return np.stack(
-        [on_grid(volume, path, grid, None).data[mask.data] for path in paths for volume in read_series(path)]
-    )
+    rows = []
+    for path in paths:
+        rows += [on_grid(volume, path, grid, None).data[mask.data] for volume in read_series(path)]
+    return np.stack(rows)
 
 
 def _dof_in(path: Path) -> float:
@@ -86,7 +97,7 @@ def _dof_in(path: Path) -> float:
             raise DataError(f"{path} does not hold one number of degrees of freedom for all voxels.")
         return float(values[0])
     with path.open("rb") as file:
-        text = file.read(_MOST_DOF_BYTES)
+        text = file.read(_MAX_DOF_BYTES)
     try:
         return float(text)
     except ValueError as error:

@@ -28,7 +28,9 @@ class Scan:
     root: Path
     relative: Path  # sub-01/[ses-1/]anat/sub-01_..._T1w.nii[.gz]
     lesion: Path | None = field(default=None, compare=False)  # its mask, once that has been looked for
-    rivals: tuple["Scan", ...] = field(default=(), compare=False, repr=False)  # that could take its place
+    alternatives: tuple["Scan", ...] = field(
+        default=(), compare=False, repr=False
+    )  # that could take its place
     elsewhere: Path | None = None  # the file, if it is in no dataset and ``relative`` is only its BIDS name
 
     @property
@@ -63,6 +65,10 @@ class Scan:
     def sessions_table(self) -> Path:
         return self.root / self.subject / f"{self.subject}_sessions.tsv"
 
+    def session_folders(self) -> set[str]:
+        """The names of all its subject's session folders, whatever they hold."""
+        return {folder.name for folder in (self.root / self.subject).glob("ses-*/")}
+
     def label(self, *, all_sessions: bool) -> str:
         """The label of its row in a model."""
         return f"{self.subject}_{self.session}" if all_sessions and self.session else self.subject
@@ -80,20 +86,22 @@ def list_scans(root: Path, subjects: Sequence[str] = ()) -> dict[str, list[Scan]
     ignored = _ignored(root)
     present = {path.name for path in root.glob("sub-*")}  # as spelt, even where a name's case is ignored
     wanted = present & {with_prefix("sub-", label) for label in subjects} if subjects else present
-    return {
-        subject: [scan for scan in _scans_of(root, subject) if not ignored.match_file(scan.relative)]
-        for subject in sorted(wanted, key=natural_key)
-        if (root / subject).is_dir() and not ignored.match_file(f"{subject}/")
-    }
+    scans = {}
+    for subject in sorted(wanted, key=natural_key):
+        if (root / subject).is_dir() and not ignored.match_file(f"{subject}/"):
+            found = _scans_of(root, subject)
+            scans[subject] = [scan for scan in found if not ignored.match_file(scan.relative)]
+    return scans
 
 
 def has_scans(root: Path, counts: Callable[[Scan], bool] = bool) -> bool:
+    """Whether any subject has a T1-weighted file that ``counts`` accepts. It ignores .bidsignore."""
     subjects = (folder.name for folder in root.glob("sub-*") if folder.is_dir())
     return any(counts(scan) for subject in subjects for scan in _scans_of(root, subject))
 
 
 def explain_absence(root: Path, subject: str) -> str:
-    """What was seen of a subject for whom `list_scans` has no scan."""
+    """The reason why `list_scans` has no scan of a subject, with a remedy."""
     if _scans_of(root, subject):
         return "no T1w scan but what .bidsignore lists; to use it, take its pattern out of that file"
     seen = sorted({suffix for _, suffix in _images_of(root, subject)})
@@ -109,7 +117,7 @@ def earlier_sessions(scan: Scan) -> list[str]:
     """The subject's sessions that are known to come before the scan's, whatever they hold."""
     if not scan.session:
         return []
-    sessions = {folder.name for folder in (scan.root / scan.subject).glob("ses-*/")} - {scan.session}
+    sessions = scan.session_folders() - {scan.session}
     earlier = []
     for session in sorted(sessions, key=natural_key):
         other = Scan(scan.root, Path(scan.subject, session, "anat", scan.relative.name))

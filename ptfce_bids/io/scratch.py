@@ -22,12 +22,20 @@ _LONGEST_RUN_SECONDS = 24 * 3600
 def scratch_folder(
     work_dir: Path | None, out_dir: Path, tell: Callable[[str], None] = lambda text: None
 ) -> Iterator[Path]:
-    """Yield a fresh folder in ``work_dir``, else a hidden one in ``out_dir``, which a cluster's nodes share.
+    """Yield a fresh folder for a run's temporary files, and remove those that killed runs left.
 
-    A work folder that the user named keeps Nipype's small records until the next run on that machine.
-    ``tell`` hears of folders that seem abandoned, but cannot safely be removed.
+    Parameters
+    ----------
+    work_dir : Path or None
+        Where to make it. Nipype's small records stay there until the next run on that machine.
+    out_dir : Path
+        Without ``work_dir`` it is hidden here, where all of a cluster's nodes can reach it.
+    tell : callable
+        Is given a message for each folder that seems abandoned, but cannot safely be removed.
     """
-    parent, prefix, names = work_dir or out_dir, f"{'' if work_dir else '.'}ptfce-work_", machine_names()
+    parent = work_dir or out_dir
+    prefix = f"{'' if work_dir else '.'}ptfce-work_"
+    names = machine_names()
     make_folder(parent)
     for earlier in parent.glob(f"{prefix}*_{'[a-z0-9_]' * 8}"):
         with suppress(OSError, ValueError):

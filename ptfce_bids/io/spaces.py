@@ -52,7 +52,8 @@ def affine_of(image: Any, source: object) -> Affine:
 
 def space_of(image: Any) -> Space:
     """The space that an image's header and file name state."""
-    header, name = image.header, Path(image.get_filename() or "").name
+    header = image.header
+    name = Path(image.get_filename() or "").name
     code = ALIGNED_CODE
     if isinstance(header, nib.Nifti1Header):
         code = int(header["sform_code"] or header["qform_code"])
@@ -65,14 +66,20 @@ def space_of(image: Any) -> Space:
 def shared_space(images: Iterable[Space], mask: Space | None = None) -> Space:
     """The space on which all the images agree. A mask on their grid may add the name that they lack."""
     spaces = set(images)
-    codes, names = {space.code for space in spaces}, {space.name for space in spaces} - {None}
-    code = UNKNOWN_CODE if UNKNOWN_CODE in codes else min(codes) if len(codes) == 1 else ALIGNED_CODE
+    codes = {space.code for space in spaces}
+    names = {space.name for space in spaces} - {None}
+    code = ALIGNED_CODE
+    if UNKNOWN_CODE in codes:
+        code = UNKNOWN_CODE
+    elif len(codes) == 1:
+        (code,) = codes
     if names or mask is None:
         return Space(code, names.pop() if len(names) == 1 else None)
     return Space(code, mask.name or ("MNI152" if mask.code == MNI_CODE and code != MNI_CODE else None))
 
 
 def warn_of_no_orientation(source: object) -> None:
+    """Give the serious warning that an image has neither a qform nor an sform."""
     warn(
         "no-orientation",
         f"{source} has neither a qform nor an sform, so left, right and positions in millimetres are "
@@ -84,7 +91,8 @@ def warn_of_no_orientation(source: object) -> None:
 
 def set_forms(image: nib.Nifti1Image, code: int = ALIGNED_CODE) -> nib.Nifti1Image:
     """Write the image's affine into both forms. With the code 0, only the voxels' size counts."""
-    header, affine = image.header, image.affine
+    header = image.header
+    affine = image.affine
     header.set_xyzt_units("mm" if code else "unknown")
     header.set_qform(affine, code=code)
     if code and gap_mm(header.get_qform(), affine, image.shape[:3]) > _FORMS_AGREE_MM:
@@ -136,7 +144,7 @@ def _warn_of_forms(header: Any, name: str) -> None:
     """Forms that differ in pose are harmless to us. In size or handedness, one of them is wrong."""
     sform = header.get_sform()[:3, :3]
     sizes = np.linalg.norm(sform, axis=0), np.abs(header["pixdim"][1:4])
-    by_sform, by_qform = ("×".join(f"{side:.3g}" for side in one) for one in sizes)
+    by_sform, by_qform = ("{:.3g}×{:.3g}×{:.3g}".format(*sides) for sides in sizes)
     conflicts = []
     if not np.allclose(*sizes, rtol=_SAME_SIZE):
         conflicts.append(f"voxels of {by_sform} by the sform, and of {by_qform} by the qform")

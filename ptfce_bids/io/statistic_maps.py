@@ -28,18 +28,23 @@ _DOF_HINTS = {
 }
 _DOF_AGREE = 0.5  # SPM's are fractions, which people round
 # How far a dlh may lie from the map's own. A map is rougher than its residuals if it is, or was, F.
-_MOST_DLH_ABOVE, _MOST_DLH_BELOW, _MOST_DLH_BELOW_FOR_F = 3.0, 6.0, 30.0
-_FEWEST_VALUES = 500  # a smaller region of a smooth map may hold any narrow range of values
-_MOST_VALUES = 50_000
-_LEAST_CUT, _FEWEST_PILED = 0.5, 30
+_MAX_DLH_ABOVE = 3.0
+_MAX_DLH_BELOW = 6.0
+_MAX_DLH_BELOW_FOR_F = 30.0
+_MIN_VALUES = 500  # a smaller region of a smooth map may hold any narrow range of values
+_MAX_VALUES = 50_000
+_MIN_CUT = 0.5
+_MIN_PILED = 30
 _NORMAL_QUARTER = 0.637  # the width of the shortest interval that holds a quarter of a standard normal
-_WIDEST_SPREAD, _HIGHEST_MEDIAN, _LEAST_RMS = 4.0, 30.0, 0.3
+_WIDEST_SPREAD = 4.0
+_HIGHEST_MEDIAN = 30.0
+_MIN_RMS = 0.3
 _REMEDY = "The p-values are then meaningless. Give the model's unthresholded Z, t or F map."
 
 
 @dataclass(frozen=True)
 class MapKind:
-    """What a map is taken for. A Z map's ``dof`` are those of its residuals."""
+    """The statistic that a map holds: "z", "t" or "F". A Z map's ``dof`` are those of its residuals."""
 
     stat: str
     dof: tuple[float, ...]
@@ -63,7 +68,7 @@ class StatMap:
 
 
 def kind_of_map(path: Path, stat: str | None, dof: Sequence[float], volume: int | None = None) -> MapKind:
-    """Find what a map holds, from its header alone."""
+    """Find which statistic a map holds, without reading its voxels. The arguments are `read_statmap`'s."""
     if (chosen := re.fullmatch(r"(.+)\[(\d+)\]", path.name)) and not path.exists():  # as AFNI selects one
         raise MissingInputError(f"{path} does not exist. Give {chosen[1]} with --volume {chosen[2]}.")
     require_volume(path, count_volumes(path), volume)
@@ -93,7 +98,8 @@ def agreed_kind(path: Path, header: HeaderStatistic, stat: str | None, dof: Sequ
             f"{said} {header.kind}, but --stat says {stat}. Leave --stat out; or, if the map was converted "
             "and kept its old header, correct the header."
         )
-    stat, dof = stat or header.kind or "z", tuple(dof)
+    stat = stat or header.kind or "z"
+    dof = tuple(dof)
     if header.dof:
         kind = MapKind(stat, header.dof, header)
         if len(dof) > len(header.dof) or any(
@@ -116,14 +122,34 @@ def read_statmap(
     dof: Sequence[float] = (),
     volume: int | None = None,
 ) -> StatMap:
-    """Read a map. Without a mask, or with itself as one, it is tested where it is neither 0 nor NaN."""
+    """Read a Z, t or F map, check that its values are plausible, and convert it to Z.
+
+    Parameters
+    ----------
+    mask_path : Path or None
+        Without a mask, or with the map as its own, it is tested where it is neither 0 nor NaN.
+    stat : {"z", "t", "F"}, optional
+        By default as the header says, or else Z.
+    dof : sequence of float
+        One number for t, two for F, and at most one, the residuals', for Z. By default the header's.
+    volume : int, optional
+        Which volume of a 4D file, from 0.
+
+    Raises
+    ------
+    UsageError
+        If ``stat`` or ``dof`` contradicts the header, or is needed and not given.
+    DataError
+        If the map is empty, or holds something else, such as p-values.
+    """
     kind = kind_of_map(path, stat, dof, volume)
     image = read_volume(path, volume)
     if not image.space.oriented:
         warn_of_no_orientation(path)
     mask, notes = _mask_of(image, path, mask_path)
     values = image.data[mask.data]
-    z, note = as_z(path, kind, values, image.data), how_read(path, kind, stat, volume)
+    z = as_z(path, kind, values, image.data)
+    note = how_read(path, kind, stat, volume)
     return StatMap(unmask(values, mask), unmask(z, mask), mask, kind, (note, *notes))
 
 
@@ -161,7 +187,18 @@ def how_read(path: Path, kind: MapKind, stat: str | None, volume: int | None) ->
 def choose_smoothness(
     statmap: StatMap, path: Path, *, dlh: float | None, residuals: Sequence[Path], threads: int = 1
 ) -> tuple[Smoothness, str]:
-    """The smoothness, and its source: as given, else from the residuals, else from the map itself."""
+    """The smoothness for random field theory: as given, else from the residuals, else from the map itself.
+
+    Parameters
+    ----------
+    dlh : float or None
+        In voxel units, as FSL's ``smoothest`` prints it.
+
+    Returns
+    -------
+    smoothness : Smoothness
+    source : {"given", "residuals", "map"}
+    """
     if not np.ptp(np.nonzero(statmap.mask.data), axis=1).all():
         raise DataError(
             f"{path} is tested in a single slice, and this method needs a smoothness in three dimensions. "
@@ -181,6 +218,7 @@ def choose_smoothness(
 
 
 def map_smoothness(statmap: StatMap, path: Path) -> Smoothness:
+    """Estimate smoothness from the Z map itself. ``path`` names it in errors."""
     with error_context(path):
         return estimate_smoothness(statmap.z.data, statmap.mask.data)
 
@@ -191,9 +229,9 @@ def check_dlh(dlh: float, measured: Smoothness, z: Map, kind: MapKind, path: Pat
     # An effect raises the map's variance, and so lowers its estimate, by up to this factor.
     inflation = float(np.mean(np.square(z, dtype=np.float64))) ** (measured.dimensions / 2)
     low, high = sorted((own, own * inflation))
-    below = _MOST_DLH_BELOW_FOR_F if kind.stat == "F" else _MOST_DLH_BELOW
+    below = _MAX_DLH_BELOW_FOR_F if kind.stat == "F" else _MAX_DLH_BELOW
     meant = "4 ln 2 / FWHM², in mm" if measured.dimensions == 2 else "the number that smoothest prints as DLH"
-    if not low / below <= dlh <= high * _MOST_DLH_ABOVE:
+    if not low / below <= dlh <= high * _MAX_DLH_ABOVE:
         warn(
             "doubtful-dlh",
             f"The given dlh is {dlh:g}, but {path.name} itself has about {own:.3g}, so the p-values "
@@ -230,10 +268,10 @@ def _implausibility(values: NDArray[np.float32], whole_map: NDArray[np.float32],
     """
     nonzero = values[values != 0]
     seen = _thresholded(nonzero, values.size, whole_map)
-    if nonzero.size < _FEWEST_VALUES:
+    if nonzero.size < _MIN_VALUES:
         nonzero = whole_map[np.isfinite(whole_map) & (whole_map != 0)]
-    if nonzero.size >= _FEWEST_VALUES:
-        sample = np.sort(nonzero[:: max(1, nonzero.size // _MOST_VALUES)]).astype(np.float64)
+    if nonzero.size >= _MIN_VALUES:
+        sample = np.sort(nonzero[:: max(1, nonzero.size // _MAX_VALUES)]).astype(np.float64)
         seen = _probabilities(sample) or seen
         if kind != "F":
             seen = seen or _one_signed(sample) or _out_of_scale(sample)
@@ -250,13 +288,14 @@ def _probabilities(sample: NDArray[np.float64]) -> str | None:
 def _thresholded(nonzero: NDArray[np.float32], n_values: int, whole_map: NDArray[np.float32]) -> str | None:
     """Detect a threshold: it leaves values piled against it, or a gap between them and the zeros."""
     sizes = np.abs(nonzero)
-    least, zeros = float(sizes.min()), 1 - sizes.size / n_values
-    if least < _LEAST_CUT or (least == 1 and (sizes == np.rint(sizes)).all()):  # rounded, not cut
+    least = float(sizes.min())
+    zeros = 1 - sizes.size / n_values
+    if least < _MIN_CUT or (least == 1 and (sizes == np.rint(sizes)).all()):  # rounded, not cut
         return None
-    if np.any((np.abs(whole_map) < _LEAST_CUT) & (whole_map != 0)):  # the mask holds only an effect
+    if np.any((np.abs(whole_map) < _MIN_CUT) & (whole_map != 0)):  # the mask holds only an effect
         return None
     low, middle = np.percentile(sizes, [20, 40])
-    piled = sizes.size >= _FEWEST_PILED and low - least < 1.25 * (middle - low)
+    piled = sizes.size >= _MIN_PILED and low - least < 1.25 * (middle - low)
     if piled or zeros > 0.5 or (zeros > 0.05 and low < 4):
         empty = f"it is 0 in {zeros:.0%} of the mask, and otherwise" if zeros > 0.01 else "it is"
         return f"{empty} never nearer to 0 than {least:.3g}, as in a map that is already thresholded"
@@ -276,9 +315,9 @@ def _one_signed(sample: NDArray[np.float64]) -> str | None:
 def _out_of_scale(sample: NDArray[np.float64]) -> str | None:
     quarter = sample.size // 4
     # The SD of the bulk, whatever the effect.
-    spread = (sample[quarter:] - sample[:-quarter]).min() / _NORMAL_QUARTER
-    too_large = spread > _WIDEST_SPREAD or np.median(np.abs(sample)) > _HIGHEST_MEDIAN
-    if too_large or np.sqrt(np.mean(sample**2)) < _LEAST_RMS:
+    robust_sd = (sample[quarter:] - sample[:-quarter]).min() / _NORMAL_QUARTER
+    too_large = robust_sd > _WIDEST_SPREAD or np.median(np.abs(sample)) > _HIGHEST_MEDIAN
+    if too_large or np.sqrt(np.mean(sample**2)) < _MIN_RMS:
         return (
             f"its values run from {sample[0]:.3g} to {sample[-1]:.3g} with an SD of {sample.std():.3g}, "
             "where noise has about 1, as in a contrast in the images' own units (SPM's con, FSL's cope)"

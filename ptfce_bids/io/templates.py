@@ -29,6 +29,8 @@ _TEMPLATEFLOW_SPEC = re.compile(r"(?:tpl-)?([A-Za-z0-9]+)((?::(?:cohort|res)-[A-
 
 @dataclass(frozen=True)
 class TemplateIdentity:
+    """What derivatives record of their template, so that a change of it is noticed."""
+
     name: str  # a valid BIDS label
     fingerprint: str  # of the content
 
@@ -48,7 +50,19 @@ class _Source:
 
 
 def load_template(spec: str | None = None) -> Template:
-    """Read a template. ``spec`` is a file or a TemplateFlow name; None is the bundled one."""
+    """Read a template, with its brain extracted. Tissue priors that it lacks are warped from the bundled one.
+
+    Parameters
+    ----------
+    spec : str, optional
+        A NIfTI file, or a name in a local TemplateFlow cache such as ``MNI152NLin2009cAsym:res-1``. The
+        default is the bundled template.
+
+    Raises
+    ------
+    MissingInputError
+        If it is not found. Nothing is ever downloaded.
+    """
     source = _locate(spec)
     return _load(source, _identify(source))
 
@@ -62,10 +76,12 @@ def bundled_sketch() -> Volume:
 
 
 def identify_template(spec: str | None = None) -> TemplateIdentity:
+    """The name and fingerprint of the template that `load_template` would read."""
     return _identify(_locate(spec))
 
 
 def template_files(spec: str | None = None) -> list[Path]:
+    """The image, and any brain mask and tissue priors, that `load_template` would read."""
     return _locate(spec).files
 
 
@@ -84,15 +100,19 @@ def _load(source: _Source, identity: TemplateIdentity) -> Template:
         return Template(
             identity.name, brain, partial(_read_priors, *source.priors), _draw_deep_structures, _draw_cortex
         )
-    carrier = _Carrier(brain)
-    carry = carrier.volume
+    warp_from_bundled = _TemplateWarp(brain)
+    transfer = warp_from_bundled.volume
     priors = (
         partial(_read_priors, *source.priors)
         if source.priors
-        else lambda: each_map(load_template().priors, carry)
+        else lambda: each_map(load_template().priors, transfer)
     )
     return Template(
-        identity.name, brain, priors, lambda: each_map(load_template().deep_structures, carry), carrier.cortex
+        identity.name,
+        brain,
+        priors,
+        lambda: each_map(load_template().deep_structures, transfer),
+        warp_from_bundled.cortex,
     )
 
 
@@ -139,8 +159,8 @@ def _draw_cortex() -> Cortex:
 
 
 @dataclass(frozen=True, eq=False)
-class _Carrier:
-    """Takes what is drawn on the bundled template to the space of another's ``brain``."""
+class _TemplateWarp:
+    """Warps maps and surfaces from the bundled template into the space of another template's ``brain``."""
 
     brain: Volume
 
@@ -198,10 +218,8 @@ def _bundled() -> _Source:
 
 def _templateflow_homes() -> list[Path]:
     """Where TemplateFlow keeps its cache: where it is told to, else in the system's place for caches."""
-    told, caches = (
-        os.environ.get("TEMPLATEFLOW_HOME"),
-        (os.environ.get("XDG_CACHE_HOME"), "~/.cache", "~/Library/Caches"),
-    )
+    told = os.environ.get("TEMPLATEFLOW_HOME")
+    caches = (os.environ.get("XDG_CACHE_HOME"), "~/.cache", "~/Library/Caches")
     homes = [told] if told else [f"{cache}/templateflow" for cache in caches if cache]
     if not told and (local := os.environ.get("LOCALAPPDATA")):  # Windows
         homes.append(f"{local}/templateflow/templateflow/Cache")
@@ -209,9 +227,11 @@ def _templateflow_homes() -> list[Path]:
 
 
 def _in_templateflow(name: str, cohort: str | None, resolution: str | None) -> _Source:
-    folder, prefix = Path(f"tpl-{name}"), f"tpl-{name}"
+    folder = Path(f"tpl-{name}")
+    prefix = f"tpl-{name}"
     if cohort:
-        folder, prefix = folder / f"cohort-{cohort}", f"{prefix}_cohort-{cohort}"
+        folder = folder / f"cohort-{cohort}"
+        prefix = f"{prefix}_cohort-{cohort}"
     labels: tuple[str, ...] = ("01", "1", "", "02", "2")
     if resolution and resolution != "native":
         labels = (resolution.zfill(2), resolution.lstrip("0") or "0")

@@ -24,18 +24,17 @@ Preprocess = Callable[[Plan, list[Subject]], Collection[str]]
 
 def contested_scans(request: DatasetRequest, plan: Plan) -> list[ScanFiles]:
     """The scans that have yet to pass, and that another of the subject's could replace."""
-    return [
-        files
-        for files, state in plan.states.items()
-        if files.scan.rivals
-        and not state.registration
-        and files.scan not in request.failed_scans
-        and any(request.scan_rank(rival)[0] != Standing.FAILED for rival in files.scan.rivals)
-    ]
+    contested = []
+    for files, state in plan.states.items():
+        if state.registration or files.scan in request.failed_scans:
+            continue
+        if any(request.scan_rank(other)[0] != Standing.FAILED for other in files.scan.alternatives):
+            contested.append(files)
+    return contested
 
 
 def choose_scans(request: DatasetRequest, plan: Plan, runner: Runner, preprocess: Preprocess) -> Plan:
-    """The plan once each contested scan has passed, or has no rival left."""
+    """The plan once each contested scan has passed, or has no alternative left."""
     passed: set[Scan] = set()
     while contested := [files for files in contested_scans(request, plan) if files.scan not in passed]:
         untried = [files for files in contested if request.scan_rank(files.scan)[0] == Standing.UNTRIED]
@@ -55,10 +54,10 @@ def choose_scans(request: DatasetRequest, plan: Plan, runner: Runner, preprocess
 
 
 def _screen(scans: Sequence[Scan], skull_strip: str, runner: Runner) -> dict[Scan, float]:
-    """The cost of each of these scans and of their rivals; infinite if it cannot be used."""
+    """The cost of each of these scans and of their alternatives; infinite if it cannot be used."""
     by_subject: dict[str, list[Scan]] = {}
     for scan in scans:
-        by_subject.setdefault(scan.subject, []).extend([scan, *scan.rivals])
+        by_subject.setdefault(scan.subject, []).extend([scan, *scan.alternatives])
     jobs = [(runner.scratch / f"{subject}_costs.json", own) for subject, own in by_subject.items()]
     with runner.monitoring(len(jobs), "Choosing among scans") as monitor:
         for start in range(0, len(jobs), SUBJECTS_A_ROUND):

@@ -38,8 +38,8 @@ def test_a_person_is_one_scan_and_the_choice_is_stated(root):
     later, several = messages
     assert ("sub-01 (ses-2, not ses-1)" in later, later.serious) == (True, False)
     assert "*_acq-fast_run-02_T1w for sub-01" in several
-    rivals = [scan.relative.name for scan in selection.scans["sub-01"][0].rivals]
-    assert rivals == [f"sub-01_{NAMES[index]}" for index in (0, 2)]
+    alternatives = [scan.relative.name for scan in selection.scans["sub-01"][0].alternatives]
+    assert alternatives == [f"sub-01_{NAMES[index]}" for index in (0, 2)]
     assert "--sessions all" in several
 
 

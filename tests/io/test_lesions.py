@@ -74,8 +74,8 @@ def test_no_other_scan_takes_the_place_of_one_with_a_mask(tmp_path):
     candidates = list_scans(tmp_path)
     with collecting_warnings():
         chosen = bids.select_scans(tmp_path, candidates, bids.Query()).scans
-    assert chosen["sub-1"][0].rivals
-    assert not with_lesion_masks(chosen, candidates, None)["sub-1"][0].rivals
+    assert chosen["sub-1"][0].alternatives
+    assert not with_lesion_masks(chosen, candidates, None)["sub-1"][0].alternatives
 
 
 def test_a_lesion_may_appear_between_sessions_but_is_not_expected_to_go(tmp_path):

@@ -41,7 +41,7 @@ def test_after_a_failure_the_next_scan_is_tried(demo, tmp_path, monkeypatch):
     save(raw / "sub-01/anat/sub-01_run-3_T1w.nii.gz", head.data, head.affine)
 
     def all_look_alike(scans, *_):
-        return dict.fromkeys([*scans, *scans[0].rivals], 1.0)
+        return dict.fromkeys([*scans, *scans[0].alternatives], 1.0)
 
     monkeypatch.setattr(scan_choice, "_screen", all_look_alike)
     said = ptfce_bids(raw, tmp_path / "out", *OPTIONS).succeeded()

@@ -1,4 +1,4 @@
-"""Drawing the bundled template's cortex, and what borders on it, for the measure of thickness."""
+"""The bundled template's cortical surface, midline and cerebellum, which the measure of thickness needs."""
 
 import numpy as np
 

@@ -40,26 +40,36 @@ Files = tuple[ImageSource, ...]  # of one map or stack: a single file, or the le
 
 
 class VertexFile:
-    """A file of one or more maps on vertices. Those of a stack are read one at a time."""
+    """A file of one or more maps on vertices. Those of a stack are read one at a time.
+
+    Attributes
+    ----------
+    count : int
+        The number of maps.
+    size : int
+        The number of vertices in each; for CIFTI, of the whole cortical meshes.
+    side : {"L", "R", ""}
+        The hemisphere, if the name or the header states one.
+    """
 
     def __init__(self, source: ImageSource) -> None:
-        self.source, self.image = source, load(source, _WHAT)
+        self.source = source
+        self.image = load(source, _WHAT)
         self.side = side_of(source, self.image)
         self._columns: list[NDArray[Any]] = []
         self._models: Any = None
         with reading(source, _WHAT):
             if isinstance(self.image, nib.GiftiImage):
                 self._columns = _columns(source, self.image)
-                self.count, self.size = len(self._columns), len(self._columns[0])
+                self.count = len(self._columns)
+                self.size = len(self._columns[0])
             elif isinstance(self.image, nib.Cifti2Image):
                 self._models = _brain_models(source, self.image)
                 self.count = self.image.shape[0]
                 self.size = sum(self._models.nvertices.get(name, 0) for name in _CORTEX.values())
             else:
-                self.count, self.size = (
-                    int(math.prod(self.image.shape[3:])),
-                    math.prod(map(int, self.image.shape[:3])),
-                )
+                self.count = int(math.prod(self.image.shape[3:]))
+                self.size = math.prod(map(int, self.image.shape[:3]))
         if self.count > MAX_VOLUMES:
             raise DataError(f"{source} claims to hold {self.count:,} maps; the limit is {MAX_VOLUMES:,}.")
 
@@ -127,7 +137,8 @@ class VertexFile:
                 f"{self.source} holds both hemispheres, and the mesh does not say which it is. Give the left "
                 "and the right mesh."
             )
-        pieces, used = [], np.zeros(len(values), bool)
+        pieces = []
+        used = np.zeros(len(values), bool)
         for part in parts:
             name = _CORTEX[part.side or present[0]]
             if (size := models.nvertices.get(name, part.size)) != part.size:
@@ -156,7 +167,10 @@ def require_side(source: ImageSource, side: str, hemisphere: Hemisphere) -> None
 def maps_on(
     surface: Surface, files: Sequence[VertexFile], indices: Sequence[int] | None = None
 ) -> Iterator[Map]:
-    """Each map over the whole surface, from one file or from the left and the right hemisphere's."""
+    """Yield maps of shape (vertices of the surface,), from one file or from the left and the right one.
+
+    ``indices`` chooses among a stack's maps. A file that does not fit the surface is a DataError.
+    """
     if files[0].count != files[-1].count:
         raise DataError(
             f"{files[0].source} holds {files[0].count} maps, but {files[-1].source} holds {files[-1].count}."
@@ -168,13 +182,27 @@ def maps_on(
 
 
 def one_map(surface: Surface, files: Sequence[VertexFile]) -> Map:
+    """As `maps_on`, for files that must hold exactly one map."""
     if files[0].count > 1:
         raise DataError(f"{files[0].source} holds {files[0].count} maps, where one is needed.")
     return next(maps_on(surface, files))
 
 
 def pair_up(sources: Sequence[ImageSource], surface: Surface) -> tuple[list[Files], Surface]:
-    """The files of each map or stack, and the surface as they show it: one mesh may serve both sides."""
+    """Group files into pairs of hemispheres, by their names, headers or paths.
+
+    Returns
+    -------
+    files : list of tuple
+        For each map or stack, one file, or the left and the right hemisphere's.
+    surface : Surface
+        With the side that the data state; doubled if one mesh serves both hemispheres.
+
+    Raises
+    ------
+    DataError
+        If a file's side cannot be told, or its other hemisphere is missing.
+    """
     first = VertexFile(sources[0])
     if first.is_cifti or first.size not in [part.size for part in surface.hemispheres]:
         return [(source,) for source in sources], surface
@@ -182,7 +210,8 @@ def pair_up(sources: Sequence[ImageSource], surface: Surface) -> tuple[list[File
     is_double = len(surface.hemispheres) == 2
     is_pair = len(sources) == 2 and not (sides[0] and sides[0] == sides[1])
     if is_pair and (is_double or all(sides) or all(sides_by_path(sources[0], sources[1]))):
-        sources, sides = left_and_right(sources[0], sources[1], sides), ["L", "R"]
+        sources = left_and_right(sources[0], sources[1], sides)
+        sides = ["L", "R"]
     if not {"L", "R"} <= set(sides):
         known = is_double or surface.hemispheres[0].side
         return [(source,) for source in sources], surface if known else as_side(surface, max(sides))
@@ -196,9 +225,8 @@ def pair_up(sources: Sequence[ImageSource], surface: Surface) -> tuple[list[File
             f"The data are of both hemispheres, but the mesh is only of the {SIDE_NAMES[side]} one. Give "
             "--mesh the left and the right mesh."
         )
-    lefts, rights = (
-        [source for source, own in zip(sources, sides, strict=True) if own == side] for side in "LR"
-    )
+    lefts = [source for source, side in zip(sources, sides, strict=True) if side == "L"]
+    rights = [source for source, side in zip(sources, sides, strict=True) if side == "R"]
     return _matched(lefts, rights), surface if is_double else join_hemispheres(surface, surface)
 
 
@@ -207,7 +235,8 @@ def account_for_sides(files: Files, meshes: Sequence[ImageSource]) -> tuple[str,
     if any(map(_side, files)):
         return ()
     if len(files) == 1:
-        file, mesh = files[0], meshes[0]
+        file = files[0]
+        mesh = meshes[0]
         if len(meshes) == 1 and isinstance(file, Path) and isinstance(mesh, Path):
             side = side_in_folders(file, mesh)
             if side and _side(mesh) not in ("", side) and not file.name.endswith(CIFTI_ENDINGS):
@@ -228,14 +257,15 @@ def account_for_sides(files: Files, meshes: Sequence[ImageSource]) -> tuple[str,
             )
     first, second = (Path(str(file)) for file in files)
     shared = next((folder for folder in first.parents if folder in second.parents), Path())
-    left, right = first.relative_to(shared), second.relative_to(shared)
+    left = first.relative_to(shared)
+    right = second.relative_to(shared)
     return (f"{left} is taken for the left hemisphere and {right} for the right, {why}.",)
 
 
 def with_twin(sources: Sequence[ImageSource], surface: Surface, size: int) -> Files:
-    """Complete the files of a mask or an atlas, of which the first has ``size`` values.
+    """The files of a mask or an atlas for the whole surface. The first has ``size`` values.
 
-    One hemisphere's file brings its twin along; if it has no side, it serves both.
+    For one hemisphere's file, the other's is found by name. A file that states no side serves both.
     """
     if len(sources) > len(surface.hemispheres):
         raise UsageError(f"{' and '.join(map(str, sources))} are more files than the mesh has hemispheres.")
@@ -244,7 +274,9 @@ def with_twin(sources: Sequence[ImageSource], surface: Surface, size: int) -> Fi
         len(surface.hemispheres) == 1 or size not in [part.size for part in surface.hemispheres]
     ):
         return (first,)
-    second = sources[1] if len(sources) > 1 else twin_of(first) if isinstance(first, Path) else first
+    second = sources[-1]
+    if len(sources) == 1 and isinstance(first, Path):
+        second = twin_of(first)
     if (
         len(sources) == 1
         and (side := _side(first))
@@ -259,7 +291,8 @@ def with_twin(sources: Sequence[ImageSource], surface: Surface, size: int) -> Fi
 
 def _require_same_maps(left: VertexFile, right: VertexFile) -> None:
     """Refuse two hemispheres' stacks that name some of the same subjects, but not in the same places."""
-    lefts, rights = ([_SIDE_WORD.sub("", name) for name in file.names] for file in (left, right))
+    lefts = [_SIDE_WORD.sub("", name) for name in left.names]
+    rights = [_SIDE_WORD.sub("", name) for name in right.names]
     if lefts != rights and not set(lefts).isdisjoint(rights):
         at = next(index for index, name in enumerate(lefts) if name != rights[index])
         raise DataError(

@@ -41,7 +41,9 @@ _PATTERNS = tuple(
 )
 STRUCTURE = "AnatomicalStructurePrimary"
 # FreeSurfer finds no overlay in an array with a statistic's intent, so that goes into the metadata.
-INTENT, INTENT_PARAMETERS, INTENT_NAME = "intent", ("intent_p1", "intent_p2"), "intent_name"
+INTENT = "intent"
+INTENT_PARAMETERS = ("intent_p1", "intent_p2")
+INTENT_NAME = "intent_name"
 _GOLDEN_TURN = 0.381966  # of the colour wheel, so that no two near numbers look alike
 
 
@@ -58,7 +60,8 @@ def twin_of(path: Path) -> Path:
     found = _side_word(path)
     if not found:
         return path
-    word, other = found[1], _OTHER_WORD[found[1]]
+    word = found[1]
+    other = _OTHER_WORD[word]
     if word == path.parent.name:
         path = path.parent.with_name(other) / path.name
     if found.string == path.name:
@@ -71,9 +74,8 @@ def sides_by_path(first: ImageSource, second: ImageSource) -> tuple[str, str]:
     if not (isinstance(first, Path) and isinstance(second, Path)):
         return "", ""
     texts = [str(first), str(second)]
-    start, end = (
-        len(list(takewhile(bool, map(operator.eq, texts[0][::step], texts[1][::step])))) for step in (1, -1)
-    )
+    start = _common_prefix_length(*texts)
+    end = _common_prefix_length(texts[0][::-1], texts[1][::-1])
     rests = [text[start : len(text) - end].upper() for text in texts]
     if sorted(rests) in (["L", "R"], ["LEF", "RIGH"]):  # left and right share their last letter
         return rests[0][0], rests[1][0]
@@ -81,10 +83,17 @@ def sides_by_path(first: ImageSource, second: ImageSource) -> tuple[str, str]:
     return sides if sides[0] != sides[1] else ("", "")
 
 
+def _common_prefix_length(first: str, second: str) -> int:
+    return len(list(takewhile(bool, map(operator.eq, first, second))))
+
+
 def side_in_folders(path: Path, other: Path, patterns: Sequence[re.Pattern[str]] = _PATTERNS[:2]) -> str:
     """The one side that is named by those of a file's folders which are not also the other's."""
     own = set(path.parent.parts) - set(other.parent.parts)
-    found = {word[0].upper() for part in own for pattern in patterns for word in pattern.findall(part)}
+    found: set[str] = set()
+    for folder in own:
+        for pattern in patterns:
+            found.update(word[0].upper() for word in pattern.findall(folder))
     return found.pop() if len(found) == 1 else ""
 
 
@@ -173,11 +182,12 @@ def side_of(source: ImageSource, image: Any) -> str:
 def as_giftis(
     surface: Surface, values: NDArray[Any], name: str = "", intent: Intent | None = None
 ) -> list[nib.GiftiImage]:
-    """A GIFTI image of ``values`` for each of the surface's files."""
+    """Split ``values``, of shape (vertices,), into a GIFTI image for each of the surface's files."""
     return [_as_gifti(values[part.vertices], part, name, intent) for part in surface.files]
 
 
 def write_gifti(path: Path, image: nib.GiftiImage) -> None:
+    """Write a GIFTI file atomically."""
     with replacing(path) as temporary:
         temporary.write_bytes(image.to_bytes())
 
@@ -201,7 +211,8 @@ def _side_word(path: Path) -> re.Match[str] | None:
 
 
 def _as_gifti(values: NDArray[Any], part: Hemisphere, name: str, intent: Intent | None) -> nib.GiftiImage:
-    entries, table = {"Name": name}, GiftiLabelTable()
+    entries = {"Name": name}
+    table = GiftiLabelTable()
     if intent and intent.code == "label":
         table.labels = [_label(number) for number in range(int(values.max()) + 1)]
         array = GiftiDataArray(values.astype(np.int32), "label", meta=entries)

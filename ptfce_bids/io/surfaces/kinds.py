@@ -13,8 +13,8 @@ _FREESURFER_KINDS = {b"\xff\xff\xfe": "mesh", b"\xff\xff\xff": "measure"}
 CIFTI_ENDINGS = (".dscalar.nii", ".dtseries.nii", ".dlabel.nii")
 _ENDINGS = (".gii", ".gii.gz", *CIFTI_ENDINGS, ".annot", ".label")
 _EXTERNAL = re.compile(rb'ExternalFileName="([^"]+)"')
-_MOST_VOXELS_IN_A_LINE = 2048
-_MOST_ELONGATED_SLICE = 16
+_MAX_VOXELS_IN_A_LINE = 2048
+_MAX_ELONGATED_SLICE = 16
 _OPENING_BYTES = 2**16  # holds all of a GIFTI file whose data are elsewhere
 
 
@@ -24,6 +24,7 @@ def freesurfer_kind(path: Path) -> str | None:
 
 
 def is_surface_file(path: Path) -> bool:
+    """Whether a file is GIFTI, CIFTI or one of FreeSurfer's surface formats, by its name or first bytes."""
     return path.name.endswith(_ENDINGS) or (
         ".nii" not in path.suffixes and path.suffix != ".img" and bool(freesurfer_kind(path))
     )
@@ -37,8 +38,8 @@ def holds_vertices(image: Any) -> bool:
     if len(shape) < 3 or shape[1] != 1:
         return False
     if shape[2] > 1:  # it folds a line that is too long for NIfTI, as into 1707 by 1 by 6
-        return shape[0] > min(_MOST_VOXELS_IN_A_LINE, _MOST_ELONGATED_SLICE * shape[2])
-    return shape[0] > (1 if isinstance(image, nib.MGHImage) else _MOST_VOXELS_IN_A_LINE)
+        return shape[0] > min(_MAX_VOXELS_IN_A_LINE, _MAX_ELONGATED_SLICE * shape[2])
+    return shape[0] > (1 if isinstance(image, nib.MGHImage) else _MAX_VOXELS_IN_A_LINE)
 
 
 def external_files(path: Path) -> list[Path]:

@@ -69,7 +69,7 @@ def bundled_parcellation(name: str, surface: Surface) -> Parcellation:
     labels = np.zeros(surface.size, np.int64)
     for part in surface.hemispheres:
         half = halves[part.side or "L"]
-        if not np.array_equal(_in_order(surface.faces_of(part)), _in_order(standard.faces_of(half))):
+        if not np.array_equal(_sorted_faces(surface.faces_of(part)), _sorted_faces(standard.faces_of(half))):
             raise DataError(
                 f"--atlas desikan is of fsaverage5, but this mesh, with {part.size:,} vertices a side, is "
                 "another. Give its own atlas, such as lh.aparc.annot."
@@ -83,13 +83,13 @@ def bundled_parcellation(name: str, surface: Surface) -> Parcellation:
     return Parcellation(labels, names, sides)
 
 
-def _in_order(faces: Faces) -> Faces:
+def _sorted_faces(faces: Faces) -> Faces:
     """The triangles, whichever way a program has listed them."""
     return np.unique(np.sort(faces, axis=1), axis=0)
 
 
 def label_files(sources: Sequence[ImageSource], surface: Surface) -> Files:
-    """All the files of a mask or an atlas."""
+    """The files of a mask or an atlas for the whole surface, with the other hemisphere's found by name."""
     first = sources[0]
     if _has_suffix(first, ".label"):
         size = surface.hemispheres[0].size
@@ -99,7 +99,7 @@ def label_files(sources: Sequence[ImageSource], surface: Surface) -> Files:
 
 
 def read_vertex_mask(files: Files, surface: Surface) -> Mask:
-    """The vertices that a mask's values select, that a FreeSurfer label lists, or that an atlas names."""
+    """Read a mask of shape (vertices,) from data on vertices, a FreeSurfer label, or an atlas's regions."""
     _warn_if_doubled(files, surface)
     if _has_suffix(files[0], ".label"):
         values: NDArray[Any] = np.concatenate(
@@ -110,14 +110,16 @@ def read_vertex_mask(files: Files, surface: Surface) -> Mask:
     else:
         values = _mask_values([VertexFile(file) for file in files], surface)
     return inside_mask(
-        values.astype(np.float32), files[0], ("vertex", "vertices"), partial(_agreement, surface)
+        values.astype(np.float32), files[0], ("vertex", "vertices"), partial(_neighbour_agreement, surface)
     )
 
 
 def read_parcellation(files: Files, surface: Surface) -> Parcellation:
     """Read an atlas from .annot, .label.gii or .dlabel.nii files."""
     _warn_if_doubled(files, surface)
-    labels, names, sides = np.zeros(surface.size, np.int64), dict[int, str](), {}
+    labels = np.zeros(surface.size, np.int64)
+    names = dict[int, str]()
+    sides = {}
     groups = [surface.hemispheres] if len(files) == 1 else [(part,) for part in surface.hemispheres]
     for file, parts in zip(files, groups, strict=True):
         keys, table = _keys_and_names(file, parts)
@@ -128,7 +130,8 @@ def read_parcellation(files: Files, surface: Surface) -> Parcellation:
                 if table.get(key) and not _is_no_region(table[key]):
                     number = len(names) + 1
                     labels[part.vertices][own == key] = number
-                    names[number], sides[number] = table[key], part.side
+                    names[number] = table[key]
+                    sides[number] = part.side
     if not names:
         raise DataError(
             f"The atlas {files[0]} names no region. For a surface, give a .annot or .label.gii file."
@@ -141,7 +144,8 @@ def _mask_values(files: Sequence[VertexFile], surface: Surface) -> Map:
     values = one_map(surface, files)
     spans = [slice(None)] if len(files) == 1 else [part.vertices for part in surface.hemispheres]
     for file, span in zip(files, spans, strict=True):
-        own, table = values[span], _label_table(file)
+        own = values[span]
+        table = _label_table(file)
         regions = [key for key, name in table.items() if name and not _is_no_region(name)]
         # Otherwise the file is a binary mask, whose one label is named like no_medial_wall.
         if np.nan_to_num(own[np.isin(own, regions)]).any():
@@ -151,9 +155,10 @@ def _mask_values(files: Sequence[VertexFile], surface: Surface) -> Map:
     return values
 
 
-def _agreement(surface: Surface, values: NDArray[Any]) -> Floats64:
+def _neighbour_agreement(surface: Surface, values: NDArray[Any]) -> Floats64:
     """The share of each vertex's neighbours that have its value."""
-    own, others = np.repeat(surface.faces, 2), surface.faces[:, [1, 2, 2, 0, 0, 1]].ravel()
+    own = np.repeat(surface.faces, 2)
+    others = surface.faces[:, [1, 2, 2, 0, 0, 1]].ravel()
     equal = np.bincount(own, values[own] == values[others], surface.size)
     return np.asarray(equal / np.bincount(own, minlength=surface.size).clip(min=1), np.float64)
 

@@ -16,11 +16,12 @@ from ptfce_bids.io.nifti import ImageSource
 from ptfce_bids.io.surfaces.files import SIDE_NAMES, STRUCTURE, left_and_right, load, metadata, side_of
 
 MAX_VERTICES = 1_000_000  # in one file
-_MOST_FACES = 3 * MAX_VERTICES
-_LEAST_HEMISPHERE_SHARE = 0.3
-_LEAST_CORTEX_MM2 = 15_000  # a smaller surface may be of a structure that really is round or flat
+_MAX_FACES = 3 * MAX_VERTICES
+_MIN_HEMISPHERE_SHARE = 0.3
+_MIN_CORTEX_MM2 = 15_000  # a smaller surface may be of a structure that really is round or flat
 # 36 π V² / A³ is 1 for a sphere, about 0.5 for an inflated hemisphere, and under 0.1 for a folded one.
-_ROUNDEST_CORTEX, _LEAST_ROUND_SPHERE = 0.25, 0.97
+_ROUNDEST_CORTEX = 0.25
+_MIN_ROUND_SPHERE = 0.97
 _DISTORTED = {
     "Spherical": "a sphere",
     "Ellipsoid": "a sphere",
@@ -31,7 +32,13 @@ _DISTORTED = {
 
 
 def read_surface(sources: Sequence[ImageSource]) -> Surface:
-    """Read one mesh, or the left and the right hemisphere's."""
+    """Read one mesh, or the left and the right hemisphere's.
+
+    Raises
+    ------
+    DataError
+        If a file is not a valid triangle mesh. An inflated, spherical or flat one only gives a warning.
+    """
     if not 1 <= len(sources) <= 2:
         raise UsageError(
             f"--mesh takes one file, or the left and the right hemisphere's, but was given {len(sources)}. "
@@ -82,7 +89,8 @@ def _hemisphere_at(hemisphere: Hemisphere, side: str, vertices: slice) -> Hemisp
 def _read_one(source: ImageSource) -> Surface:
     image = load(source, "a mesh")
     vertices, faces = _arrays(source, image)
-    everything, entries = slice(0, len(vertices)), metadata(image)
+    everything = slice(0, len(vertices))
+    entries = metadata(image)
     side = side_of(source, image)
     surface = as_side(
         Surface(vertices, faces, (Hemisphere(side, everything, entries.get(STRUCTURE, "")),)), side
@@ -121,10 +129,10 @@ def _arrays(source: ImageSource, image: Any) -> tuple[NDArray[np.float64], Faces
             f"{source} is not a mesh of triangles: its vertices have the shape {vertices.shape}, and its "
             f"faces {faces.shape}."
         )
-    if len(vertices) > MAX_VERTICES or len(faces) > _MOST_FACES:
+    if len(vertices) > MAX_VERTICES or len(faces) > _MAX_FACES:
         raise DataError(
             f"{source} has {len(vertices):,} vertices and {len(faces):,} faces; the limit is "
-            f"{MAX_VERTICES:,} and {_MOST_FACES:,}. Resample the data to a coarser mesh."
+            f"{MAX_VERTICES:,} and {_MAX_FACES:,}. Resample the data to a coarser mesh."
         )
     if (lost := np.flatnonzero(~np.isfinite(vertices).all(axis=1))).size:
         raise DataError(f"Vertex {lost[0]} of {source} has a coordinate that is NaN or infinite.")
@@ -142,31 +150,29 @@ def _arrays(source: ImageSource, image: Any) -> tuple[NDArray[np.float64], Faces
 
 
 def _between_hemispheres(faces: Faces, size: int) -> int | None:
-    """The vertex near the middle across which no face reaches."""
+    """The first vertex of the second hemisphere, if the faces fall into two halves that share no vertex."""
     opened, closed = (
         np.bincount(ends + 1, minlength=size + 1) for ends in (faces.min(axis=1), faces.max(axis=1))
     )
     cuts = np.flatnonzero(np.cumsum(opened - closed) == 0)
     cut = int(cuts[np.abs(cuts - size / 2).argmin()])
-    return (
-        cut
-        if min(cut, size - cut) >= _LEAST_HEMISPHERE_SHARE * size and faces.min() < cut <= faces.max()
-        else None
-    )
+    is_near_middle = min(cut, size - cut) >= _MIN_HEMISPHERE_SHARE * size
+    return cut if is_near_middle and faces.min() < cut <= faces.max() else None
 
 
 def _distortion(surface: Surface) -> str | None:
     """How the surface is distorted, by the shape of its first hemisphere, since few files say so."""
     hemisphere = surface.hemispheres[0]
-    faces, vertices = surface.faces_of(hemisphere), surface.vertices[hemisphere.vertices]
+    faces = surface.faces_of(hemisphere)
+    vertices = surface.vertices[hemisphere.vertices]
     used = surface.vertex_areas[hemisphere.vertices] > 0
     vertices = vertices - vertices[used].mean(axis=0)
     area = surface.vertex_areas[hemisphere.vertices].sum()
     radii = np.linalg.norm(vertices[used], axis=1)
     roundness = math.pi * np.linalg.det(vertices[faces]).sum() ** 2 / area**3
-    if roundness > _LEAST_ROUND_SPHERE or radii.std() < 0.01 * radii.mean():
+    if roundness > _MIN_ROUND_SPHERE or radii.std() < 0.01 * radii.mean():
         return "a sphere"
-    if area < _LEAST_CORTEX_MM2:
+    if area < _MIN_CORTEX_MM2:
         return None
     if roundness > _ROUNDEST_CORTEX:
         return "inflated"

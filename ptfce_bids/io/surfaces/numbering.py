@@ -24,10 +24,10 @@ _SPACES = {
     "fsaverage_sym": r"fsaverage_?sym",
     "fsaverage": r"fsaverage(?!_LR|_?sym)",
 }
-_FEWEST_VERTICES = 500
+_MIN_VERTICES = 500
 # Across fsaverage5's edges, its thickness, area, depth and curvature correlate at 0.82 to 0.95. With the mesh
 # numbered in rows, as fs_LR is, they do at 0.21 to 0.28.
-_LEAST_CORRELATION = 0.4
+_MIN_CORRELATION = 0.4
 _REMEDY = (
     "If the vertices are numbered otherwise, clusters are reported in the wrong places. Give the mesh that "
     "the data were resampled to."
@@ -55,28 +55,33 @@ def compare_with_mesh(
                     serious=True,
                 )
                 return
-    named = {_space_in_path(source): source for source in (*others, *(f.source for f in files), *meshes)}
+    sources = [*others, *(file.source for file in files), *meshes]
+    named = {_space_in_path(source): source for source in sources}
     if len(stated := [f"{source} is named as of {space}" for space, source in named.items() if space]) > 1:
         warn("wrong-mesh", f"{stated[0]}, but {stated[1]}, which is another mesh. {_REMEDY}", serious=True)
 
 
 def warn_if_rough(halves: NDArray[Any], inside: Mask, surface: Surface, name: object) -> None:
-    """Warn of data with a pattern that does not follow the edges. Pure noise has none, and passes.
+    """Warn if the data have a spatial pattern that does not follow the mesh's edges. Pure noise passes.
 
-    ``halves`` are the sums of two halves of the maps over the whole surface, or one map alone.
+    Parameters
+    ----------
+    halves : ndarray, shape (2, vertices) or (1, vertices)
+        The sums of two halves of the subjects' maps, or one map alone.
+    inside : ndarray of bool, shape (vertices,)
+        The analysis mask.
     """
     starts, ends = _edges(surface.faces[inside[surface.faces].all(axis=1)])
-    if len(starts) < 3 * _FEWEST_VERTICES:
+    if len(starts) < 3 * _MIN_VERTICES:
         return
-    whole, vertices = halves.sum(axis=0), np.flatnonzero(inside)
-    along, in_file = (
-        _correlation(whole[starts], whole[ends]),
-        _correlation(whole[vertices[1:]], whole[vertices[:-1]]),
-    )
+    whole = halves.sum(axis=0)
+    vertices = np.flatnonzero(inside)
+    along = _correlation(whole[starts], whole[ends])
+    in_file = _correlation(whole[vertices[1:]], whole[vertices[:-1]])
     # What two halves share is anatomy, free of the noise that makes any map rough.
     shared = _correlation(halves[0, vertices], halves[-1, vertices]) if len(halves) > 1 else 0
-    if (along < _LEAST_CORRELATION and in_file > max(2 * along, 0.2)) or (
-        shared > 0.5 and _correlation(halves[0, starts], halves[1, ends]) < _LEAST_CORRELATION * shared
+    if (along < _MIN_CORRELATION and in_file > max(2 * along, 0.2)) or (
+        shared > 0.5 and _correlation(halves[0, starts], halves[1, ends]) < _MIN_CORRELATION * shared
     ):
         warn(
             "wrong-mesh",

@@ -26,7 +26,8 @@ _FREESURFER_SIG = re.compile(r"(.*\.)?sig\.(mgh|mgz|nii|nii\.gz)")
 class VertexStatMap:
     """A statistic map on vertices, whose ``values`` and ``z`` are vectors over ``domain``.
 
-    Without a mask, or with itself as one, it is tested where it is neither 0 nor NaN.
+    ``paths``, ``meshes`` and ``masks`` are each one file, or the left and the right hemisphere's. The other
+    arguments and the errors are those of `ptfce_bids.io.statistic_maps.read_statmap`.
     """
 
     def __init__(
@@ -73,7 +74,8 @@ class VertexStatMap:
         else:
             inside &= whole != 0
             self.notes.append(f"The mask is where the map is neither 0 nor NaN: {inside.sum():,} vertices.")
-        self.domain, self.values = Mesh(surface, inside), whole[inside]
+        self.domain = Mesh(surface, inside)
+        self.values = whole[inside]
         if not self.values.any():
             raise DataError(f"{path} has nothing but 0 or NaN{' inside the mask' if masks else ''}.")
         warn_if_rough(whole[np.newaxis], inside, surface, path)
@@ -96,10 +98,14 @@ class VertexStatMap:
     def _of_residuals(self, paths: Sequence[Path], threads: int) -> Smoothness:
         if not self.kind.dof:
             raise UsageError(f"The degrees of freedom of the residuals in {paths[0]} are needed (--dof).")
-        surface, dof = self.domain.surface, self.kind.dof[-1]
+        surface = self.domain.surface
+        dof = self.kind.dof[-1]
         groups = pair_up(paths, surface)[0]
-        maps = (one for group in groups for one in maps_on(surface, [VertexFile(source) for source in group]))
-        rows = np.array([one[self.domain.inside] for one in maps])
+        maps = []
+        for group in groups:
+            files = [VertexFile(source) for source in group]
+            maps += [values[self.domain.inside] for values in maps_on(surface, files)]
+        rows = np.array(maps)
         if len(groups) > 1:
             dof = min(dof, len(rows))  # SPM keeps only a sample
         with error_context(paths[0]):

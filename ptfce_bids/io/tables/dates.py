@@ -21,7 +21,7 @@ _LONGEST_STUDY = timedelta(days=20 * 365)  # days of the month that are taken fo
 
 
 def parse_time(text: str) -> datetime | None:
-    """A date that can be read in only one way."""
+    """The date and time in ``text``; None if it has none, or if the day and the month are ambiguous."""
     found = set(_readings(text).values())
     return found.pop() if len(found) == 1 else None
 
@@ -34,14 +34,32 @@ def holds_dates(column: Column) -> bool:
 
 
 def read_dates(column: Column, rows: Iterable[int]) -> dict[int, datetime]:
-    """The dates of those rows that have one. What is no date, or could be two, is refused."""
+    """Read the dates in some rows. The whole column decides whether the day or the month comes first.
+
+    Returns
+    -------
+    dict
+        By row, for those of ``rows`` that are not missing.
+
+    Raises
+    ------
+    DataError
+        If a cell is no date, or could be two.
+    """
     readings = {row: _readings(cell) for row, cell in enumerate(column.cells) if not column.is_missing(row)}
     dated = [each for each in readings.values() if each]
-    fitting = {order: [each[order] for each in dated] for order in _ORDERS if all(order in e for e in dated)}
-    brief = [order for order, all_ in fitting.items() if all_ and max(all_) - min(all_) < _LONGEST_STUDY]
+    fitting = []  # the orders that can read every date
+    brief = []  # those of them under which the dates span a plausible study
+    for order in _ORDERS:
+        if all(order in each for each in dated):
+            fitting.append(order)
+            times = [each[order] for each in dated]
+            if times and max(times) - min(times) < _LONGEST_STUDY:
+                brief.append(order)
     dates = {}
     for row in filter(readings.__contains__, rows):
-        cell, own = column.cells[row], readings[row]
+        cell = column.cells[row]
+        own = readings[row]
         found = sorted({own[order] for order in brief or fitting or own if order in own})
         if len(found) != 1:
             fault = f"could be {found[0]:%d %B %Y} or {found[1]:%d %B %Y}" if found else "is not a date"

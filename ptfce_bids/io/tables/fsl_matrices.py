@@ -21,6 +21,8 @@ _LARGEST = 1e30
 
 @dataclass(frozen=True)
 class FslMatrix:
+    """The numbers in one of FSL's design files, as a 2D array with the file's rows."""
+
     path: Path
     values: Floats64
     names: dict[int, str]  # by row, from 0, as far as the file names its contrasts
@@ -56,6 +58,7 @@ def column_names(design: Floats64) -> list[str]:
 
 
 def is_fsl_matrix(text: str) -> bool:
+    """Whether a file's text has the /NumWaves line of FSL's design files."""
     return bool(re.search(r"^/NumWaves\s", text[:100_000], re.MULTILINE))
 
 

@@ -46,14 +46,17 @@ _SESSION_PREFIX = re.compile(r"^ses[-_]", re.IGNORECASE)
 
 
 def subject_label(text: str) -> str:
+    """The BIDS label, sub-01, of an ID such as 01, sub_01 or SUB-01."""
     return "sub-" + SUBJECT_PREFIX.sub("", text)
 
 
 def session_label(text: str) -> str:
+    """The BIDS label, ses-1, of a value such as 1, ses_1 or SES-1."""
     return "ses-" + _SESSION_PREFIX.sub("", text)
 
 
 def row_label(subject: str, session: str | None) -> str:
+    """The label of a model's row: sub-01_ses-1, or sub-01 if it has no session."""
     return f"{subject}_{session}" if session else subject
 
 
@@ -69,8 +72,12 @@ def loose_key(label: str) -> str:
 
 
 def match_labels(wanted: Iterable[str], written: Iterable[str]) -> dict[str, str]:
-    """How each wanted label is written, if it is. ``1`` serves ``sub-01`` where no other could be meant."""
-    wanted, written = dict.fromkeys(wanted), dict.fromkeys(written)
+    """Map each wanted label to its spelling among ``written``, leaving out those that have none.
+
+    Case, prefixes, punctuation and leading zeros may differ, if the match is unique: ``1`` for ``sub-01``.
+    """
+    wanted = dict.fromkeys(wanted)
+    written = dict.fromkeys(written)
     matches = {label: label for label in wanted if label in written}
     for key_of in (_unpunctuated_key, loose_key):
         alike = _grouped(written, key_of)

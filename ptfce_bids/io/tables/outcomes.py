@@ -28,7 +28,7 @@ _SUFFIXES = (".tsv", ".csv", ".txt", ".dat", ".table", ".xlsx", ".xlsm", ".xls")
 _BIDS_FILE = re.compile(r"(sub-[A-Za-z0-9]+(?:_ses-[A-Za-z0-9]+)?)(?:_[a-z]+-[A-Za-z0-9]+)*_T1w")
 _ID_KEYS = (*IDENTIFIER_KEYS, *COHORT_IDENTIFIER_KEYS, *DOUBTFUL_IDENTIFIER_KEYS)
 _NAMED_AS_ID = re.compile(r"(?:^|[\W_])(?i:id)$|[a-z]I[Dd]$|^Unnamed: \d+$")
-_LEAST_RUNNING_NUMBERS = 8  # fewer could be scores
+_MIN_RUNNING_NUMBERS = 8  # fewer could be scores
 _REMEDY = "Every column but the IDs is tested: delete this one, or choose the outcomes with --region."
 Scan = tuple[str, str | None]  # its ID as it is written, and any session that a column gives
 
@@ -97,7 +97,7 @@ def require_measurements(column: Column) -> None:
         return
     where = f"The column '{column.name}' of {column.origins[0].path}"
     is_whole = all(cell.isdecimal() for cell in cells)
-    numbers = sorted(map(int, cells)) if is_whole and len(cells) >= _LEAST_RUNNING_NUMBERS else []
+    numbers = sorted(map(int, cells)) if is_whole and len(cells) >= _MIN_RUNNING_NUMBERS else []
     counts_rows = bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
     if name_key(column.name) in _ID_KEYS or counts_rows or (is_whole and _NAMED_AS_ID.search(column.name)):
         raise DataError(f"{where} holds IDs, such as {listing(cells[:3])}, and no measurements. {_REMEDY}")
@@ -121,7 +121,8 @@ def _read_one(source: Any, id_name: str | None) -> OutcomeTable:
         raise DataError(
             f"{table.path} has no column of outcomes. It needs a column for each, named in a header."
         )
-    if twice := [name for name, count in Counter(column.name for column in columns).items() if count > 1]:
+    counts = Counter(column.name for column in columns)
+    if twice := [name for name, count in counts.items() if count > 1]:
         raise DataError(f"{table.path} has several columns named {listing(twice)}. Rename all but one.")
     if not identifiers:
         return OutcomeTable(str(table.path), columns, None, table.n_rows)
@@ -168,10 +169,10 @@ def _joined(first: OutcomeTable, other: OutcomeTable) -> OutcomeTable:
     columns: dict[str, Column] = {}
     for table, row_of in zip((first, other), rows, strict=True):
         for column in table.columns:
-            spread = column.take([row_of.get(scan) for scan in scans], Path(table.name))
+            aligned = column.take([row_of.get(scan) for scan in scans], Path(table.name))
             # FreeSurfer puts eTIV in each hemisphere's table.
             earlier = columns.get(column.name)
-            columns[column.name] = reconciled(earlier, spread) if earlier else spread
+            columns[column.name] = reconciled(earlier, aligned) if earlier else aligned
     return OutcomeTable(f"{first.name} and {other.name}", tuple(columns.values()), scans, len(scans))
 
 

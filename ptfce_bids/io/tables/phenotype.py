@@ -23,17 +23,26 @@ def phenotype_tables(
     session_files: Iterable[Path],
     derived: Collection[str],
 ) -> list[Excerpt]:
-    """The parts of phenotype/ that hold what the model names, and that no other table nor ``derived`` has.
+    """Find the columns that the model names in the tables of a dataset's phenotype folder.
 
     Nothing else is taken from there, so a questionnaire's own date or age changes no other analysis.
+
+    Parameters
+    ----------
+    tables, session_files : Paths
+        The tables of subjects and the sessions files. A column that they have is not sought.
+    derived : collection of str
+        The variables that the pipeline measures, such as ``icv``, which are not sought either.
     """
     if not (files := sorted((root / "phenotype").glob("[!.]*.tsv"))):
         return []
     named = _names_in(options) - {*IDENTIFIER_KEYS, *SESSION_KEYS}
-    excerpts, unread = [], []
+    excerpts = []
+    unread = []
     with collecting_warnings():  # those about the tables that are used come when the design is built
         own = read_table(tables, options.sheet, options.id_column).columns if tables else ()
-        lacking = named - {_key(name) for name in (*derived, *(column.name for column in own))}
+        available = [*derived, *(column.name for column in own)]
+        lacking = named - {_key(name) for name in available}
         for path in set(session_files) if lacking else ():
             lacking -= _opening_words(path)
         unfound = set(lacking)
@@ -67,7 +76,10 @@ def _names_in(options: AnalysisOptions) -> set[str]:
 def _opening_words(path: Path) -> set[str]:
     """The keys of all that could be a name in the header, which is far quicker to find than the table."""
     text = " \t".join(re.split(r"[\r\n]+", read_text(path), maxsplit=ROWS_SEARCHED_FOR_HEADER)[:-1])
-    return {_key(word.strip()) for marks in ('[\t"]', '[\t;,|"]', r"\s") for word in {*re.split(marks, text)}}
+    words = set()
+    for separators in ('[\t"]', '[\t;,|"]', r"\s"):
+        words |= set(re.split(separators, text))
+    return {_key(word.strip()) for word in words}
 
 
 def _key(name: str) -> str:

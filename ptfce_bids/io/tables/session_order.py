@@ -1,7 +1,7 @@
 """The order in time of sessions: by when they took place, or else by what their labels say.
 
-A label such as ``pre`` or ``week4`` places a session within some stretch of a study's course. Two labels tell
-their order if their stretches do not overlap, or if they count the same thing. Any other order is a guess.
+A label such as ``pre`` or ``week4`` places a session within a time window of the study. Two labels tell
+their order if their windows do not overlap, or if they count the same thing. Any other order is a guess.
 """
 
 import itertools
@@ -29,28 +29,28 @@ class _Phase(IntEnum):
     FINAL = auto()
 
 
-class _Stretch(NamedTuple):
-    """When a session may have taken place."""
+class _Window(NamedTuple):
+    """The phases of a study in which a session may have taken place."""
 
     likeliest: _Phase
     earliest: _Phase
     latest: _Phase
 
 
-_STRETCHES = {
-    "screening screen sc scr": _Stretch(_Phase.SCREENING, _Phase.SCREENING, _Phase.SCREENING),
-    "practice mock pilot": _Stretch(_Phase.SCREENING, _Phase.SCREENING, _Phase.EARLY),
-    "baseline base bl bsl initial start": _Stretch(_Phase.BASELINE, _Phase.BASELINE, _Phase.PRE),
-    "pre before prior": _Stretch(_Phase.PRE, _Phase.BASELINE, _Phase.PRE),
-    "test scan early acute": _Stretch(_Phase.EARLY, _Phase.EARLY, _Phase.EARLY),
-    "mid middle during interim intra": _Stretch(_Phase.MIDDLE, _Phase.MIDDLE, _Phase.MIDDLE),
-    "late": _Stretch(_Phase.LATE, _Phase.LATE, _Phase.FOLLOW_UP),
-    "post after retest rescan repeat": _Stretch(_Phase.POST, _Phase.POST, _Phase.POST),
-    "end": _Stretch(_Phase.END, _Phase.POST, _Phase.FINAL),
-    "followup follow fu fup chronic": _Stretch(_Phase.FOLLOW_UP, _Phase.FOLLOW_UP, _Phase.FOLLOW_UP),
-    "final last exit": _Stretch(_Phase.FINAL, _Phase.FINAL, _Phase.FINAL),
+_WINDOWS = {
+    "screening screen sc scr": _Window(_Phase.SCREENING, _Phase.SCREENING, _Phase.SCREENING),
+    "practice mock pilot": _Window(_Phase.SCREENING, _Phase.SCREENING, _Phase.EARLY),
+    "baseline base bl bsl initial start": _Window(_Phase.BASELINE, _Phase.BASELINE, _Phase.PRE),
+    "pre before prior": _Window(_Phase.PRE, _Phase.BASELINE, _Phase.PRE),
+    "test scan early acute": _Window(_Phase.EARLY, _Phase.EARLY, _Phase.EARLY),
+    "mid middle during interim intra": _Window(_Phase.MIDDLE, _Phase.MIDDLE, _Phase.MIDDLE),
+    "late": _Window(_Phase.LATE, _Phase.LATE, _Phase.FOLLOW_UP),
+    "post after retest rescan repeat": _Window(_Phase.POST, _Phase.POST, _Phase.POST),
+    "end": _Window(_Phase.END, _Phase.POST, _Phase.FINAL),
+    "followup follow fu fup chronic": _Window(_Phase.FOLLOW_UP, _Phase.FOLLOW_UP, _Phase.FOLLOW_UP),
+    "final last exit": _Window(_Phase.FINAL, _Phase.FINAL, _Phase.FINAL),
 }
-_STRETCH_OF = {word: stretch for words, stretch in _STRETCHES.items() for word in words.split()}
+_WINDOW_OF = {word: window for words, window in _WINDOWS.items() for word in words.split()}
 _PREFIXES = ("baseline", "followup", "before", "after", "post", "pre", "mid", "fu")  # as in pretreatment
 _EVENTS = ("treatment", "treat", "tx", "op", "surgery", "intervention", "therapy", "training", "test", "scan")
 _DAYS = {
@@ -81,11 +81,11 @@ class SessionOrder(NamedTuple):
     is_guess: bool  # neither their times nor their labels tell the order of some of them
 
 
-class _Meaning(NamedTuple):
+class _ParsedLabel(NamedTuple):
     """What a label says."""
 
-    stretch: _Stretch
-    stem: str  # the word that names the stretch, if one does
+    window: _Window
+    stem: str  # the word that names the window, if one does
     rest: str  # the other letters, which say what the numbers count
     numbers: tuple[float, ...]  # a time is in days
 
@@ -105,7 +105,7 @@ def order_sessions(labels: Iterable[str], times: Mapping[str, Any] | None = None
     SessionOrder
         The labels from first to last, and whether any of that is a guess.
     """
-    by_name = sorted(set(labels), key=_likeliest_place)
+    by_name = sorted(set(labels), key=_sort_key)
     known = {label: time for label in by_name if (time := (times or {}).get(label)) is not None}
     if len(known) < len(by_name):
         known = dict.fromkeys(by_name, 0)
@@ -124,34 +124,34 @@ def says_first(labels: Sequence[str]) -> bool:
 
 def sounds_first(label: str) -> bool:
     """Whether a study might call its first session so, as with ``1``, ``pre`` or ``baseline``."""
-    return _meaning(label).stretch.latest <= _Phase.EARLY
+    return _parse_label(label).window.latest <= _Phase.EARLY
 
 
-def _likeliest_place(label: str) -> tuple[object, ...]:
-    meaning = _meaning(label)
-    return meaning.stretch.likeliest, meaning.rest, meaning.numbers, natural_key(label)
+def _sort_key(label: str) -> tuple[object, ...]:
+    parsed = _parse_label(label)
+    return parsed.window.likeliest, parsed.rest, parsed.numbers, natural_key(label)
 
 
 def _says_earlier(first_label: str, second_label: str) -> bool:
     """Whether two labels tell that the first session came before the second."""
-    first = _meaning(first_label)
-    second = _meaning(second_label)
+    first = _parse_label(first_label)
+    second = _parse_label(second_label)
     counts_alike = first.rest == second.rest
-    if _STRETCH_OF.get(first.stem) == _STRETCH_OF.get(second.stem):
+    if _WINDOW_OF.get(first.stem) == _WINDOW_OF.get(second.stem):
         if counts_alike:
             is_date = any(map(_YEAR_LAST.fullmatch, (first_label, second_label)))
             return first.numbers < second.numbers and not is_date
-        if first.stretch.earliest >= _Phase.POST and not first.rest and not first.numbers:
+        if first.window.earliest >= _Phase.POST and not first.rest and not first.numbers:
             return second.rest == _ELAPSED  # post, then post6mo
     if counts_alike and first.numbers and second.numbers:
         if first.numbers > second.numbers:  # pre2 may follow post1
             return False
         if first.rest == _ELAPSED and first.numbers < second.numbers:
             return True
-    return first.stretch.latest < second.stretch.earliest
+    return first.window.latest < second.window.earliest
 
 
-def _meaning(label: str) -> _Meaning:
+def _parse_label(label: str) -> _ParsedLabel:
     text = label.casefold().removeprefix("ses-")
     word = re.sub(r"[\W\d_]", "", text)
     numbers = tuple(float(number) for number in re.findall(r"[0-9]{1,100}(?:\.[0-9]+)?", text))
@@ -166,15 +166,15 @@ def _meaning(label: str) -> _Meaning:
         is_before = stem in ("pre", "before")
         numbers = (numbers[0] * _DAYS[rest] * (-1 if is_before else 1),)
         rest = _ELAPSED
-    stretch = _STRETCH_OF[stem] if stem else _stretch_of_number(rest, numbers)
+    window = _WINDOW_OF[stem] if stem else _window_of_number(rest, numbers)
     if stem == "pre" and rest not in ("", _ELAPSED):  # it may be no prefix at all, as in pregnancy
-        stretch = stretch._replace(latest=_Phase.EARLY)
-    return _Meaning(stretch, stem, rest, numbers)
+        window = window._replace(latest=_Phase.EARLY)
+    return _ParsedLabel(window, stem, rest, numbers)
 
 
 def _stem(word: str) -> str:
-    """The word, or its beginning, if that names a stretch of a study."""
-    if word in _STRETCH_OF:
+    """The word, or its beginning, if that names a window of a study."""
+    if word in _WINDOW_OF:
         return word
     for prefix in _PREFIXES:
         is_known = word.removeprefix(prefix) in (*_DAYS, *_EVENTS)
@@ -183,11 +183,11 @@ def _stem(word: str) -> str:
     return ""
 
 
-def _stretch_of_number(rest: str, numbers: tuple[float, ...]) -> _Stretch:
-    """The stretch of a label that names none. A week4 may lie within a treatment, or follow its post."""
+def _window_of_number(rest: str, numbers: tuple[float, ...]) -> _Window:
+    """The window of a label that names none. A week4 may lie within a treatment, or follow its post."""
     if numbers == (0,):
-        return _Stretch(_Phase.MIDDLE, _Phase.BASELINE, _Phase.PRE)
+        return _Window(_Phase.MIDDLE, _Phase.BASELINE, _Phase.PRE)
     if numbers == (1,) and rest != _ELAPSED:
-        return _Stretch(_Phase.MIDDLE, _Phase.EARLY, _Phase.EARLY)
+        return _Window(_Phase.MIDDLE, _Phase.EARLY, _Phase.EARLY)
     is_long_after = rest == _ELAPSED and numbers[0] >= _LONGEST_TREATMENT_DAYS
-    return _Stretch(_Phase.MONTHS_LATER if is_long_after else _Phase.MIDDLE, _Phase.EARLY, _Phase.FOLLOW_UP)
+    return _Window(_Phase.MONTHS_LATER if is_long_after else _Phase.MIDDLE, _Phase.EARLY, _Phase.FOLLOW_UP)

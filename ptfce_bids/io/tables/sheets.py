@@ -78,7 +78,9 @@ def frame_sheet(frame: Any) -> Sheet:
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
     rows = zip(frame.itertuples(index=False, name=None), frame.isna().to_numpy().tolist(), strict=True)
-    texts = (["n/a" if gap else cell_text(cell) for cell, gap in zip(*row, strict=True)] for row in rows)
+    texts = []
+    for cells, gaps in rows:
+        texts.append(["n/a" if gap else cell_text(cell) for cell, gap in zip(cells, gaps, strict=True)])
     header = [str(name).strip() for name in frame.columns]
     categories = {
         name: tuple(map(cell_text, dtype.categories))
@@ -143,8 +145,11 @@ def _without_continuations(text: str) -> str:
     """Turn AFNI's -dataTable, whose lines a backslash continues as in a shell, into tab-separated text."""
     if not re.match(r"\s*+[^\r\n]*[ \t]\\[ \t]*[\r\n]", text):
         return text
-    lines = (line.rstrip().removesuffix("\\").split() for line in text.splitlines())
-    return "\n".join("\t".join(word for word in words if word != "-dataTable") for words in lines)
+    lines = []
+    for line in text.splitlines():
+        words = line.rstrip().removesuffix("\\").split()
+        lines.append("\t".join(word for word in words if word != "-dataTable"))
+    return "\n".join(lines)
 
 
 def _require_names(path: Path, header: SheetRow) -> None:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import repeat
+from itertools import product, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -96,6 +96,7 @@ class Column:
         )
 
     def usable(self) -> "Column":
+        """The column itself, or a DataError if two joined tables disagree on it."""
         if self.conflict:
             raise DataError(f"{self.conflict} Correct one, or rename one of the columns.")
         return self
@@ -113,6 +114,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of subjects or scans, as columns of text that know where each cell was written."""
+
     path: Path
     columns: tuple[Column, ...]
     n_rows: int
@@ -142,9 +145,12 @@ class Table:
                 f"{self.path} has {len(found)} columns that could be '{name}': "
                 f"{listing(column.name for column in found)}. Rename all but one."
             )
-        return found[0].usable() if found else self.find("gender") if name_key(name) == "sex" else None
+        if found:
+            return found[0].usable()
+        return self.find("gender") if name_key(name) == "sex" else None
 
     def require(self, name: str, flag: str) -> Column:
+        """As `find`, but an absent column is a UsageError that names ``flag``."""
         if (column := self.find(name)) is None:
             choices = suggestion(name, (column.name for column in self.columns))
             raise UsageError(f"{self.path} has no column '{name}' for {flag}. {choices}")
@@ -172,7 +178,8 @@ class Table:
         unique = [c for c in self.named(DOUBTFUL_IDENTIFIER_KEYS) if len(set(c.cells)) == self.n_rows]
         usual = [c for c in (*self.named(COHORT_IDENTIFIER_KEYS), *unique) if not {"", "n/a"} & set(c.cells)]
         headed = [column for column in self.columns[:1] if FREESURFER_HEADING.fullmatch(column.name)]
-        return list({id(c): c for c in (*self.named(IDENTIFIER_KEYS), *headed, *labelled, *usual)}.values())
+        candidates = (*self.named(IDENTIFIER_KEYS), *headed, *labelled, *usual)
+        return list({id(column): column for column in candidates}.values())
 
     def identified_by(self, identifier: Column) -> "Table":
         """The table with that column as its IDs, and a column of any sessions that they or fsid name."""
@@ -181,7 +188,8 @@ class Table:
                 raise DataError(
                     f"{identifier.place(row)}: the label is missing. Fill it in, or delete the row."
                 )
-        scans = [*self.named(["fsid"] * (name_key(identifier.name) == "fsidbase")), identifier][0]
+        fsid = self.named(["fsid"]) if name_key(identifier.name) == "fsidbase" else []
+        scans = fsid[0] if fsid else identifier
         sessions = tuple(split_label(cell)[1] or "n/a" for cell in scans.cells)
         has_sessions = set(sessions) != {"n/a"} and not self.find("session_id")  # as in sub-01_ses-1
         added = [Column("session_id", sessions, identifier.origins)] if has_sessions else []
@@ -191,7 +199,19 @@ class Table:
 def read_table(source: TableSource, sheet: str | None = None, id_column: str | None = None) -> Table:
     """Read a table of subjects, with what the JSON file of the same name says about its columns.
 
-    Of several, the first lists the subjects and the others add columns. ``sheet`` is of the first workbook.
+    Parameters
+    ----------
+    source : Path, DataFrame, or a sequence of them
+        Of several, the first lists the subjects, and the others add columns by ID and session.
+    sheet : str, optional
+        The name or number, from 1, of a sheet in the first workbook.
+    id_column : str, optional
+        The first table's column of IDs. By default it is found by its name or its values.
+
+    Raises
+    ------
+    DataError
+        If a file is malformed, or the tables cannot be joined. The message names the file and the row.
     """
     if not (sources := _sources(source)):
         raise UsageError("The list of tables is empty.")
@@ -217,6 +237,7 @@ def table_files(source: "TableSource | None") -> list[Path | None]:
 
 
 def table_names(files: Iterable[Path | None]) -> str | None:
+    """The files' names joined by commas; None if every table is in memory."""
     return ", ".join(path.name for path in files if path) or None
 
 
@@ -230,11 +251,22 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[objec
 def with_sessions(
     table: Table | None, rows: Sequence[int | None], files: Sequence[SessionFile | None]
 ) -> Table:
-    """A row for each scan: its row of ``table``, if any, with its session's values, which win."""
+    """Build a table with a row for each scan. Values in a sessions file override those in ``table``.
+
+    Parameters
+    ----------
+    rows : sequence of int or None
+        Each scan's row in ``table``, if it has one.
+    files : sequence of (Path, str) or None
+        Each scan's sessions file and the label of its session, if it has one.
+    """
     table = table or Table(next(Path(file[0]) for file in files if file), (), 0)
     read: dict[Path, Table] = {}
     updates: dict[str, dict[int, tuple[Column, int]]] = {}
-    for scan, (path, session) in ((scan, file) for scan, file in enumerate(files) if file):
+    for scan, file in enumerate(files):
+        if not file:
+            continue
+        path, session = file
         own = read[path] = read.get(path) or _read_sessions(Path(path))
         if (row := _row_of(own, session)) is not None:
             for column in own.columns[1:]:
@@ -249,14 +281,18 @@ def with_sessions(
 
 
 def _sources(source: "TableSource | None") -> list[Any]:
-    given = source if isinstance(source, list | tuple) else [] if source is None else [source]
+    if source is None:
+        return []
+    given = source if isinstance(source, list | tuple) else [source]
     return [Path(one) if isinstance(one, str) else one for one in given]
 
 
 def read_columns(source: "Path | Excerpt | DataFrame", sheet: str | None = None) -> Table:
     """One table as it is written, with no column of IDs chosen."""
     if (path := table_files([source])[0]) is None:
-        path, content, sidecars = FRAME_NAME, frame_sheet(source), []
+        path = FRAME_NAME
+        content = frame_sheet(source)
+        sidecars = []
     else:
         name = sheet if sheet is None else str(sheet)
         content = read_workbook(path, name) if is_workbook(path) else read_delimited(path)
@@ -287,7 +323,8 @@ def _joined(table: Table, other: Table) -> Table:
     keys = [name_key(column.name) for column in columns]
     for column in other.columns:
         if column is not other.identifier and column is not visits[1]:
-            added, key = column.take(other_rows, other.path), name_key(column.name)
+            added = column.take(other_rows, other.path)
+            key = name_key(column.name)
             if keys.count(key) == 1:
                 columns[keys.index(key)] = reconciled(columns[keys.index(key)], added)
             else:
@@ -303,13 +340,14 @@ def _shared_visits(table: Table, other: Table) -> tuple[Column | None, Column | 
     ours, theirs = (
         [*one.named(SESSION_KEYS), *one.named(VISIT_KEYS if are_long else ())] for one in (table, other)
     )
-    pairs = [(a, b) for a in ours for b in theirs]
-    for a, b in sorted(pairs, key=lambda pair: name_key(pair[0].name) != name_key(pair[1].name)):
-        keys = {name_key(a.name), name_key(b.name)}
+    pairs = sorted(product(ours, theirs), key=lambda pair: name_key(pair[0].name) != name_key(pair[1].name))
+    for first, second in pairs:
+        keys = {name_key(first.name), name_key(second.name)}
         # A visit may be counted otherwise than a session, and SES may be a status, so only words are trusted.
-        words = ({cell for cell in _sessions_of(c) if cell and not is_number(cell)} for c in (a, b))
-        if keys <= {*SESSION_KEYS} or (len(keys) == 1 and keys != {"ses"}) or set.intersection(*words):
-            return a, b
+        shared_labels = set(_sessions_of(first)) & set(_sessions_of(second))
+        share_a_word = any(label and not is_number(label) for label in shared_labels)
+        if keys <= {*SESSION_KEYS} or (len(keys) == 1 and keys != {"ses"}) or share_a_word:
+            return first, second
     return None, None
 
 
@@ -322,7 +360,8 @@ def _paired_rows(
     table: Table, other: Table, visits: tuple[Column | None, Column | None]
 ) -> list[tuple[int, int | None]]:
     """Each row of the joined table, as a row of either. A subject's only row is repeated for their visits."""
-    subjects, written = table.require_subjects(), other.require_subjects()
+    subjects = table.require_subjects()
+    written = other.require_subjects()
     assert other.identifier is not None
     if not (spelling := match_labels(subjects, written)):
         raise DataError(
@@ -339,7 +378,8 @@ def _paired_rows(
     ours, theirs = visits
     if adds_visits:
         theirs = next(iter(other.named((*SESSION_KEYS, *VISIT_KEYS))), None)
-    meant, rows = {theirs: ours for ours, theirs in spelling.items()}, dict[tuple[str, str], int]()
+    meant = {theirs: ours for ours, theirs in spelling.items()}
+    rows = dict[tuple[str, str], int]()
     for row, (subject, session) in enumerate(
         zip(written, _sessions_of(theirs) if theirs else repeat(""), strict=False)
     ):
@@ -466,16 +506,15 @@ def _row_of(sessions: Table, session: str) -> int | None:
 
 
 def _updated(column: Column, updates: Mapping[int, tuple[Column, int]]) -> Column:
-    cells, origins, levels, units = (
-        list(column.cells),
-        list(column.origins),
-        dict(column.levels),
-        column.units,
-    )
+    cells = list(column.cells)
+    origins = list(column.origins)
+    levels = dict(column.levels)
+    units = column.units
     for scan, (source, row) in updates.items():
         levels |= source.levels
         units = source.units or units
         # One file is too short to show whether a minus is a level, so the whole column decides.
         if not source.is_missing(row) or cells[scan] == "n/a":
-            cells[scan], origins[scan] = source.cells[row], source.origins[row]
+            cells[scan] = source.cells[row]
+            origins[scan] = source.origins[row]
     return replace(column, cells=tuple(cells), origins=tuple(origins), levels=levels, units=units)

@@ -97,17 +97,18 @@ def possible_numbers(text: str) -> dict[str, float]:
 
 
 def is_number(text: str) -> bool:
+    """Whether the text is a finite number, with either a point or a comma as its decimal mark."""
     return bool(possible_numbers(text))
 
 
 def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
     """The decimal marks that some cell proves to be in use."""
     marked = {cell for cell in cells if "," in cell or "." in cell}
-    return frozenset(
-        mark
-        for mark in ".,"
-        if any(possible_numbers(cell).keys() == {mark} for cell in marked if mark in cell)
-    )
+
+    def is_proven(mark: str) -> bool:
+        return any(possible_numbers(cell).keys() == {mark} for cell in marked if mark in cell)
+
+    return frozenset(filter(is_proven, ".,"))
 
 
 def cell_text(value: object) -> str:

@@ -32,7 +32,8 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "style", "table", "text")
 )
 MAX_UNPACKED_MEGABYTES = 8 * MAX_MEGABYTES  # a cell takes about that much more room in XML than in text
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLE = b"\xd0\xcf\x11\xe0"
 _MAX_CHARACTERS = MAX_MEGABYTES * 2**20
 
 
@@ -127,9 +128,11 @@ def _first_sheet(path: Path, book: _Workbook) -> str:
     starts = {name: rows for name in book.visible if (rows := _first_rows(path, book, name))}
     if not starts:
         raise DataError(f"{path} is empty.")
-    first, *others = [
-        name for name, rows in starts.items() if any(row.names_identifier for row in possible_headers(rows))
-    ] or starts
+    with_ids = []
+    for name, rows in starts.items():
+        if any(row.names_identifier for row in possible_headers(rows)):
+            with_ids.append(name)
+    first, *others = with_ids or starts
     if others:
         warn(
             "several-sheets",
@@ -149,7 +152,8 @@ def _rows(path: Path, grid: _Rows) -> Iterator[SheetRow]:
 
     A merged cell fills its rows, but not its columns: a title that did would pass for a header.
     """
-    size, merged = 0, dict[int, tuple[int, str]]()
+    size = 0
+    merged = dict[int, tuple[int, str]]()
     for number, cells, is_hidden, merges in grid:
         merged = {column: until for column, until in merged.items() if until[0] >= number}
         if merged and any(cells):
@@ -198,7 +202,8 @@ def _xlsx_layout(archive: zipfile.ZipFile, name: str) -> tuple[set[int], dict[in
     link = next(value for key, value in sheet.items() if key.endswith("}id"))
     target = next(one.get("Target", "") for one in fromstring(archive.read(links)) if one.get("Id") == link)
     content = archive.read(posixpath.normpath(posixpath.join("/", links, "../..", target))[1:])
-    hidden, number = set(), 0
+    hidden = set()
+    number = 0
     for row in re.finditer(rb"<(?:\w+:)?row\b([^<>]*)", content):
         number = int(stated[1]) if (stated := re.search(rb"\sr=.(\d+)", row[1])) else number + 1
         if re.search(rb"\shidden=.(?:1|true)", row[1]):
@@ -267,7 +272,9 @@ def _open_ods(archive: zipfile.ZipFile) -> _Workbook:
 
 def _ods_rows(archive: zipfile.ZipFile) -> Iterator[tuple[str, bool, Element]]:
     """Each row, after its sheet's name and whether that is shown."""
-    sheet, is_shown, hiding_styles = "", True, set()
+    sheet = ""
+    is_shown = True
+    hiding_styles = set()
     with archive.open("content.xml") as content:
         for event, element in iterparse(content, ("start", "end")):
             if event == "start" and element.tag == f"{_TABLE}table":
@@ -284,7 +291,8 @@ def _ods_rows(archive: zipfile.ZipFile) -> Iterator[tuple[str, bool, Element]]:
 
 def _ods_cells(row: Element) -> tuple[list[str], list[tuple[int, int]]]:
     """The cells, and the column and number of rows of each that is merged downwards."""
-    cells, spans = list[str](), []
+    cells = list[str]()
+    spans = []
     blanks = 0  # a row ends in thousands, which are never added
     for cell in row:
         repeats = min(int(cell.get(f"{_TABLE}number-columns-repeated", 1)), MAX_COLUMNS + 1)
