@@ -31,7 +31,7 @@ from ptfce_bids.design.exchangeability import (
     refuse_tests_between_means,
     warn_of_related_rows,
 )
-from ptfce_bids.design.formula import expand_sets, parse_formula
+from ptfce_bids.design.formula import expand_sets, parse_formula, variable_uses
 from ptfce_bids.design.fsl import read_fsl_design, read_groups
 from ptfce_bids.design.joining import join_images
 from ptfce_bids.design.longitudinal import find_time_variables, with_time_variables
@@ -67,10 +67,21 @@ def build_design(
     *,
     unavailable: Mapping[str, str] | None = None,
 ) -> Design:
-    """Build and check the design of a sample.
+    """Choose a sample's rows, code its design matrix and contrasts, and check that they can be tested.
 
-    ``unavailable`` rows are left out with their reason.
     The caller collects the warnings, with those of the table and the join, and puts them in the design.
+
+    Parameters
+    ----------
+    unavailable : mapping, optional
+        By label, the reason why a row has no usable image. Those rows are left out.
+
+    Raises
+    ------
+    UsageError
+        If the formula, a contrast or the subset is wrong.
+    DataError
+        If a cell is bad, the design is singular, or too few subjects are left.
     """
     sample = with_time_variables(with_roles(replace(sample, has_units=bool(spec.unit)), spec.roles))
     count = sample.table.n_rows if sample.table else len(sample.members)
@@ -168,12 +179,12 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     if added:
         formula = f"{formula} + {quoted(added)}"
     terms = expand_sets(parse_formula(formula, sample.column_names), sample.parts_of)
-    uses = {(name, part.reading): None for term in terms for part in term.factors for name in part.variables}
-    meant = {use: (use[0], file.reading(sample, *use)) if file else use for use in uses}
+    uses = variable_uses(terms)
+    resolved = {use: (use[0], file.reading(sample, *use)) if file else use for use in uses}
     everyone = sample
-    sample = _complete_cases(sample, list(meant.values()), spec)
-    losses = find_losses(everyone, sample, meant.values())
-    readings = {use: sample.read(*meaning) for use, meaning in meant.items()}
+    sample = _complete_cases(sample, list(resolved.values()), spec)
+    losses = find_losses(everyone, sample, resolved.values())
+    readings = {use: sample.read(*meaning) for use, meaning in resolved.items()}
     with naming_losses(losses):
         coding = code_terms(terms, readings, sample.labels)
         contrasts: tuple[Contrast, ...]
@@ -187,7 +198,7 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     unrequested: tuple[str, ...] = ()
     if added and not spec.contrasts:
         unrequested = tuple(c.name for c in contrasts if [*map(sample.column_of, c.variables)] == [added])
-        if sample.is_repeated:  # head size has no part in a change, and so few people would carry its test
+        if sample.is_repeated:  # head size has no part in a change, and its test would rest on few people
             contrasts = tuple(contrast for contrast in contrasts if contrast.name not in unrequested)
     return _CodedModel(
         sample, formula, coding.names, coding.matrix, contrasts, variables, coding, losses, unrequested
@@ -264,9 +275,19 @@ def design_for_images(
     options: AnalysisOptions,
     count: Callable[[ImageSource], int] = count_volumes,
 ) -> tuple[tuple[ImageSource, ...], Design]:
-    """Build the design of images from any pipeline. Its positions index the images that come with it.
+    """Join images from any pipeline to their table, and build the design.
 
-    ``count`` gives the number of maps in a file that holds them all.
+    Parameters
+    ----------
+    count : callable
+        Gives the number of maps in a file that holds them all.
+
+    Returns
+    -------
+    images : tuple
+        Those that ``Design.positions`` index. Under ``--image-column`` they come from the table.
+    design : Design
+        With its warnings, which are not issued.
     """
     spec = ModelSpec.of(options)
     if source is None and (options.image_column or spec.id_column or spec.sheet):

@@ -80,20 +80,18 @@ def code_terms(terms: Sequence[Term], variables: _Variables, subjects: Sequence[
         spanned |= {term.parts, *(term.parts - {part.factor.name} for part in factors if part.levels)}
     _check_size(coded, len(subjects))
     names = tuple(name for term in coded for name in _column_names(term))
-    matrix = np.hstack([row_products([part.raw for part in term.factors], len(subjects)) for term in coded])
+    matrix = np.hstack([_term_columns(term, len(subjects), centred=False) for term in coded])
     _check_rank(matrix, names, coded)
-    centred = np.hstack(
-        [row_products([part.centred for part in term.factors], len(subjects)) for term in coded]
-    )
+    centred = np.hstack([_term_columns(term, len(subjects), centred=True) for term in coded])
     if (effects := _change_of_basis(centred, matrix)) is not None:
         return Coding(tuple(coded), names, matrix, centred, effects, at_means=True)
     return Coding(tuple(coded), names, matrix, matrix, np.eye(width), at_means=False)
 
 
 def code_last_row(coding: Coding, variables: _Variables, subjects: Sequence[str]) -> Floats64:
-    """The columns of one more row, which comes last in ``variables``, after the rows of ``coding``.
+    """The design's row, of shape (columns,), for a new subject who comes last in ``variables``.
 
-    It has no part in the knots, the polynomials or the centring, and its levels must be among theirs.
+    That subject affects neither knots, polynomials nor centring, and may have no new level.
     """
     columns = []
     for term in coding.terms:
@@ -155,7 +153,9 @@ def _code_levels(factor: Factor, variable: Variable, *, reduced: bool) -> CodedF
         raise DataError(
             f"'{factor.name}' has more levels than a design's limit of {MAX_DESIGN_COLUMNS} columns."
         )
-    raw = np.array([[value == level for level in levels] for value in variable.values], dtype=np.float64)
+    raw = np.zeros((len(variable.values), len(levels)))
+    for column, level in enumerate(levels):
+        raw[:, column] = [value == level for value in variable.values]
     names = tuple(f"{factor.variables[0]}[{level}]" for level in levels)
     if factor.negated:
         raw = 1 - raw
@@ -193,9 +193,9 @@ def _spline_basis(factor: Factor, values: Floats64, fitted: slice) -> Floats64:
     assert factor.spline
     degree = factor.degree
     is_natural = factor.spline.is_natural
-    places = (values - values[fitted].min()) / np.ptp(values[fitted])
+    scaled = (values - values[fitted].min()) / np.ptp(values[fitted])
     n_knots = factor.spline.df + (1 if is_natural else 2 - degree)
-    knots = np.quantile(places[fitted], np.linspace(0, 1, n_knots))
+    knots = np.quantile(scaled[fitted], np.linspace(0, 1, n_knots))
     if np.diff(knots).min() < _COLLINEAR or len(np.unique(values)) <= factor.spline.df:
         raise DataError(
             f"{factor.name} needs more distinct values for its knots. Lower df, or use a straight line."
@@ -203,12 +203,12 @@ def _spline_basis(factor: Factor, values: Floats64, fitted: slice) -> Floats64:
     splines = BSpline(
         np.r_[[0] * degree, knots, [1] * degree], np.eye(len(knots) + degree - 1)[:, 1:], degree
     )
-    basis = splines(places)
+    basis = splines(scaled)
     if is_natural:  # no curvature at either end, or beyond it
-        within = places.clip(0, 1)
-        basis = splines(within) + (places - within)[:, None] * splines(within, nu=1)
+        within = scaled.clip(0, 1)
+        basis = splines(within) + (scaled - within)[:, None] * splines(within, nu=1)
         basis = basis @ np.linalg.qr(splines([0, 1], nu=2).T, mode="complete")[0][:, 2:]
-        basis = basis if basis.shape[1] > 1 else places[:, None]  # a line, which must rise
+        basis = basis if basis.shape[1] > 1 else scaled[:, None]  # a line, which must rise
     return np.asarray(basis, dtype=np.float64)
 
 
@@ -217,7 +217,12 @@ def _column_names(term: CodedTerm) -> list[str]:
     return [":".join(names) or term.term.name for names in combinations]
 
 
+def _term_columns(term: CodedTerm, n_rows: int, *, centred: bool) -> Floats64:
+    return row_products([part.centred if centred else part.raw for part in term.factors], n_rows)
+
+
 def row_products(blocks: list[Floats64], n_rows: int) -> Floats64:
+    """An interaction's columns: the row-wise Kronecker product of ``blocks``, each (n_rows, columns)."""
     product: Floats64 = np.ones((n_rows, 1))
     for block in blocks:
         product = (product[:, :, None] * block[:, None, :]).reshape(n_rows, -1)
@@ -247,8 +252,8 @@ def _check_rank(matrix: Floats64, names: tuple[str, ...], terms: list[CodedTerm]
     if not (dependent := np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)).size:
         return
     column = dependent[0]
-    shares = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
-    sources = np.flatnonzero(np.abs(shares) > 100 * _COLLINEAR)
+    coefficients = np.linalg.solve(triangle[:column, :column], triangle[:column, column])
+    sources = np.flatnonzero(np.abs(coefficients) > 100 * _COLLINEAR)
     owners = [term.term.name for term in terms for _ in range(term.width)]
     involved = dict.fromkeys(owners[index] for index in (*sources, column))
     raise DataError(

@@ -23,7 +23,7 @@ from ptfce_bids.io.tables.table import Table, TableSource, read_table
 
 @dataclass(frozen=True)
 class Measure:
-    """A variable of formulas that preprocessing measures in each scan. A column of the table wins over it."""
+    """A covariate that preprocessing measures in each scan. A table's column of its name takes precedence."""
 
     of: Callable[[SubjectSummary], float | None]
     typical: float  # a positive value, near which stand-ins lie
@@ -127,7 +127,20 @@ def subjects_left_out(
     *,
     may_be_all: bool,
 ) -> dict[str, str]:
-    """The scans of those whom --subset and --exclude leave out wholly, whatever is yet to be measured."""
+    """The scans that need no preprocessing, as --subset and --exclude leave out their subjects altogether.
+
+    A subject whose place in the subset depends on a measure, such as ``icv``, is kept.
+
+    Parameters
+    ----------
+    may_be_all : bool
+        Whether an empty subset is allowed. Otherwise it is a DataError.
+
+    Returns
+    -------
+    dict
+        The reason, by the scan's label.
+    """
     with collecting_warnings():  # the design gives them
         table = None if table_source is None else read_table(table_source, spec.sheet, spec.id_column)
         sample = _join_scans(images, table, cohort)

@@ -14,7 +14,10 @@ from ptfce_bids.design.variables import Variable
 def assess_confounds(
     coding: Coding, variables: Mapping[str, Variable], within: Mapping[str, float]
 ) -> Confounds:
-    """Measure the confounding. ``within`` has the inflation of the terms that are estimated within units."""
+    """Each pair of variables' association, and each term's variance inflation factor (VIF).
+
+    ``within`` has the VIF of the terms that are estimated within units, which replaces the pooled one.
+    """
     associations = tuple(
         Association(first, second, *_association(variables[first], variables[second]))
         for first, second in itertools.combinations(variables, 2)

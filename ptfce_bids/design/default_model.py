@@ -11,7 +11,7 @@ from ptfce_bids.design.roles import MEASURED_HEAD_SIZE
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.variables import quoted
 
-_LEAST_TIMED_SHARE = 0.8  # of the rows; below it, sessions lose fewer
+_MIN_TIMED_SHARE = 0.8  # of the rows; below it, sessions lose fewer
 
 
 def default_formula(sample: Sample) -> str:
@@ -50,7 +50,8 @@ def _longitudinal_formula(sample: Sample) -> str:
         try:
             variable = sample.probe(name) if sample.has(name) else None
         except DataError:
-            if (clock := sample.derived.get(name)) and clock.fault and clock.values:  # it has a bad date
+            derived = sample.derived.get(name)
+            if derived and derived.fault and derived.values:  # it has a bad date
                 raise
             continue
         if variable and not (must_be_continuous and variable.is_factor):
@@ -58,7 +59,7 @@ def _longitudinal_formula(sample: Sample) -> str:
                 pair for pair in zip(sample.subjects, variable.values, strict=True) if pair[1] is not None
             ]
             changes = len(set(known)) > len({subject for subject, _ in known})
-            if changes and len(known) >= _LEAST_TIMED_SHARE * len(sample.members):
+            if changes and len(known) >= _MIN_TIMED_SHARE * len(sample.members):
                 return quoted(name)
     raise UsageError(
         "Subjects have several rows, but no time or session tells them apart, so there is no default "

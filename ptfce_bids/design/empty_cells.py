@@ -1,4 +1,4 @@
-"""What empty cells take from a model: whole groups, or most of a tested variable's variation."""
+"""What complete-case analysis loses to missing values: whole groups, or most of a variable's variance."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,16 +13,16 @@ from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.sample import Sample
 from ptfce_bids.design.variables import Reading, Value
 
-_MOST = 0.5
-_A_GROUP = 3  # rows; a level of fewer is a stray value
+_SERIOUS_SHARE = 0.5
+_MIN_GROUP_SIZE = 3  # rows; a level of fewer is a stray value
 
 
 @dataclass(frozen=True)
 class Loss:
     """What one variable loses when the rows that lack other variables are left out."""
 
-    kept: float  # the share of its variation
-    account: str | None  # if most of it, or of one of its levels, is lost
+    kept: float  # the share of its sum of squares
+    account: str | None  # a sentence for the user, if most of that, or of one of its levels, is lost
 
 
 def find_losses(before: Sample, after: Sample, uses: Iterable[tuple[str, Reading]]) -> dict[str, Loss]:
@@ -36,28 +36,30 @@ def find_losses(before: Sample, after: Sample, uses: Iterable[tuple[str, Reading
                 label: v for label, v in zip(before.labels, variable.values, strict=True) if v is not None
             }
             left = [value for label, value in values.items() if label in kept]
-            whole = _variation(list(values.values()))
-            share = _variation(left) / whole if whole else 1.0
+            whole = _sum_of_squares(list(values.values()))
+            share = _sum_of_squares(left) / whole if whole else 1.0
             counts = Counter(values.values())
             remaining = Counter(left)
             levels = [
-                x for x in variable.levels if counts[x] >= _A_GROUP and remaining[x] < _MOST * counts[x]
+                x
+                for x in variable.levels
+                if counts[x] >= _MIN_GROUP_SIZE and remaining[x] < _SERIOUS_SHARE * counts[x]
             ]
             gone = [label for label, v in values.items() if label not in kept and (v in levels or not levels)]
             what = listing(
                 f"{counts[x] - remaining[x]} of the {counts[x]} rows where {name} is {x}" for x in levels
             )
             what = what or f"{len(gone)} rows, with {1 - share:.0%} of the variation in '{name}'"
-            is_grave = gone and (levels or share < _MOST)
+            is_serious = gone and (levels or share < _SERIOUS_SHARE)
             losses[name] = Loss(
                 share,
-                f"Empty cells leave out {what}: {_cause(before, after, set(gone))}" if is_grave else None,
+                f"Empty cells leave out {what}: {_cause(before, after, set(gone))}" if is_serious else None,
             )
     return losses
 
 
 def with_losses(contrasts: Iterable[Contrast], losses: Mapping[str, Loss]) -> tuple[Contrast, ...]:
-    """The contrasts, with what empty cells took counted in their variation. A grave loss is warned of."""
+    """The contrasts, with these losses counted in ``variation_left``. A serious loss gives a warning."""
     counted = []
     for contrast in contrasts:
         own = [losses[name] for name in contrast.variables if name in losses]
@@ -73,18 +75,18 @@ def with_losses(contrasts: Iterable[Contrast], losses: Mapping[str, Loss]) -> tu
 
 @contextmanager
 def naming_losses(losses: Mapping[str, Loss]) -> Iterator[None]:
-    """Begin an error about the model with the gravest loss, which is its likely cause."""
+    """Begin an error about the model with the worst loss, which is its likely cause."""
     try:
         yield
     except (DataError, UsageError) as error:
-        if not (grave := [loss for loss in losses.values() if loss.account]):
+        if not (serious := [loss for loss in losses.values() if loss.account]):
             raise
-        account = min(grave, key=lambda loss: loss.kept).account
+        account = min(serious, key=lambda loss: loss.kept).account
         raise type(error)(f"{account} In the rows that remain: {error}") from error
 
 
-def _variation(values: Sequence[Value]) -> float:
-    """The sum of squares, of a number or of a factor's indicators."""
+def _sum_of_squares(values: Sequence[Value]) -> float:
+    """About the mean, of a number or of a factor's indicators."""
     if values and isinstance(values[0], str):
         return sum(count * (1 - count / len(values)) for count in Counter(values).values())
     return len(values) * float(np.var(np.array(values, float))) if values else 0.0

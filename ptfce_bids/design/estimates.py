@@ -1,7 +1,7 @@
-"""What each contrast rests on: which estimate, how many subjects, and how much of its term's variation.
+"""How each contrast is estimated: within units or pooled, its effective sample size, and its collinearity.
 
-All is judged from the design alone, by the variance that an estimate would have with equal, independent
-errors. A term's variation is what it would have in a model of its own variables and no others.
+All follows from the design alone, by the variance that an estimate would have with independent, identically
+distributed errors. The variance inflation factor compares that with a model of the term's own variables.
 """
 
 import math
@@ -30,7 +30,7 @@ _Columns = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class TimeVariables:
-    """The variables that tell the time within a subject."""
+    """The variables that measure time within a subject."""
 
     named: Collection[str] = ()  # the session, and what has the role of time
     in_step: Collection[str] = ()  # those that advance with them in most subjects, as age does
@@ -46,7 +46,7 @@ class Precision:
         self._coding = coding
         self._lengths = np.linalg.norm(matrix, axis=0)
         scaled = np.column_stack([matrix / self._lengths, np.full(len(matrix), len(matrix) ** -0.5)])
-        # Keyed by whether the units' means are removed. A triangle stands for all of a matrix's rows.
+        # Keyed by whether the units' means are removed. R of the QR decomposition stands for all the rows.
         by_kind = {False: scaled} | ({} if units is None else {True: deviations(scaled, units)})
         self._triangles = {key: np.asarray(np.linalg.qr(rows, mode="r")) for key, rows in by_kind.items()}
         self._whole = {key: _inverse(triangle[:, :-1]) for key, triangle in self._triangles.items()}
@@ -77,16 +77,15 @@ class Precision:
                 (column != 0).tobytes() in marks and len(set(column) - {0}) == 1 for column in self._matrix.T
             ]
             return np.asarray(weighted | own)
-        keys = [  # a power is one with its variable
-            {factor.variables[0] if factor.power else factor.name for factor in term.term.factors}
-            for term in self._coding.terms
-            for _ in range(term.width)
-        ]
+        keys = []  # each column's factors, where a power counts as its variable
+        for term in self._coding.terms:
+            names = {factor.variables[0] if factor.power else factor.name for factor in term.term.factors}
+            keys += [names] * term.width
         tested = {key for column in np.flatnonzero(weighted) for key in keys[column]}
         return np.array([own <= tested for own in keys])
 
     def inflation(self, contrast: Contrast, within: bool) -> float:
-        """How many times the other terms multiply the estimate's variance."""
+        """The variance inflation factor: how many times the other terms multiply the estimate's variance."""
         return self.variance(contrast, within) / self.variance(contrast, within, self.own_columns(contrast))
 
     def collinear_terms(self, contrast: Contrast, within: bool, terms: Mapping[str, slice]) -> list[str]:
@@ -128,7 +127,7 @@ def _lies_within(
 
 @dataclass(frozen=True)
 class Estimator:
-    """Settles how a design's contrasts are estimated, and says what each rests on."""
+    """Decides whether each contrast is estimated within units, and finds its effective sample size."""
 
     matrix: Floats64
     precision: Precision
@@ -156,7 +155,7 @@ class Estimator:
         return {name: inflation for name, inflation in found.items() if inflation < math.inf}
 
     def _for(self, contrast: Contrast) -> "Estimator":
-        """The estimator within subjects, for what changes in them: relatives' differences are no change."""
+        """The estimator within subjects, for a variable that changes in them; else this one, of families."""
         if self.by_subject is None or self.asked == "pooled":
             return self
         inner = replace(self, precision=self.by_subject, units=Units(self.subjects, "subject"), asked="auto")
@@ -235,10 +234,10 @@ class Estimator:
 
 
 def _inverse(columns: Floats64) -> tuple[Floats64, Floats64]:
-    """The combinations of coefficients that can be estimated, and the pseudo-inverse."""
-    basis, sizes, directions = np.linalg.svd(columns, full_matrices=False)
-    kept = sizes > _NO_VARIATION
-    return directions[kept], directions[kept].T / sizes[kept] @ basis[:, kept].T
+    """An orthonormal basis, in rows, of the estimable contrasts; and the pseudo-inverse."""
+    basis, singular_values, directions = np.linalg.svd(columns, full_matrices=False)
+    kept = singular_values > _NO_VARIATION
+    return directions[kept], directions[kept].T / singular_values[kept] @ basis[:, kept].T
 
 
 def _percent(share: float) -> str:

@@ -82,13 +82,16 @@ def check_resampling(units: Units, resampling: str) -> None:
 def refuse_tests_between_means(
     matrix: Floats64, contrasts: Iterable[Contrast], sets: Iterable[Codes | None]
 ) -> None:
-    """Refuse to compare subjects in a model that has a mean for each: its error is that between their scans.
+    """Refuse a between-subject contrast in a model with a mean for each subject.
 
-    ``sets`` are the ways in which rows may be the scans of subjects.
+    Its error term would be the within-subject variance alone. ``sets`` are the candidate groupings of the
+    rows into subjects.
     """
-    for codes in (codes for codes in sets if codes is not None):
+    for codes in sets:
+        if codes is None:
+            continue
         count = codes.max() + 1
-        size = len(codes) / (codes.max() + 1)
+        size = len(codes) / count
         if not (1 < size <= count / 2 and _has_mean_for_each(matrix, codes)):
             continue
         for contrast in contrasts:
@@ -189,7 +192,8 @@ def warn_of_related_rows(
         if not named or name_key(column.name) in modelled:
             continue
         cells = {place: column.cells[row] for place, row in enumerate(rows) if not column.is_missing(row)}
-        sizes = Counter(cell for cell, _ in {(cell, int(known[place])) for place, cell in cells.items()})
+        values_and_units = {(cell, int(known[place])) for place, cell in cells.items()}
+        sizes = Counter(cell for cell, _ in values_and_units)
         if not _look_related(sizes, is_id=bool(named["suffix"])):
             continue
         codes = codes_of(cells.get(place, place) for place in range(len(rows)))

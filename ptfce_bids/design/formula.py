@@ -71,7 +71,7 @@ class Spline:
 
 @dataclass(frozen=True)
 class Factor:
-    """What stands between a formula's operators."""
+    """One operand of a formula: a column, or a function of columns such as ``poly(age, 2)``."""
 
     name: str  # the bare column name for a plain column and for C()
     variables: tuple[str, ...]
@@ -124,7 +124,7 @@ def parse_formula(text: str, columns: Iterable[str] = ()) -> tuple[Term, ...]:
     names = _ColumnNames(exact={column for column in columns if keys[name_key(column)] > 1})
     masked = _right_side(_mask_names(text, names), text, names, columns)
     try:
-        terms = tuple(Term(tuple(_read_factor(part, names) for part in parts)) for parts in _expand(masked))
+        terms = tuple(_read_term(parts, names) for parts in _expand(masked))
         _refuse_self_products(masked, text, names)
     except (SyntaxError, RecursionError, MemoryError, AttributeError, LookupError) as error:
         cause = _unmasked(str(error).partition("\n")[0], names)
@@ -134,6 +134,15 @@ def parse_formula(text: str, columns: Iterable[str] = ()) -> tuple[Term, ...]:
     if not terms:
         raise UsageError(f'The formula "{text}" has no terms. The one-sample test is "1".')
     return terms
+
+
+def variable_uses(terms: Iterable[Term]) -> list[tuple[str, Reading]]:
+    """Each distinct variable of the terms, with how it is read. One may be both a number and a factor."""
+    uses = []
+    for term in terms:
+        for factor in term.factors:
+            uses += [(name, factor.reading) for name in factor.variables]
+    return list(dict.fromkeys(uses))
 
 
 def require_shallow(text: str, what: str, longest: int) -> None:
@@ -219,7 +228,7 @@ def _unmasked(text: str, names: _ColumnNames) -> str:
 
 
 def _right_side(masked: str, text: str, names: _ColumnNames, columns: list[str]) -> str:
-    """The formula after any ~. What the notation would read otherwise than people mean it is refused."""
+    """The formula after any ~. Notation that would not mean what people expect is refused."""
     if outcome := re.match(r"\s*([\w.]*)\s*~", masked):
         if name_key(_unmasked(outcome[1], names)) in map(name_key, columns):
             raise UsageError(f'The images are the outcome: drop what precedes the ~ in "{text}".')
@@ -327,7 +336,14 @@ def _expand(formula: str) -> list[list[str]]:
         parsed: Any = formulaic.Formula(formula)
     except formulaic.errors.FormulaicError as error:
         raise SyntaxError(str(error)) from error
-    return [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
+    terms = []
+    for term in parsed:
+        terms.append([factor.expr for factor in term.factors if factor.expr != "1"])
+    return terms
+
+
+def _read_term(parts: list[str], names: _ColumnNames) -> Term:
+    return Term(tuple(_read_factor(part, names) for part in parts))
 
 
 def _read_factor(source: str, names: _ColumnNames) -> Factor:

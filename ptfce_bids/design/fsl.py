@@ -165,10 +165,10 @@ def _check_design(files: FslFiles, matrix: Floats64, kept: list[int], contrasts:
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1
     scaled = matrix / lengths
-    shares = np.linalg.lstsq(scaled[:, kept], scaled)[0]  # of the kept columns in each
+    coefficients = np.linalg.lstsq(scaled[:, kept], scaled)[0]  # of the kept columns in each
     for contrast in contrasts:
         weights = contrast.weights / lengths
-        if np.abs(weights[:, kept] @ shares - weights).max() > 10 * _ROUNDING * np.abs(weights).max():
+        if np.abs(weights[:, kept] @ coefficients - weights).max() > 10 * _ROUNDING * np.abs(weights).max():
             raise DataError(
                 f"'{contrast.name}' of {files.con} cannot be estimated: the columns of {files.design.name} "
                 "are collinear, so their effects cannot be told apart. Remove a column that the others add "

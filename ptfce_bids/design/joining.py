@@ -50,9 +50,23 @@ def join_images(
     image_column: str | None,
     count: Callable[[ImageSource], int],
 ) -> tuple[Sequence[ImageSource], Sample]:
-    """Join images to rows. Returns the images that the sample's positions index, and the sample.
+    """Match each image to a row of the table, in whichever of the four ways applies.
 
-    ``count`` gives the number of maps in a file that holds them all.
+    Parameters
+    ----------
+    count : callable
+        Gives the number of maps in a file that holds them all.
+
+    Returns
+    -------
+    images : sequence
+        Those that the sample's positions index.
+    sample : Sample
+
+    Raises
+    ------
+    DataError
+        If the match is ambiguous, or the numbers of rows and volumes differ.
     """
     if table and image_column:
         return _join_by_column(images, table, table.require(image_column, "--image-column"))
@@ -141,7 +155,7 @@ def _join_named_maps(stack: ImageSource, table: Table, spec: ModelSpec) -> Sampl
     """Join the maps of a GIFTI or CIFTI stack by their names; None unless those name the table's subjects."""
     is_surface = is_surface_file(stack) if isinstance(stack, Path) else holds_vertices(stack.image)
     names = [Path(name) for name in VertexFile(stack).names] if is_surface and table.subjects else []
-    if not (names and table.subjects) or _count_places(names, table.subjects):
+    if not (names and table.subjects) or _are_serial_numbers(names, table.subjects):
         return None
     subjects: list[str | None] = [None] * len(names)
     with suppress(DataError):  # names that say nothing clear contradict nothing
@@ -163,12 +177,14 @@ def _join_named_maps(stack: ImageSource, table: Table, spec: ModelSpec) -> Sampl
     return sample
 
 
-def _count_places(names: Sequence[Path], subjects: Sequence[str]) -> bool:
+def _are_serial_numbers(names: Sequence[Path], subjects: Sequence[str]) -> bool:
     """Whether names such as #1, #2 only count the maps, and would pass for IDs that are plain numbers."""
-    numbers = [re.findall(r"[0-9]+", str(name))[-1:] for name in names]
-    counts = ([[str(start + place)] for place in range(len(names))] for start in (0, 1))
     are_plain = all(subject.removeprefix("sub-").isdigit() for subject in subjects)
-    return are_plain and not label_of(names[0]) and [[str(int(n)) for n in own] for own in numbers] in counts
+    if not are_plain or label_of(names[0]):
+        return False
+    digits = [re.findall(r"[0-9]+", str(name)) for name in names]
+    numbers = [int(runs[-1]) if runs else None for runs in digits]
+    return any(numbers == list(range(start, start + len(names))) for start in (0, 1))
 
 
 def _join_by_column(given: Sequence[ImageSource], table: Table, column: Column) -> tuple[list[Path], Sample]:

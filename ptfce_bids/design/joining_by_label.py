@@ -67,8 +67,8 @@ def sessions_in(column: Column) -> list[str | None]:
 
 def without_session_columns(table: Table, joined_by: Column | None) -> Table:
     """Drop the table's session columns, so that ``session`` in a formula is each image's own."""
-    hidden = [column for column in table.named(SESSION_KEYS) if joined_by is None or column is joined_by]
-    columns = tuple(c for c in table.columns if not any(c is other for other in hidden))
+    hidden = {id(column) for column in table.named(SESSION_KEYS) if joined_by is None or column is joined_by}
+    columns = tuple(column for column in table.columns if id(column) not in hidden)
     declared = list(joined_by.categories if joined_by else ())
     if declared == sorted(declared):  # as pandas has them unless it is told, with post before pre
         declared = []
@@ -150,7 +150,7 @@ def _session_column(table: Table, members: Sequence[Member]) -> Column | None:
     named = table.named(SESSION_KEYS)
     if not wanted:
         return next(iter(named), None)
-    held = {id(c): {loose_key(label) for label in set(sessions_in(c)) if label} for c in table.columns}
+    held = {id(column): _session_keys(column) for column in table.columns}
     if column := next((column for column in named if held[id(column)] & wanted), None):
         return column
     # A column of 1 and 2 may hold anything, and visits may be counted from 0.
@@ -174,6 +174,10 @@ def _session_column(table: Table, members: Sequence[Member]) -> Column | None:
             "same labels."
         )
     return _visits_matched_in_order(table, members)
+
+
+def _session_keys(column: Column) -> set[str]:
+    return {loose_key(label) for label in set(sessions_in(column)) if label}
 
 
 def _visits_matched_in_order(table: Table, members: Sequence[Member]) -> Column | None:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice, takewhile
+from itertools import chain, islice, product, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +41,8 @@ _COUNTED = re.compile(
 # What SPM and CAT12 put before a name: smoothed, modulated, warped, a tissue's number, realigned.
 _PREFIX = re.compile(r"(?:s[0-9]{0,2})?(?:m0?)?w?r?(?:[cp][0-6]|m|j_)?r?")
 _CODE = re.compile(r"(?![0-9.-]+$)[\w.-]+")  # no number or date
-_MOST_ID_COLUMNS = 5  # other columns that are searched for in the paths
+_LETTERED_ID = re.compile(r"[^\W\d][\w-]*\d[\w-]*")  # such as HC012
+_MAX_ID_COLUMNS = 5  # other columns that are searched for in the paths
 
 
 def join_files(images: Sequence[Path], table: Table, *, id_is_named: bool) -> Sample:
@@ -74,7 +75,7 @@ def join_files(images: Sequence[Path], table: Table, *, id_is_named: bool) -> Sa
 def positions_by_scan_id(images: Sequence[Path], table: Table) -> dict[int, int]:
     """Each row's image, if a long table has a column that names its scans as the paths do: OASIS's MRI ID."""
     columns = (c for c in table.columns if table.is_long and all(map(_CODE.fullmatch, c.cells)))
-    for column in islice((c for c in columns if len(set(c.cells)) == table.n_rows), _MOST_ID_COLUMNS):
+    for column in islice((c for c in columns if len(set(c.cells)) == table.n_rows), _MAX_ID_COLUMNS):
         with suppress(DataError):
             rows = {cell: row for row, cell in enumerate(column.cells)}
             found = _IdFinder(rows).find(images)
@@ -110,6 +111,7 @@ def labels_of(images: Sequence[Path]) -> list[str] | None:
 
 
 def label_of(image: Path) -> str | None:
+    """The label in a file's name or nearest folder, such as sub-01 or sub-01_ses-1; None if it has none."""
     subject = _nearest(_SUBJECT, image)
     return subject and row_label(subject, session_of(image))
 
@@ -130,9 +132,10 @@ def subjects_in(images: Sequence[Path], subjects: Sequence[str]) -> list[str | N
 def _require_one_each(images: Sequence[Path], labels: Sequence[str | None]) -> None:
     """Refuse two images of one subject, unless each has a session of its own."""
     seen: dict[str, dict[str | None, Path]] = {}
-    for image, (subject, session) in (
-        (i, split_label(label)) for i, label in zip(images, labels, strict=True) if label
-    ):
+    for image, label in zip(images, labels, strict=True):
+        if not label:
+            continue
+        subject, session = split_label(label)
         own = seen.setdefault(subject, {})
         if other := own.get(session) or own.get(None) or (session is None and next(iter(own.values()), None)):
             raise DataError(
@@ -175,7 +178,9 @@ def _find_id_column(
         except DataError:
             continue
         if not any(subjects):
-            table, subjects = (other, found) if any(found) else (table, subjects)
+            if any(found):
+                table = other
+                subjects = found
         elif subjects.count(None) >= found.count(None) and table.identifier:
             pairs = set(zip(table.require_subjects(), other.require_subjects(), strict=True))
             for image, pair in zip(images, zip(subjects, found, strict=True), strict=True):
@@ -191,12 +196,10 @@ def _other_id_columns(table: Table) -> list[Column]:
     columns = [column for column in table.possible_identifiers() if column is not table.identifier]
     if table.identifier and all(cell.isdigit() for cell in table.identifier.cells):
         count = len(set(table.identifier.cells))
-        coded = (
-            c for c in table.columns if all(re.fullmatch(r"[^\W\d][\w-]*\d[\w-]*", cell) for cell in c.cells)
-        )
+        coded = (column for column in table.columns if all(map(_LETTERED_ID.fullmatch, column.cells)))
         columns += [column for column in coded if len(set(column.cells)) == count and column not in columns]
     columns = [column for column in columns if name_key(column.name) != "fsid" or not table.is_long]  # scans
-    return [column for column in columns if not {"", "n/a"} & set(column.cells)][:_MOST_ID_COLUMNS]
+    return [column for column in columns if not {"", "n/a"} & set(column.cells)][:_MAX_ID_COLUMNS]
 
 
 def _sessions(images: Sequence[Path], subjects: Sequence[str | None], table: Table) -> list[str | None]:
@@ -289,10 +292,11 @@ def _run_key(run: str) -> str:
 def _distinctive_parts(images: Sequence[Path]) -> list[list[str]]:
     """Each path below the folder that all share, without what is known to be no ID."""
     shared = _shared_length([image.parts[:-1] for image in images])
-    return [
-        [_OTHER_ENTITY.sub("", _SESSION.sub("", _EXTENSION.sub("", part))) for part in image.parts[shared:]]
-        for image in images
-    ]
+
+    def stripped(part: str) -> str:
+        return _OTHER_ENTITY.sub("", _SESSION.sub("", _EXTENSION.sub("", part)))
+
+    return [list(map(stripped, image.parts[shared:])) for image in images]
 
 
 def _shared_length(sequences: Sequence[Sequence[str]]) -> int:
@@ -313,16 +317,18 @@ def _shared_prefixes(names: list[str]) -> list[int]:
 
 
 def _without_chance_matches(found: list[list[_IdMatch]]) -> list[list[_IdMatch]]:
-    """Drop the places, such as the 1 of T1 or site1, that contradict one which holds far more of the IDs."""
-    variety = Counter(slot for slot, _ in {(f.slot, f.identifier) for each in found for f in each})
-    by_chance = {
-        weak.slot
-        for each in found
-        for weak in each
-        for strong in each
-        if weak.identifier != strong.identifier and 2 * variety[weak.slot] < variety[strong.slot]
-    }
-    return [[f for f in each if f.slot not in by_chance] for each in found]
+    """Drop matches, such as the 1 of T1 or site1, that contradict a slot with far more distinct IDs."""
+    distinct = {(match.slot, match.identifier) for match in chain.from_iterable(found)}
+    n_ids = Counter(slot for slot, _ in distinct)
+    by_chance = set()
+    for matches in found:
+        for weak, strong in product(matches, repeat=2):
+            if weak.identifier != strong.identifier and 2 * n_ids[weak.slot] < n_ids[strong.slot]:
+                by_chance.add(weak.slot)
+    kept = []
+    for matches in found:
+        kept.append([match for match in matches if match.slot not in by_chance])
+    return kept
 
 
 def _without_padding_conflicts(found: list[_IdMatch | None]) -> list[_IdMatch | None]:
@@ -343,15 +349,18 @@ def _digits(text: str) -> list[str]:
 
 def _require_usual_names(images: Sequence[Path], found: list[_IdMatch | None]) -> None:
     """Refuse a name that breaks the others' pattern: a lone S1_2 or S1b may be somebody else than S1."""
-    patterns = Counter((f.before, f.after) for f in found if f)
-    counts = Counter(f.identifier for f in found if f)
+    patterns = Counter((match.before, match.after) for match in found if match)
+    counts = Counter(match.identifier for match in found if match)
     for (before, after), usual in patterns.most_common(1):
-        for image, f in zip(images, found, strict=True):
-            is_unusual = f and counts[f.identifier] == 1 and patterns[f.before, f.after] <= min(2, usual / 2)
-            if f and is_unusual and f.before.startswith(before) and f.after.endswith(after):
-                longer = f.before.removeprefix(before) + f.text + f.after.removesuffix(after)
+        for image, match in zip(images, found, strict=True):
+            if not match:
+                continue
+            is_rare = patterns[match.before, match.after] <= min(2, usual / 2)
+            is_unusual = is_rare and counts[match.identifier] == 1
+            if is_unusual and match.before.startswith(before) and match.after.endswith(after):
+                longer = match.before.removeprefix(before) + match.text + match.after.removesuffix(after)
                 raise DataError(
-                    f"{image} could be the image of {f.identifier}, or by the pattern of the other names of "
-                    f"{longer}, who has no row. Leave it out; or list each row's file in the table, and "
-                    "name that column with --image-column."
+                    f"{image} could be the image of {match.identifier}, or by the pattern of the other "
+                    f"names of {longer}, who has no row. Leave it out; or list each row's file in the table, "
+                    "and name that column with --image-column."
                 )

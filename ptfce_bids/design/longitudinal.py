@@ -24,17 +24,17 @@ from ptfce_bids.io.tables.table import Column, Table
 _Years = dict[str, float]  # years from any start, by label
 _DATE_KEYS = ("acqtime", "acqdate", "scandate", "mridate", "examdate", "visitdate", "date")
 _YEAR = timedelta(days=365.25)
-_A_YEAR_IN = {
+_UNITS_PER_YEAR = {
     **dict.fromkeys(("", "y", "yr", "year", "a"), 1.0),
     **dict.fromkeys(("m", "mo", "mon", "mth", "month"), 12.0),
     **dict.fromkeys(("w", "wk", "week"), 365.25 / 7),
     **dict.fromkeys(("d", "day"), 365.25),
 }
 _AGE_CAPS = (89, 90)  # of BIDS, and of HIPAA
-_MOST_ROUNDING = 0.02  # of the intervals' mean square, which is the share by which it flattens a slope
-_IN_STEP = 0.9  # the correlation of a variable's changes with those of time
+_MAX_ROUNDING = 0.02  # of the intervals' mean square, which is the share by which it flattens a slope
+_MIN_TIME_CORRELATION = 0.9  # the correlation of a variable's changes with those of time
 _LONGEST_STUDY_YEARS = 40  # about as long as there have been scanners
-_MOST_ORDERED_SESSIONS = 50  # more are dates or serial numbers, and no factor
+_MAX_ORDERED_SESSIONS = 50  # more are dates or serial numbers, and no factor
 
 
 def with_time_variables(sample: Sample) -> Sample:
@@ -51,19 +51,18 @@ def with_time_variables(sample: Sample) -> Sample:
     with collecting_warnings() as about_ages:
         ages = _ages(sample, visits, faults)
     days = {label: (day - date.min) / _YEAR for label, day in sample.scan_days.items()}
-    years = {
-        label: time for scans in visits for label, time in _since_first(scans, dates, ages, days).items()
-    }
-    by_age = [
-        scans
-        for scans in visits
-        if _since_first(scans, dates, days) != _since_first(scans, dates, ages, days)
-    ]
-    with collecting_warnings() as about_clock:
+    years: _Years = {}
+    by_age = []  # the scans of each subject whose time is taken from their ages
+    for scans in visits:
+        elapsed = _since_first(scans, dates, ages, days)
+        years |= elapsed
+        if elapsed != _since_first(scans, dates, days):
+            by_age.append(scans)
+    with collecting_warnings() as about_coarse_ages:
         _warn_of_coarse_ages(sample, by_age, ages)
     with collecting_warnings() as about_dates:
         _warn_of_long_intervals(years)
-    about_time = (*about_ages, *about_clock) if by_age else ()
+    about_time = (*about_ages, *about_coarse_ages) if by_age else ()
     derived = {"time": DerivedVariable(years, warnings=(*about_time, *about_dates))}
     if has_bad_date and by_age:
         remedy = "For a slope by the ages alone, take the column of dates out."
@@ -82,8 +81,10 @@ def with_time_variables(sample: Sample) -> Sample:
         sessions = {member.label: member.session for member in sample.members}
         derived["session"] = DerivedVariable(sessions, tuple(order), tuple(about_order))
     if ages:
-        firsts = (min((ages[m.label] for m in scans if m.label in ages), default=None) for scans in visits)
-        first_ages = {m.label: age for scans, age in zip(visits, firsts, strict=True) for m in scans}
+        first_ages = {}
+        for scans in visits:
+            first_age = min(_times_of(scans, ages).values(), default=None)
+            first_ages.update({member.label: first_age for member in scans})
         derived["baseline_age"] = DerivedVariable(first_ages, warnings=tuple(about_ages))
     return replace(sample, derived={**derived, **sample.derived})
 
@@ -126,7 +127,7 @@ def _ages(sample: Sample, visits: Sequence[list[Member]], faults: list[str]) -> 
     except DataError as error:
         faults.append(str(error))
         return {}
-    if (a_year := _a_year(column)) is None:
+    if (per_year := _units_per_year(column)) is None:
         warn(
             "age-units",
             f"The column '{column.name}' has the Units '{column.units}', and is taken as years. If it is "
@@ -134,16 +135,18 @@ def _ages(sample: Sample, visits: Sequence[list[Member]], faults: list[str]) -> 
             serious=True,
         )
     return {
-        label: float(age) / (a_year or 1)
+        label: float(age) / (per_year or 1)
         for label, age in zip(rows, variable.values, strict=True)
         if age is not None
     }
 
 
-def _a_year(ages: Column) -> float | None:
-    """A year in the column's units, if they are known."""
+def _units_per_year(ages: Column) -> float | None:
+    """How many of the column's units make a year; None if its units are unknown."""
     words = re.findall(r"[a-z]+", (ages.units or "").casefold()) or [""]
-    return next((_A_YEAR_IN[key] for word in words if (key := word.removesuffix("s")) in _A_YEAR_IN), None)
+    return next(
+        (_UNITS_PER_YEAR[key] for word in words if (key := word.removesuffix("s")) in _UNITS_PER_YEAR), None
+    )
 
 
 def _warn_of_long_intervals(years: _Years) -> None:
@@ -162,7 +165,7 @@ def _warn_of_coarse_ages(sample: Sample, visits: Sequence[list[Member]], ages: _
     """Warn if the ages that time is taken from, in these subjects' visits, are capped or rounded too far."""
     if not visits or (column := _age_column(sample)) is None:
         return
-    own = {scans[0].subject: [ages[m.label] for m in scans if m.label in ages] for scans in visits}
+    own = {scans[0].subject: list(_times_of(scans, ages).values()) for scans in visits}
     remedy = "Give each session's acq_time, or a column time; or use session in place of time."
     oldest = max(ages.values())
     if capped := [subject for subject, some in own.items() if oldest in _AGE_CAPS and oldest in some]:
@@ -172,17 +175,17 @@ def _warn_of_coarse_ages(sample: Sample, visits: Sequence[list[Member]], ages: _
             f"for {listing(capped)}, which distorts the slope. {remedy}",
             serious=True,
         )
-    a_year = _a_year(column) or 1
-    written = np.array([age for some in own.values() for age in some]) * a_year
+    per_year = _units_per_year(column) or 1
+    written = np.array([age for some in own.values() for age in some]) * per_year
     step = next(
         (step for step in (1, 0.1, 0.01) if np.allclose(written / step, np.round(written / step), 0)), 0
     )
-    spans = np.array([np.ptp(some) for some in own.values()]) * a_year
-    if step**2 / 6 > _MOST_ROUNDING * np.mean(spans**2):  # the variance of a difference of two roundings
+    spans = np.array([np.ptp(some) for some in own.values()]) * per_year
+    if step**2 / 6 > _MAX_ROUNDING * np.mean(spans**2):  # the variance of a difference of two roundings
         warn(
             "coarse-time",
             f"time is taken from the ages, which are rounded to {step:g} while a subject's scans span only "
-            f"{spans.mean():.2g} on average. So coarse a clock flattens the slope. {remedy}",
+            f"{spans.mean():.2g} on average. Such rounding flattens the slope. {remedy}",
             serious=True,
         )
 
@@ -198,9 +201,9 @@ def find_time_variables(sample: Sample, variables: Mapping[str, Variable]) -> Ti
         return TimeVariables(named)
     subjects = codes_of(sample.subjects)
     in_step = []
-    for clock in (sample.derived[name] for name in ("time", "session") if name in sample.derived):
-        ranks = {level: rank for rank, level in enumerate(clock.order)}
-        times = [ranks.get(str(time), time) for time in map(clock.values.get, sample.labels)]
+    for timing in (sample.derived[name] for name in ("time", "session") if name in sample.derived):
+        ranks = {level: rank for rank, level in enumerate(timing.order)}
+        times = [ranks.get(str(time), time) for time in map(timing.values.get, sample.labels)]
         for name, variable in variables.items():
             levels = {level: rank for rank, level in enumerate(variable.levels)}
             values = [levels[str(value)] if variable.is_factor else value for value in variable.values]
@@ -210,21 +213,26 @@ def find_time_variables(sample: Sample, variables: Mapping[str, Variable]) -> Ti
             if (
                 2 * len(changing) > subjects.max()
                 and changes[:, 0].any()
-                and abs(np.asarray(np.corrcoef(changes.T))[0, 1]) > _IN_STEP
+                and abs(np.asarray(np.corrcoef(changes.T))[0, 1]) > _MIN_TIME_CORRELATION
             ):
                 in_step.append(name)
     return TimeVariables(named, in_step)
 
 
-def _since_first(scans: Sequence[Member], *known: _Years) -> _Years:
-    """Years since a subject's first scan, by the first of the clocks that tell most of the scans apart."""
+def _since_first(scans: Sequence[Member], *sources: _Years) -> _Years:
+    """Years since a subject's first scan, by the first of the sources that has the most distinct times."""
     if len(scans) == 1:
         return {scans[0].label: 0.0}
-    clocks = [{m.label: clock[m.label] for m in scans if m.label in clock} for clock in known]
-    clock = max(clocks, key=lambda clock: len(set(clock.values())))
-    if len(clock) < 2:
+    candidates = [_times_of(scans, source) for source in sources]
+    times = max(candidates, key=lambda times: len(set(times.values())))
+    if len(times) < 2:
         return {}
-    return {label: round(time - min(clock.values()), 10) for label, time in clock.items()}
+    start = min(times.values())
+    return {label: round(time - start, 10) for label, time in times.items()}
+
+
+def _times_of(scans: Sequence[Member], source: _Years) -> _Years:
+    return {member.label: source[member.label] for member in scans if member.label in source}
 
 
 def _session_order(
@@ -232,16 +240,17 @@ def _session_order(
 ) -> list[str]:
     labels = sorted({m.session for scans in visits for m in scans if m.session}, key=natural_key)
     earlier: dict[tuple[str, str], list[str]] = {}  # the subjects who had the first before the second
-    for scans in visits if len(labels) <= _MOST_ORDERED_SESSIONS else ():
+    for scans in visits if len(labels) <= _MAX_ORDERED_SESSIONS else ():
         timed = {m.session: years[m.label] for m in scans if m.session and m.label in years}
         for pair in itertools.permutations(timed, 2):
             if timed[pair[0]] < timed[pair[1]]:
                 earlier.setdefault((pair[0], pair[1]), []).append(scans[0].subject)
     by_name = order_sessions(labels, table.session_order if table else None)
     order = _in_most_subjects_order(by_name.labels, earlier) if earlier else by_name.labels
-    contrary = [
-        s for (a, b), subjects in earlier.items() if order.index(a) > order.index(b) for s in subjects
-    ]
+    contrary = []
+    for (first, second), subjects in earlier.items():
+        if order.index(first) > order.index(second):
+            contrary += subjects
     if contrary:
         warn(
             "session-order",
@@ -266,9 +275,12 @@ def _in_most_subjects_order(by_name: list[str], earlier: Mapping[tuple[str, str]
     def precedes(first: str, second: str) -> bool:
         return len(earlier.get((first, second), ())) > len(earlier.get((second, first), ()))
 
+    def comes_next(session: str) -> bool:
+        return not any(precedes(other, session) for other in left)
+
     order = []
     left = list(by_name)
     while left:
-        order.append(next((s for s in left if not any(precedes(other, s) for other in left)), left[0]))
+        order.append(next(filter(comes_next, left), left[0]))
         left.remove(order[-1])
     return order

@@ -23,6 +23,8 @@ _LABEL_COLUMNS = ("participant_id", "session_id")
 
 @dataclass(frozen=True)
 class FslFiles:
+    """The files of a design from FSL's Glm: the matrix, the t contrasts, the F tests and the blocks."""
+
     design: Path
     con: Path
     fts: Path | None = None
@@ -109,11 +111,11 @@ class Design:
     subjects: tuple[str, ...]  # one for each row; a subject may have several
     positions: tuple[int, ...]  # each row's index among the images
     columns: tuple[str, ...]
-    matrix: Floats64
+    matrix: Floats64  # (rows, columns)
     contrasts: tuple[Contrast, ...]
     excluded: dict[str, str]  # label: reason
     warnings: tuple[Diagnostic, ...]  # about the table, the join and the model
-    blocks: Codes | None
+    blocks: Codes | None  # each row's exchangeability block, from 0
     variables: dict[str, tuple[Value, ...]]  # those of the model
     confounds: Confounds
     sessions: tuple[str | None, ...]  # each row's, such as ses-1
@@ -132,7 +134,7 @@ class Design:
     patients: tuple[Patient, ...] = ()  # under --reference, which leaves the design with no contrasts
 
     def with_patients(self) -> "Design":
-        """The labels and positions of the rows and then of the patients, by which all their data are read."""
+        """A copy with the patients as further rows, for reading everyone's data at once."""
         if not self.patients:
             return self
         return replace(
@@ -161,6 +163,7 @@ class Design:
 
 
 def write_design(path: Path, design: Design) -> None:
+    """Write the design matrix as a TSV, each row after its ``participant_id`` and any ``session_id``."""
     _write_rows(path, design, design.columns, design.matrix.tolist())
 
 

@@ -1,6 +1,6 @@
-"""--reference: which rows are the controls, and each other row in the controls' coding.
+"""--reference: which rows are the controls, and each patient's row in the controls' design.
 
-A patient's values are read beside the controls' alone, so that no patient bears on another.
+A patient's values are read together with the controls' only, so that no patient affects another's result.
 """
 
 from contextlib import suppress
@@ -9,7 +9,7 @@ from dataclasses import replace
 from ptfce_bids.core.errors import DataError, collecting_warnings, warn
 from ptfce_bids.core.names import listing, natural_key
 from ptfce_bids.design.coding import Coding, code_last_row
-from ptfce_bids.design.formula import pasteable
+from ptfce_bids.design.formula import pasteable, variable_uses
 from ptfce_bids.design.model import Patient
 from ptfce_bids.design.role_assignment import READINGS, role_values
 from ptfce_bids.design.roles import Roles
@@ -53,8 +53,7 @@ def code_patients(
     dict
         By label, why each of the rest cannot be compared.
     """
-    factors = [part.factor for term in coding.terms for part in term.factors]
-    uses = dict.fromkeys((name, factor.reading) for factor in factors for name in factor.variables)
+    uses = variable_uses(coded.term for coded in coding.terms)
     known = {use: controls.probe(*use) for use in uses}
     columns = {role: str(roles[role].column) for role in role_values(controls, roles)}
     of_roles = {role: controls.probe(column, READINGS[role]) for role, column in columns.items()}
@@ -106,6 +105,6 @@ def code_patients(
 
 def _last_value(together: Sample, name: str, of_controls: Variable) -> Value:
     """The value of the row that follows the controls, read as theirs are, and spelt as they spell it."""
-    with collecting_warnings():  # a patient who is unlike the controls is told of in those terms
+    with collecting_warnings():  # a patient outside the controls' range has a warning of its own
         *beside, value = together.read(name, "levels" if of_controls.is_factor else "numbers").values
     return of_controls.values[beside.index(value)] if value in beside else value

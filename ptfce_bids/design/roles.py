@@ -44,11 +44,11 @@ _GROUPS = (
     *("group", "cohort", "diagnosis", "site", "scanner", "centre", "center", "batch"),
     *("dx", "arm", "race", "ethnicity", "hospital", "clinic", "condition"),
 )
-# Two programs' measures of head size correlate above the first. A score that only goes with it must not pass
-# for it by chance in a small study, so the correlation must also be surely above the second.
-_SAME_MEASURE = 0.85
-_SURELY_ABOVE = 0.8
-_LEAST_FOR_A_NAME = 0.6
+# Two programs' measures of head size correlate above the first. A score that is merely related to it must not
+# reach that by chance in a small study, so the one-sided 95% confidence bound must also exceed the second.
+_SAME_MEASURE_R = 0.85
+_LOWER_BOUND_R = 0.8
+_MIN_R_IF_NAMED = 0.6
 _Z_OF_95_PERCENT = 1.645  # one-sided
 
 
@@ -145,15 +145,15 @@ def head_size_among(variables: Mapping[str, Floats64], measured: Floats64 | None
     correlations = {name: _correlation(values, measured) for name, values in variables.items()}
     margin = _Z_OF_95_PERCENT / math.sqrt(max(n_subjects - 3, 1))  # of Fisher's z
     best = max(correlations, key=correlations.__getitem__, default=None)
-    if best and correlations[best] > max(_SAME_MEASURE, math.tanh(math.atanh(_SURELY_ABOVE) + margin)):
+    if best and correlations[best] > max(_SAME_MEASURE_R, math.tanh(math.atanh(_LOWER_BOUND_R) + margin)):
         return Role(best, BY_CORRELATION)
-    least = max(_LEAST_FOR_A_NAME, math.tanh(math.atanh(_SAME_MEASURE) - margin))
+    least = max(_MIN_R_IF_NAMED, math.tanh(math.atanh(_SAME_MEASURE_R) - margin))
     undecided = [name for name in named if correlations[name] > least]
     return Role(undecided[0], BY_NAME) if undecided else NOT_FOUND
 
 
 def _correlation(values: Floats64, measured: Floats64) -> float:
-    """Its size alone, since a scaling factor falls as the head grows."""
+    """The absolute correlation, since a scaling factor falls as the head grows."""
     known = np.isfinite(values) & np.isfinite(measured)
     if known.sum() < 3 or not np.ptp(values[known]) or not np.ptp(measured[known]):
         return 0.0

@@ -333,7 +333,7 @@ def _test(entry: object) -> _WeightedTest:
     conditions = _names(fields["ConditionList"], f"The ConditionList of '{name}'")
     rows = given if given and all(isinstance(row, list) for row in given) else [given]
     try:
-        weights = np.array([[float(Fraction(weight)) for weight in row] for row in rows])
+        weights = np.array([_as_floats(row) for row in rows])
     except (ValueError, TypeError, ArithmeticError) as error:
         raise UsageError(
             f"The Weights of '{name}' must be rows of numbers, or fractions such as \"1/3\"."
@@ -341,6 +341,10 @@ def _test(entry: object) -> _WeightedTest:
     if weights.shape[1] != len(conditions) or not weights.any():
         raise UsageError(f"The Weights of '{name}' need one number for each of its ConditionList, not all 0.")
     return _WeightedTest(name, tuple(conditions), weights, fields["Test"])
+
+
+def _as_floats(weights: list[Any]) -> list[float]:
+    return [float(Fraction(weight)) for weight in weights]
 
 
 def _weighted_contrast(test: _WeightedTest, label: str, coding: Coding) -> Contrast:

@@ -27,7 +27,7 @@ from ptfce_bids.io.tables.table import Column
 
 _MAX_LENGTH = 4000
 _MAX_NEGATIONS = 100  # Python's parser recurses into each
-_MOST_MENDINGS = 3
+_MAX_CORRECTIONS = 3
 _EXAMPLE = """An example: "group != 'HC' and age < 65"."""
 _WORDS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "~": "not", "%in%": "in"}
 _SIGNS = {"=": "==", "<>": "!=", "=<": "<=", "=>": ">=", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -40,7 +40,7 @@ _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE]-?\d+)?")
 _UNKNOWN = 0.5
 # These warnings are about how a column enters a model, which one that only chooses rows does not.
 _ABOUT_MODELLING = ("codes-as-amount", "amount-as-factor", "session-order")
-_LEAST_GAP_DAYS = 20 * 365  # of a date that is a code, such as 1900-01-01; waves of a study lie closer
+_MIN_GAP_DAYS = 20 * 365  # of a date that is a code, such as 1900-01-01; waves of a study lie closer
 
 
 def rows_left_out(
@@ -55,7 +55,7 @@ def rows_left_out(
     excluded = dict.fromkeys(_excluded(sample, exclude, [*others, *sample.unselected]), EXCLUDED)
     if subset is None:
         return excluded
-    reader = _Reader(sample, sample.without(excluded), subset)
+    reader = _Condition(sample, sample.without(excluded), subset)
     truths = reader.truths()
     reasons = {
         label: f"{OUTSIDE_SUBSET} {subset}"
@@ -71,7 +71,7 @@ def rows_left_out(
 
 def rows_in_reference(sample: Sample, condition: str) -> set[str]:
     """The labels of the rows in which the condition of --reference holds."""
-    reader = _Reader(sample, sample, condition, noun="reference")
+    reader = _Condition(sample, sample, condition, noun="reference")
     truths = reader.truths()
     if not (truths == 1).any() and not reader.pending:
         raise DataError(
@@ -98,7 +98,7 @@ def warn_of_subset(everyone: Sample, chosen: Sample, subset: str | None, modelle
     if subset is None:
         return
     named = {label: reason for label, reason in chosen.excluded.items() if reason == EXCLUDED}
-    reader = _Reader(everyone, everyone.without(named), subset)
+    reader = _Condition(everyone, everyone.without(named), subset)
     reader.truths()
     known = set(map(name_key, modelled))
     for (name, reading), values in reader.compared.items():
@@ -137,7 +137,7 @@ def _warn_of_dates(column: Column, dates: dict[int, datetime], chosen: Sample) -
     outliers = outlying_values(days.values())
     usual = set(days.values()) - outliers
     for row in chosen.rows:
-        if days.get(row) in outliers and min(abs(days[row] - day) for day in usual) > _LEAST_GAP_DAYS:
+        if days.get(row) in outliers and min(abs(days[row] - day) for day in usual) > _MIN_GAP_DAYS:
             warn(
                 "outlying-value",
                 f"{column.place(row)}: {column.cells[row]} is far from the column's other values, and the "
@@ -173,13 +173,13 @@ def _excluded(sample: Sample, names: Sequence[str], others: Sequence[str]) -> li
 
 
 @dataclass
-class _Reader:
-    """Reads a condition, and judges each row by it."""
+class _Condition:
+    """A condition such as ``age < 65``, which is parsed, and evaluated in each row."""
 
     everyone: Sample
     sample: Sample  # the rows to judge
     text: str
-    depth: int = 0  # how many mendings away from the user's text
+    depth: int = 0  # how many corrections away from the user's text
     noun: str = "subset"  # what the user knows the condition as
     lacking: dict[str, dict[str, None]] = field(default_factory=dict)  # by label, its empty columns
     pending: set[str] = field(default_factory=set)  # labels whose value preprocessing has yet to measure
@@ -190,6 +190,7 @@ class _Reader:
     _tokens: list[re.Match[str]] = field(default_factory=list)
 
     def truths(self) -> Floats64:
+        """Each row's truth, of shape (rows,): 1, 0, or ``_UNKNOWN`` where a missing value leaves it open."""
         require_shallow(self.text, self.noun, _MAX_LENGTH)
         self._tokens = list(_TOKEN.finditer(self.text))
         words = [self._python(place, token[0]) for place, token in enumerate(self._tokens)]
@@ -239,8 +240,8 @@ class _Reader:
         column, value = map(self._word, (left, right))
         swapped = not self._is_column(column) and self._is_column(value)
         if swapped:
-            column, value = (value, column)
-            left, right = (right, left)
+            column, value = value, column
+            left, right = right, left
         name = column.strip("`")
         if not self._is_column(column):
             names = self.sample.column_names
@@ -375,9 +376,9 @@ class _Reader:
             guesses = [text[: token.start()] + best + text[token.end() :]]
         else:
             guesses = self._rewordings()
-        for guess in (guess for guess in guesses if guess != text and self.depth < _MOST_MENDINGS):
+        for guess in (guess for guess in guesses if guess != text and self.depth < _MAX_CORRECTIONS):
             try:
-                _Reader(self.everyone, self.sample, guess, self.depth + 1).truths()
+                _Condition(self.everyone, self.sample, guess, self.depth + 1).truths()
                 right: str | None = guess
             except (UsageError, DataError) as error:
                 right = error.guess if isinstance(error, _SubsetError) else None
@@ -386,7 +387,7 @@ class _Reader:
         raise _SubsetError(f"{cause} {more or _EXAMPLE}")
 
     def _rewordings(self) -> list[str]:
-        """The text with its likeliest slips mended, of brackets, quotes and words."""
+        """Guesses at what was meant, with the likeliest errors of brackets, quotes and words corrected."""
         text = self.text.strip()
         text = re.sub(r"\bis not\b", "!=", re.sub(r"[‘’“”]", "'", text))
         text = re.sub(r"\bis\b|={3,}", "==", text)

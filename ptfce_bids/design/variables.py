@@ -22,9 +22,9 @@ _DATE = re.compile(
 )
 _AGE_CAP = "89+"
 _OLDEST = 122
-_MOST_CODES = 6  # a few consecutive whole numbers are more often codes than amounts
+_MAX_CODES = 6  # a few consecutive whole numbers are more often codes than amounts
 _NINES = ("-9", "99", "999", "9999")
-_MOST_CODED_LEVELS = 12  # among more, 99 is just another ID
+_MAX_CODED_LEVELS = 12  # among more, 99 is just another ID
 _UNKNOWN = ("unknown", "unk", "missing", "not available", "not known", "not recorded", "refused", "tbd")
 
 
@@ -52,7 +52,20 @@ class Variable:
 def read_variable(
     column: Column, rows: Sequence[int], reading: Reading = "auto", roles: Roles | None = None
 ) -> Variable:
-    """Read those rows of a column as numbers or as a factor, and warn of what may be a mistake in them."""
+    """Read some rows of a column as numbers or as a factor, and warn of what may be a mistake in them.
+
+    Parameters
+    ----------
+    reading : {"auto", "numbers", "levels"}
+        "auto" decides by the column's role, its sidecar and its cells.
+    roles : Roles, optional
+        An age and a sex have rules of their own. By default the column's name suggests its role.
+
+    Raises
+    ------
+    DataError
+        If a cell that must be a number is none, or is ambiguous. The message names its file and row.
+    """
     present = [row for row in rows if not column.is_missing(row)]
     role = (roles or Roles()).read_as(column.name)
     values: Mapping[int, Value]
@@ -127,7 +140,7 @@ def _is_factor(column: Column, rows: list[int], reading: Reading, role: str | No
     if column.units is not None or 2 * n_numbers >= len(rows):
         return False
     distinct = sorted({column.cells[row] for row in rows}, key=natural_key)
-    are_batches = len(distinct) <= _MOST_CODES and 3 * len(distinct) <= len(rows)
+    are_batches = len(distinct) <= _MAX_CODES and 3 * len(distinct) <= len(rows)
     are_dates = 2 * sum(map(_is_date, distinct)) > len(distinct)
     if are_dates and not are_batches:
         raise DataError(
@@ -138,7 +151,7 @@ def _is_factor(column: Column, rows: list[int], reading: Reading, role: str | No
     if (
         n_numbers
         or are_dates
-        or (len(distinct) > _MOST_CODES and all(re.match(r"\W?\d", cell) for cell in distinct))
+        or (len(distinct) > _MAX_CODES and all(re.match(r"\W?\d", cell) for cell in distinct))
     ):
         warn(
             "amount-as-factor",
@@ -156,10 +169,10 @@ def _look_like_codes(column: Column, numbers: list[float], role: str | None) -> 
         return False  # two codes give the same test either way
     if role in ("age", "time") or name_key(column.name) in ("dose", "months", "years", "weeks", "days"):
         return False
-    if min(distinct) >= 0 and max(distinct) <= _MOST_CODES:
+    if min(distinct) >= 0 and max(distinct) <= _MAX_CODES:
         return True
     is_named_so = suggests_groups(column.name) or re.search(r"[\W_](?:id|code)$", column.name, re.IGNORECASE)
-    is_score = len(distinct) > max(_MOST_CODES, len(numbers) / 2)  # most rows have a value of their own
+    is_score = len(distinct) > max(_MAX_CODES, len(numbers) / 2)  # most rows have a value of their own
     return role == "site" or (bool(is_named_so) and not is_score)
 
 
@@ -194,7 +207,7 @@ def _read_number(column: Column, row: int, marks: frozenset[str], *, is_age: boo
     values = possible_numbers(cell)
     if not values:
         # Advising C() where numbers abound would give each amount a mean of its own.
-        are_few = len(set(column.cells)) <= 2 * _MOST_CODES and not is_age and not _is_date(cell)
+        are_few = len(set(column.cells)) <= 2 * _MAX_CODES and not is_age and not _is_date(cell)
         raise DataError(
             f"{column.place(row)}: '{cell}' is {'a date, ' if _is_date(cell) else ''}not a number. Write "
             "one, or n/a to leave this subject out."
@@ -271,7 +284,7 @@ def _read_levels(column: Column, rows: list[int], *, is_sex: bool) -> dict[int, 
         is_odd = (
             (is_sex and not are_two_codes)
             or key in _UNKNOWN
-            or (key in _NINES and len(spellings) <= _MOST_CODED_LEVELS)
+            or (key in _NINES and len(spellings) <= _MAX_CODED_LEVELS)
         )
         if key not in descriptions and (descriptions or is_odd):
             warn(
