@@ -43,10 +43,10 @@ def suggesting_keywords(function: Callable[_Arguments, Result]) -> Callable[_Arg
     known = list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
-    def checked(*by_place: _Arguments.args, **by_name: _Arguments.kwargs) -> Result:
-        for name in by_name.keys() - known:
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
+        for name in kwargs.keys() - known:
             raise TypeError(f"{function.__name__}() has no argument '{name}'. {suggestion(name, known)}")
-        return function(*by_place, **by_name)
+        return function(*args, **kwargs)
 
     return checked
 
@@ -58,7 +58,9 @@ def opened(arguments: dict[str, Any]) -> Iterator[tuple[Study | TableStudy, Anal
     masks = _hemispheres(arguments["mask"], "the mask")
     options = _analysis_options(arguments, meshes)
     table = arguments["table"]
-    tables = table if isinstance(table, list | tuple) else [] if table is None else [table]
+    if table is None:
+        table = []
+    tables = table if isinstance(table, list | tuple) else [table]
     rows: Any = [_path(one) if isinstance(one, str | os.PathLike) else one for one in tables] or None
     mem_gb = arguments["mem_gb"]
     if mem_gb is not None and not mem_gb > 0:
@@ -81,13 +83,17 @@ def _outcome_tables(given: Any, mask: object) -> list[Any]:
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not are_outcome_tables(sources, mask):
         return []
-    named = (
-        [*expand_pattern(_path(one))] if isinstance(one, str | os.PathLike) else [one] for one in sources
-    )
-    return [one for some in named for one in some]
+    tables: list[Any] = []
+    for source in sources:
+        tables += expand_pattern(_path(source)) if isinstance(source, str | os.PathLike) else [source]
+    return tables
 
 
 def image_on(domain: VoxelGrid | Mesh, values: NDArray[Any], intent: Intent | None = None) -> Image:
+    """The nibabel image of ``values``, of shape (points of the domain,). It is 0 outside the mask.
+
+    On a surface it is a GIFTI image, or a (left, right) pair if each hemisphere has a mesh of its own.
+    """
     if not isinstance(domain, Mesh):
         return as_image(domain.volume(values), intent)
     images = as_giftis(domain.surface, domain.on_surface(values), intent=intent)
@@ -114,11 +120,10 @@ def _sources(images: Images) -> list[ImageSource]:
     if isinstance(images, str) or not isinstance(images, Iterable) or getattr(images, "ndim", 1) > 1:
         source = _source(images, "the 4D image")
         return [*expand_pattern(source)] if isinstance(source, Path) else [source]
-    sources = [
-        one
-        for index, image in enumerate(images)
-        for one in _hemispheres(image, f"images[{index}]") or [_source(image, f"images[{index}]")]
-    ]
+    sources = []
+    for index, image in enumerate(images):
+        name = f"images[{index}]"
+        sources += _hemispheres(image, name) or [_source(image, name)]
     if not sources:
         raise DataError("There are no images.")
     if len({type(source) for source in sources}) > 1:

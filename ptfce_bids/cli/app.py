@@ -144,8 +144,7 @@ def _run(arguments: Namespace) -> int:
             setattr(arguments, flag, value)
     preprocessing = _preprocessing_options(arguments)
     feature = FEATURES[preprocessing.feature]
-    if feature.on_surface:
-        arguments.atlas = arguments.atlas or "desikan"
+    arguments.atlas = arguments.atlas or feature.default_atlas
     options = analysis_options(arguments, fwhm=feature.default_fwhm_mm)
     group = GroupRequest(
         options,
@@ -176,7 +175,8 @@ def _run(arguments: Namespace) -> int:
 
 
 def _preprocessing_options(arguments: Namespace) -> PreprocessingOptions:
-    template, resolution = arguments.template, arguments.output_resolution
+    template = arguments.template
+    resolution = arguments.output_resolution
     if template and any(char in template for char in "./"):
         template = str(absolute_path(template))
     return PreprocessingOptions(

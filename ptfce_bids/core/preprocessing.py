@@ -21,6 +21,7 @@ class Feature:
     is_tissue: bool = False  # it needs the segmentation, and is tested only where there is enough of it
     uses_jacobian: bool = False
     on_surface: bool = False  # it is a map on each hemisphere of fsaverage5, and not a volume
+    default_atlas: str | None = None  # a bundled one, in place of the usual default
 
     def sentence_for(self, revision: int | None) -> str:
         """How images of that revision were made."""
@@ -93,6 +94,7 @@ FEATURES = {
             default_fwhm_mm=15.0,
             revision=1,
             on_surface=True,
+            default_atlas="desikan",
         ),
     )
 }

@@ -122,7 +122,7 @@ class ExtractBrain(_LesionStep):
     skull_strip : {"auto", "force", "skip"}, default "auto"
         Whether to extract the brain. "auto" does, unless the scan is stripped already.
     lesion_file : path, optional
-        A mask of lesions on the scan's grid. They have no say, and are filled in evenly in ``out_file``.
+        A mask of lesions on the scan's grid. They are ignored, and evenly filled in ``out_file``.
     num_threads : int, default 1
         The most threads to use.
     earlier_warnings : list of str, optional
@@ -177,7 +177,7 @@ class _CoverageOutputs(Outputs):
 
 
 class CheckCoverage(_LesionStep):
-    """Find the part of the brain that a scan lacks, and hand it to the registration as a lesion."""
+    """Find any brain outside the field of view, and have the registration mask it as it does a lesion."""
 
     input_spec = _CoverageInputs
     output_spec = _CoverageOutputs
@@ -233,7 +233,7 @@ class AffineRegistration(_Registration):
     in_file : path
         A T1-weighted brain that is 0 outside, as `ExtractBrain` gives it.
     lesion_file : path, optional
-        A mask of lesions on the brain's grid, which then have no say.
+        A mask of lesions on the brain's grid, which are left out of the cost function.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
     write_images : bool, default True
@@ -265,7 +265,8 @@ class AffineRegistration(_Registration):
 
     def _run(self) -> None:
         path = self._file("in_file")
-        brain, target = read_head(path), load_template(self._optional("template")).at(WORKING_MM)
+        brain = read_head(path)
+        target = load_template(self._optional("template")).at(WORKING_MM)
         lesion = self._lesion(brain)
         with error_context(path):
             affine = register_affine(brain, target, lesion=lesion, threads=self.inputs.num_threads)
@@ -295,7 +296,7 @@ class NonlinearRegistration(_Registration):
     affine_file : path
         The affine alignment, as an ITK text transform.
     lesion_file : path, optional
-        A mask of lesions on the brain's grid, which then have no say in the warp.
+        A mask of lesions on the brain's grid, which are left out of the cost function.
     template : str, optional
         A template's file, or its name in a local TemplateFlow cache. The default is MNI152NLin2009aSym.
     write_images : bool, default True
@@ -331,8 +332,10 @@ class NonlinearRegistration(_Registration):
 
     def _run(self) -> None:
         path = self._file("in_file")
-        brain, target = read_head(path), load_template(self._optional("template"))
-        affine, lesion = read_affine(self._file("affine_file")), self._lesion(brain)
+        brain = read_head(path)
+        target = load_template(self._optional("template"))
+        affine = read_affine(self._file("affine_file"))
+        lesion = self._lesion(brain)
         with error_context(path):
             warp = register_nonlinear(brain, target, affine, lesion=lesion, threads=self.inputs.num_threads)
         write_field(self._output("forward_file", self._named("forward_xfm.nii.gz")), warp.forward)
@@ -403,8 +406,10 @@ class Resample(_LesionStep):
     output_spec = _ResampleOutputs
 
     def _run(self) -> None:
-        options, threads = self.inputs.options, self.inputs.num_threads
-        template, path = load_template(options.template), self._file("in_file")
+        options = self.inputs.options
+        threads = self.inputs.num_threads
+        template = load_template(options.template)
+        path = self._file("in_file")
         head = reorient(read_head(path))
         mask = read_mask(self._file("mask_file"), grid_of(head), path)
         forward, inverse = (read_field(self._file(name)) for name in ("forward_file", "inverse_file"))
@@ -451,9 +456,12 @@ def save_in_space(
     scan_file: Path,
 ) -> Resampled:
     """Write a scan's normalised brain, the image that enters the model if that is another, and its lesion."""
-    template, forward = load_template(options.template), warp.forward
-    grid, space = template.at(options.output_resolution), Space.of_template(template.name)
-    normalised, feature = folder / "normalised.nii.gz", folder / "feature.nii.gz"
+    template = load_template(options.template)
+    forward = warp.forward
+    grid = template.at(options.output_resolution)
+    space = Space.of_template(template.name)
+    normalised = folder / "normalised.nii.gz"
+    feature = folder / "feature.nii.gz"
     write_volume(
         normalised, replace(normalise(native.head, native.mask, forward, grid, threads=threads), space=space)
     )

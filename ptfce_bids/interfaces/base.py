@@ -130,7 +130,7 @@ class Step(SimpleInterface):
 
 
 def report_progress(_stage: str, share: float) -> None:
-    """Leave word in the node's folder, which the command can see from another process or host."""
+    """Write the share that is done into the node's folder, where another process or host can read it."""
     Path(_PROGRESS_FILE).write_text(str(share))
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, OutputMultiObject, traits
@@ -34,8 +35,11 @@ def _one_or_more_files(**metadata: object) -> object:
 class _MapStep(Step):
     def _dof(self) -> tuple[float, ...]:
         """The degrees of freedom. An F map may have its first in ``dof``, and its second in the file."""
-        given = (self._optional("dof"), self._optional("dof_file"))
-        return read_dof([item for one in given if one is not None for item in np.array(one, object).flat])
+        given: list[Any] = []
+        for name in ("dof", "dof_file"):
+            if (value := self._optional(name)) is not None:
+                given.extend(np.array(value, object).flat)
+        return read_dof(given)
 
 
 class _MapInputs(Inputs):
@@ -109,7 +113,9 @@ class EstimateSmoothness(_MapStep):
     output_spec = _SmoothnessOutputs
 
     def _run(self) -> None:
-        residuals, dof, path = self._files("residual_file"), self._dof(), self._optional_file("in_file")
+        residuals = self._files("residual_file")
+        dof = self._dof()
+        path = self._optional_file("in_file")
         mask_file = self._optional_file("mask_file")
         if residuals and mask_file:
             mask = mask_for_rows(mask_file, residuals[0])
@@ -240,7 +246,8 @@ class Enhance(_MapStep):
 
     def _run(self) -> None:
         inputs = self.inputs
-        (path, other), (mask, other_mask) = self._pair("in_file"), self._pair("mask_file")
+        path, other = self._pair("in_file")
+        mask, other_mask = self._pair("mask_file")
         assert path is not None
         stat, dlh, volume = map(self._optional, ("stat", "dlh", "volume"))
         request = StatisticMapRequest(
@@ -257,7 +264,9 @@ class Enhance(_MapStep):
             tail=inputs.tail,
             cluster_p=self._optional("cluster_p"),
         ).for_test(f_test=opened.kind.stat == "F")
-        domain, threads, smoothness = opened.domain, inputs.num_threads, None
+        domain = opened.domain
+        threads = inputs.num_threads
+        smoothness = None
         if options.needs_smoothness:
             smoothness, _ = opened.smoothness(threads)
             self._results["dlh"] = float(smoothness.dlh)

@@ -189,7 +189,9 @@ class VoxelwiseGLM(Step):
         files = self._files("in_file")
         path = files[0] if len(files) == 1 else "in_file"
         names = [str(files[row]) if len(files) == n_rows else f"volume {row + 1}" for row in range(n_rows)]
-        summaries, covered, with_nan = [], np.zeros(n_voxels, np.int32), []
+        summaries = []
+        covered = np.zeros(n_voxels, np.int32)
+        with_nan = []
         for row, name in enumerate(names):
             values = np.ascontiguousarray(data[row : row + 1, :][0])
             if not np.isfinite(values).all():

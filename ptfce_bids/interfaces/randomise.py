@@ -25,10 +25,10 @@ from ptfce_bids.io.tables.fsl_matrices import read_fsl_matrix
 # Randomise's own defaults.
 _PERMUTATIONS = 5000
 _TFCE_CONNECTIVITY = 6
-_LEAST_IN_MASK = 1e-4
+_MIN_IN_MASK = 1e-4
 
 _ROUNDING = 1e-4  # of sums of the numbers in a design.mat, which have seven digits
-_LEAST_P = 1e-300
+_MIN_P = 1e-300
 _FILE_WORDS = {"voxel": "vox", "cluster-extent": "clustere"}
 _CLUSTER_THRESHOLDS = {"t": "c_thresh", "f": "f_c_thresh"}
 
@@ -169,7 +169,7 @@ class Randomise(FslStandIn):
     def _mask(self) -> Volume:
         if path := self._optional_file("mask"):
             image = read_volume(path)
-            inside = image.data > _LEAST_IN_MASK
+            inside = image.data > _MIN_IN_MASK
         else:
             volumes = read_series(self._file("in_file"))
             image = next(volumes)
@@ -220,7 +220,7 @@ class Randomise(FslStandIn):
                 continue
             dof = self._summaries[name]["dof"]
             p = special.stdtr(*dof, -threshold) if option == "c_thresh" else special.fdtrc(*dof, threshold)
-            if not _LEAST_P < p < 0.5:
+            if not _MIN_P < p < 0.5:
                 raise UsageError(
                     f"{option}={threshold:g} stands for a p of {p:.2g}, which must lie between 0 and 0.5. "
                     "Give a value of the statistic, such as 3.1."
@@ -259,13 +259,13 @@ def _with_mean(design: Path, con: Path, folder: Path) -> tuple[Path, Path]:
     if weights.shape[1] != matrix.shape[1]:
         return design, con  # for fit() to refuse
     ones = np.ones(len(matrix))
-    shares = np.linalg.lstsq(matrix, ones)[0]
-    if np.abs(matrix @ shares - ones).max() > _ROUNDING:
+    coefficients = np.linalg.lstsq(matrix, ones)[0]
+    if np.abs(matrix @ coefficients - ones).max() > _ROUNDING:
         wider = _write_matrix(folder / design.name, np.column_stack([matrix, ones]))
         return wider, _write_matrix(folder / f"{design.name}.con", np.pad(weights, ((0, 0), (0, 1))))
     # A shift of all the images would move a contrast by this share of its own unit.
     scales = np.abs(weights / np.abs(matrix).max(axis=0).clip(min=_ROUNDING)).sum(axis=1)
-    if (of_mean := np.flatnonzero(np.abs(weights @ shares) > 10 * _ROUNDING * scales)).size:
+    if (of_mean := np.flatnonzero(np.abs(weights @ coefficients) > 10 * _ROUNDING * scales)).size:
         raise UsageError(f"Contrast {of_mean[0] + 1} tests a mean, which demean removes. Leave demean out.")
     return design, con
 

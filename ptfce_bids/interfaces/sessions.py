@@ -43,17 +43,18 @@ class _RegisterOutputs(Outputs):
 
 
 class RegisterSessions(Step):
-    """Find one mask and one warp for the scans' average, and each scan's own way to it."""
+    """Register a subject's scans to their average, and that average, with one brain mask, to the template."""
 
     input_spec = SessionsInputs
     output_spec = _RegisterOutputs
 
     def _run(self) -> None:
-        scans, threads = self.inputs.scans, self.inputs.num_threads
+        scans = self.inputs.scans
+        threads = self.inputs.num_threads
         options = scans[0][0].options
 
-        def look(place: int, threads: int) -> Visit | DataError:
-            files = scans[place][0]
+        def find_outline(index: int, threads: int) -> Visit | DataError:
+            files = scans[index][0]
             try:
                 with collecting_warnings() as warnings:
                     head = reorient(read_head(files.scan.path))
@@ -69,15 +70,16 @@ class RegisterSessions(Step):
             except DataError as fault:
                 return fault
             grid = Volume(np.broadcast_to(False, head.data.shape), head.affine)
-            return Visit(_name(files), place, outline, grid, tuple(warnings))
+            return Visit(_name(files), index, outline, grid, tuple(warnings))
 
         order = _by_content(scans)
-        looks = dict(zip(order, share_threads(look, order, threads), strict=True))
+        visits = dict(zip(order, share_threads(find_outline, order, threads), strict=True))
         joint = JointRegistration(load_template(options.template), load_template(), threads)
-        results = joint.register([visit for visit in looks.values() if isinstance(visit, Visit)])
+        results = joint.register([visit for visit in visits.values() if isinstance(visit, Visit)])
 
-        def save(place: int) -> Registration:
-            files, visit = scans[place][0], looks[place]
+        def save(index: int) -> Registration:
+            files = scans[index][0]
+            visit = visits[index]
             if isinstance(visit, DataError):
                 return Registration(failure=str(visit))
             return _save(files, results[visit.name], visit)
@@ -120,31 +122,34 @@ class ResampleSessions(Step):
     output_spec = _ResampleOutputs
 
     def _run(self) -> None:
-        scans, registrations = self.inputs.scans, self.inputs.registrations
-        placed = [place for place in _by_content(scans) if registrations[place].transforms]
-        passed = [place for place in placed if not registrations[place].failure]
+        scans = self.inputs.scans
+        registrations = self.inputs.registrations
+        registered = [index for index in _by_content(scans) if registrations[index].transforms]
+        passed = [index for index in registered if not registrations[index].failure]
         images = self._resample(passed) if passed else {}
-        for place in set(placed) - set(passed):
+        for index in set(registered) - set(passed):
             with suppress(DataError):  # its images only show what went wrong
-                images |= self._resample([place])
-        self._results["images"] = [images.get(place) for place in range(len(scans))]
+                images |= self._resample([index])
+        self._results["images"] = [images.get(index) for index in range(len(scans))]
 
-    def _resample(self, places: list[int]) -> dict[int, Resampled]:
-        scans, threads = self.inputs.scans, self.inputs.num_threads
+    def _resample(self, indices: list[int]) -> dict[int, Resampled]:
+        scans = self.inputs.scans
+        threads = self.inputs.num_threads
         options = scans[0][0].options
         template = load_template(options.template)
-        masks = (read_grid(self.inputs.registrations[place].transforms.mask) for place in places)
+        masks = (read_grid(self.inputs.registrations[index].transforms.mask) for index in indices)
         coarsest = max(abs(float(np.linalg.det(grid.affine))) for grid in masks)
         brains = remove_differential_bias(
-            map_threads(partial(self._brain, coarsest), places, threads), template, threads=threads
+            map_threads(partial(self._brain, coarsest), indices, threads), template, threads=threads
         )
         tissues: list[Tissues | None] = [None] * len(brains)
         with nullcontext() if options.needs_tissues else suppress(DataError):
             tissues = [*segment_together(brains, template, threads=threads)]
 
         def save(member: int, threads: int) -> Resampled:
-            files, brain = scans[places[member]][0], brains[member]
-            unscanned = self._unscanned(places[member])
+            files = scans[indices[member]][0]
+            brain = brains[member]
+            unscanned = self._unscanned(indices[member])
             native = NativeScan(
                 brain.raw, brain.mask, brain.corrected, tissues[member], brain.lesion, unscanned
             )
@@ -152,26 +157,27 @@ class ResampleSessions(Step):
                 _folder(files), native, brain.warp, options, threads, files.scan.lesion, files.scan.path
             )
 
-        return dict(zip(places, share_threads(save, range(len(places)), threads), strict=True))
+        return dict(zip(indices, share_threads(save, range(len(indices)), threads), strict=True))
 
-    def _brain(self, coarsest_mm3: float, place: int) -> Brain:
-        scan, stored = self.inputs.scans[place][0].scan, self.inputs.registrations[place].transforms
+    def _brain(self, coarsest_mm3: float, index: int) -> Brain:
+        scan = self.inputs.scans[index][0].scan
+        stored = self.inputs.registrations[index].transforms
         with collecting_warnings():  # they were given the first time
             head = reorient(read_head(scan.path))
             lesion = read_lesion(scan.lesion, head, scan.path)
         warp = Warp(read_field(stored.forward), read_field(stored.inverse))
         mask = read_mask(stored.mask, grid_of(head), scan.path)
-        head, mask, lesion = complete_scan(head, mask, lesion, self._unscanned(place))
+        head, mask, lesion = complete_scan(head, mask, lesion, self._unscanned(index))
         return Brain.of(head, mask, warp, coarsest_mm3, lesion)
 
-    def _unscanned(self, place: int) -> Volume | None:
-        path = self.inputs.registrations[place].transforms.unscanned
+    def _unscanned(self, index: int) -> Volume | None:
+        path = self.inputs.registrations[index].transforms.unscanned
         return read_mask(path) if path else None
 
 
 def _by_content(scans: list[tuple[ScanFiles, ScanInputs]]) -> list[int]:
-    """The scans' places by checksum. Rounding depends on their order, which their names must not change."""
-    return sorted(range(len(scans)), key=lambda place: scans[place][1].sha256)
+    """The scans' indices by checksum. Rounding depends on their order, which their names must not change."""
+    return sorted(range(len(scans)), key=lambda index: scans[index][1].sha256)
 
 
 def _name(files: ScanFiles) -> str:

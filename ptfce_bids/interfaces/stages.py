@@ -1,4 +1,4 @@
-"""A node for each stage of ``analysis.pipeline``. Its product travels in the node's folder."""
+"""A node for each stage of ``analysis.pipeline``. Each pickles its product in its folder, for the next."""
 
 import pickle
 from dataclasses import replace
@@ -17,6 +17,7 @@ from ptfce_bids.analysis.study import Study, open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.options import AnalysisOptions
+from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.interfaces.base import NODE_LOGGER, Inputs, Outputs, Step, report_progress
 from ptfce_bids.io.checksums import fingerprint_of
 from ptfce_bids.outputs.folder import FIGURE, MASK, AnalysisFolder, claim_folder
@@ -91,8 +92,8 @@ class BuildDesign(StudySource):
         images = self._files("images")
         mask = self._optional_file("mask_file")
         if scans := find_lone_scans(images):
-            if scans[0].files.on_surface:  # the BIDS App's default there
-                options = replace(options, atlas=options.atlas or "desikan")
+            feature = FEATURES[scans[0].files.options.feature]
+            options = replace(options, atlas=options.atlas or feature.default_atlas)
             study = study_of_lone_scans(scans, tables, mask, options)
         else:
             study = open_study(images, tables, mask, options)

@@ -111,7 +111,8 @@ class WriteSubject(Step):
         return scan
 
     def _registration(self, scan: Path) -> Registration:
-        mask, quality = Path.cwd() / "mask.nii.gz", self.inputs.quality
+        mask = Path.cwd() / "mask.nii.gz"
+        quality = self.inputs.quality
         with collecting_warnings():  # the first step has given them
             write_volume(mask, read_mask(self._file("mask_file"), read_grid(scan), scan))
         transforms = Transforms(

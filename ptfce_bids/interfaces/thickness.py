@@ -82,7 +82,8 @@ class CorticalThickness(Step):
     output_spec = _ThicknessOutputs
 
     def _run(self) -> None:
-        path, threads = self._file("in_file"), self.inputs.num_threads
+        path = self._file("in_file")
+        threads = self.inputs.num_threads
         template = load_template(self._optional("template"))
         head = reorient(read_head(path))
         mask = read_mask(self._file("mask_file"), grid_of(head), path)

@@ -26,7 +26,7 @@ from ptfce_bids.io.nifti import read_head, write_volume
 from ptfce_bids.io.templates import load_template
 from ptfce_bids.io.transforms import read_field
 
-_MOST_BRAIN_ML = 2600  # the largest adult skulls hold about 2,100 ml, and a whole head has over 3,000
+_MAX_BRAIN_ML = 2600  # the largest adult skulls hold about 2,100 ml, and a whole head has over 3,000
 
 
 class _SegmentInputs(FASTInputSpec, Inputs):
@@ -164,6 +164,6 @@ def _mask_of(brain: Volume) -> Volume:
     """The voxels of a stripped scan, with those that are 0 but lie within it, as dark CSF may."""
     mask = Volume(ndimage.binary_fill_holes(np.isfinite(brain.data) & (brain.data > 0)), brain.affine)
     ml = np.count_nonzero(mask.data) * mask.voxel_mm3 / 1000
-    if not 0 < ml < _MOST_BRAIN_ML:
+    if not 0 < ml < _MAX_BRAIN_ML:
         raise DataError(f"It is above 0 in {ml:,.0f} ml, so it is no brain alone. Run ExtractBrain first.")
     return mask

@@ -42,7 +42,7 @@ def choose_atlas(
 ) -> RegionAtlas | None:
     """The atlas whose regions are measured; None unless it is known to fit the template."""
     if preprocessing and FEATURES[preprocessing.feature].on_surface:  # an atlas that is named is of a mesh
-        options = replace(options, atlas="desikan")
+        options = replace(options, atlas=FEATURES[preprocessing.feature].default_atlas)
     file = options.files.get("atlas")
     space = space_of_atlas(file) if file else None
     if not (

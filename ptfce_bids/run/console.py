@@ -19,11 +19,13 @@ LOGGER.addHandler(logging.NullHandler())
 
 
 def say(text: str) -> None:
+    """Print a line on standard output, and log it."""
     LOGGER.info("%s", text)
     print(text, flush=True)
 
 
 def print_warnings(messages: Iterable[str]) -> None:
+    """Print each on standard error, after "Warning:", and log it."""
     for message in messages:
         LOGGER.warning("%s", message)
         print(f"Warning: {message}", file=sys.stderr, flush=True)
@@ -42,7 +44,8 @@ class Log:
         file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
         for name in _LOGGERS:
             logger = logging.getLogger(name)
-            logger.handlers, logger.propagate = [file], False
+            logger.handlers = [file]
+            logger.propagate = False
             if self.verbosity and logger is not LOGGER:
                 logger.addHandler(logging.StreamHandler(sys.stderr))
         LOGGER.setLevel(logging.INFO)

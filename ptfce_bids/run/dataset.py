@@ -35,9 +35,17 @@ from ptfce_bids.workflows.group import init_analysis_wf
 
 
 def run_dataset(request: DatasetRequest, limits: ResourceLimits) -> int:
-    """Preprocess the subjects who need it, run the analysis if one is asked for, and return the exit code."""
+    """Preprocess the subjects who need it, and run the analysis if one is asked for.
+
+    Returns
+    -------
+    int
+        0, or the lowest exit code among the scans that failed. Such a scan does not stop the others; any
+        other fault raises a `PtfceError`.
+    """
     plan = make_plan(request, limits.work_dir)
-    analysis, n_unfinished = plan.group, len(plan.unfinished)
+    analysis = plan.group
+    n_unfinished = len(plan.unfinished)
     with running(limits, request.out_dir) as runner:
         print_warnings(describe_dataset(request.out_dir, request.bids_dir, request.query.lesions))
         say(f"Log: {runner.log.path}")
@@ -157,18 +165,22 @@ class _Run:
     """The graphs of one run. A crashed subject stops the group's nodes, which then run again without it."""
 
     def __init__(self, request: DatasetRequest, plan: Plan, runner: Runner) -> None:
-        self._request, self._plan, self._runner = request, plan, runner
+        self._request = request
+        self._plan = plan
+        self._runner = runner
         self._states = plan.states
         self.cohort: Cohort = replace(plan.cohort, subjects={})  # gains the subjects who crash
         self.exit_codes: dict[str, int] = {}
 
     def execute(self) -> None:
-        waiting, analysis = self._plan.unfinished, self._plan.group
+        waiting = self._plan.unfinished
+        analysis = self._plan.group
         if any(state.is_of_earlier_revision for state in self._states.values()):
             # The new scans come first: unless one of them passes, the old images can stay.
             self.process(waiting, None)
             revision = plan_revision(self._request, self._plan)
-            waiting, self._states = revision.subjects, revision.states
+            waiting = revision.subjects
+            self._states = revision.states
             if waiting:
                 say(
                     f"Redoing {counted(len(waiting), 'subject')} of an earlier revision of the preprocessing."
@@ -198,7 +210,8 @@ class _Run:
             )
         with self._runner.monitoring(len(waiting)) as monitor:
             while waiting or analysis:
-                batch, waiting = waiting[:SUBJECTS_A_ROUND], waiting[SUBJECTS_A_ROUND:]
+                batch = waiting[:SUBJECTS_A_ROUND]
+                waiting = waiting[SUBJECTS_A_ROUND:]
                 if self._round(batch, None if waiting else analysis, monitor) and not waiting:
                     break
 
@@ -226,7 +239,8 @@ class _Run:
 
     def _subject_workflow(self, subject: Subject, threads: int) -> Workflow | None:
         """The workflow for those of the subject's scans that are there; None if that leaves nothing to do."""
-        scans, states = {}, self._states
+        scans = {}
+        states = self._states
         for files in subject:
             try:
                 for path in filter(None, (files.scan.path, files.scan.lesion)):

@@ -14,16 +14,21 @@ from ptfce_bids.simulation import demo
 
 def run_demo(out_dir: Path, limits: ResourceLimits, *, longitudinal: bool = False) -> int:
     """Make the cohort, analyse it, say how much of its effect was found, and return the exit code."""
-    raw, derivatives = out_dir / "bids", out_dir / "derivatives"
+    raw = out_dir / "bids"
+    derivatives = out_dir / "derivatives"
     say(f"Making a cohort of synthetic heads in {raw}")
     if longitudinal:
         demo.write_visits(raw, threads=limits.threads)
         preprocessing = PreprocessingOptions(output_resolution=2.0, feature="jacobian", sessions="all")
-        formula, contrast, effect = "group * time", "groupByTime", demo.GROUP_BY_TIME_EFFECT
+        formula = "group * time"
+        contrast = "groupByTime"
+        effect = demo.GROUP_BY_TIME_EFFECT
     else:
         demo.write_cohort(raw, threads=limits.threads)
         preprocessing = PreprocessingOptions(output_resolution=2.0)
-        formula, contrast, effect = None, "age", demo.AGE_EFFECT
+        formula = None
+        contrast = "age"
+        effect = demo.AGE_EFFECT
     group = GroupRequest(
         AnalysisOptions(formula=formula, fwhm=FEATURES[preprocessing.feature].default_fwhm_mm)
     )

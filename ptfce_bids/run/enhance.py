@@ -33,11 +33,13 @@ def run_enhance(
     """Enhance and test one statistic map. Each of ``dof`` is a number, or a file that holds one."""
     check_region_options(options)
     request = replace(request, dof=read_dof(dof))
-    domain, others = None, list[ImageSource]()
+    domain = None
+    others = list[ImageSource]()
     if options.mesh:
         with collecting_warnings():  # they come again with the analysis
             found = read_on_vertices(request, options.mesh)
-            kind, domain = found.kind, found.domain
+            kind = found.kind
+            domain = found.domain
             others = [*options.mesh, *found.mask_files, *surface_atlas_files(options.atlas, domain.surface)]
     else:
         kind = kind_of_map(request.path, request.stat, request.dof, request.volume)

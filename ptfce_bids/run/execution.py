@@ -118,12 +118,11 @@ class Runner:
     def run(self, workflow: Workflow, monitor: Monitor) -> dict[str, PtfceError]:
         """Run it, and return the fault of each subject's workflow that crashed. Any other fault is raised."""
         workflow.base_dir = str(self.scratch)
+        is_utf8 = codecs.lookup(locale.getpreferredencoding()).name == "utf-8"
         workflow.config["execution"] = {
             "crashdump_dir": str(self.scratch),
             # Text would be in the locale's encoding, which may lack a table's letters.
-            "crashfile_format": "txt"
-            if codecs.lookup(locale.getpreferredencoding()).name == "utf-8"
-            else "pklz",
+            "crashfile_format": "txt" if is_utf8 else "pklz",
             "create_report": "false",
             "remove_unnecessary_outputs": "false",
             "stop_on_first_crash": "false",

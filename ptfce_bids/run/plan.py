@@ -60,6 +60,8 @@ _LESIONS_IGNORED = "Lesion masks were ignored (--lesions ignore), so any lesion 
 
 @dataclass(frozen=True)
 class GroupRequest:
+    """What the user asked of the group level."""
+
     options: AnalysisOptions
     tables: Sequence[Path] = ()  # in place of participants.tsv
     name: str = "main"
@@ -130,14 +132,15 @@ class Plan:
 
     @property
     def unfinished(self) -> list[Subject]:
-        return [
-            subject for subject in self.subjects if not all(self.states[files].finished for files in subject)
-        ]
+        finished = {files for files, state in self.states.items() if state.finished}
+        return [subject for subject in self.subjects if not finished.issuperset(subject)]
 
 
 def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
     """Select the scans, see what is done already, and check the design and the outputs' names."""
-    bids_dir, out_dir, preprocessing = request.bids_dir, request.out_dir, request.preprocessing
+    bids_dir = request.bids_dir
+    out_dir = request.out_dir
+    preprocessing = request.preprocessing
     with bids.recognising_derivatives(bids_dir), collecting_warnings() as messages:
         bids.check_dataset(bids_dir, validate=request.query.validate)
         require_outside_raw_data(out_dir, bids_dir, "output folder")
@@ -148,11 +151,10 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
     template = identify_template(preprocessing.template)
     choice = request.group or request.choice
     atlas = choose_atlas(choice.options if choice else AnalysisOptions(), template.name, preprocessing)
-    subjects = [
-        tuple(ScanFiles(out_dir, scan, template, preprocessing, atlas) for scan in scans)
-        for scans in selection.scans.values()
-    ]
-    states = {files: state for subject in subjects for files, state in scan_states(subject).items()}
+    subjects = []
+    for scans in selection.scans.values():
+        subjects.append(tuple(ScanFiles(out_dir, scan, template, preprocessing, atlas) for scan in scans))
+    states = _states_of(subjects)
     by_label = {files.label: files.scan for files in states}
     ignores_lesions = request.query.lesions == "ignore"
     if ignores_lesions:
@@ -181,8 +183,8 @@ def make_plan(request: DatasetRequest, work_dir: Path | None) -> Plan:
 
 
 def plan_revision(request: DatasetRequest, plan: Plan) -> Plan:
-    """The preprocessing that keeps the stored images of an earlier revision from meeting newer ones."""
-    states = {files: state for subject in plan.subjects for files, state in scan_states(subject).items()}
+    """The preprocessing to redo, so that images of an earlier revision share no model with newer ones."""
+    states = _states_of(plan.subjects)
     revised = states_to_revise(plan.subjects, states)
     subjects = [subject for subject in plan.subjects if revised.keys() & subject]
     revision = Plan(subjects, states | revised, plan.cohort, None)
@@ -190,8 +192,16 @@ def plan_revision(request: DatasetRequest, plan: Plan) -> Plan:
     return revision
 
 
+def _states_of(subjects: Iterable[Subject]) -> dict[ScanFiles, ScanState]:
+    states: dict[ScanFiles, ScanState] = {}
+    for subject in subjects:
+        states |= scan_states(subject)
+    return states
+
+
 def _select(request: DatasetRequest) -> bids.Selection:
-    bids_dir, query = request.bids_dir, request.query
+    bids_dir = request.bids_dir
+    query = request.query
     candidates = list_scans(bids_dir, query.subjects)
     # Derivatives can travel without the scans. Where some scans remain, the others may have been withdrawn.
     if request.group and not any(candidates.values()) and not has_scans(bids_dir):
@@ -233,7 +243,8 @@ def _lost_masks(states: Mapping[ScanFiles, ScanState]) -> Iterator[Diagnostic]:
 
 def _without_unwanted(request: DatasetRequest, plan: Plan) -> Plan:
     """Drop the subjects whom --subset or --exclude leave out, so that none of them is preprocessed."""
-    choice, cohort = request.group or request.choice, plan.cohort
+    choice = request.group or request.choice
+    cohort = plan.cohort
     if choice is None or (choice.options.subset is None and not choice.options.exclude):
         return plan
     unwanted = subjects_left_out(
@@ -275,16 +286,16 @@ def _tables(
     derived = {*MEASURES, *(measure.part_of for measure in MEASURES.values() if measure.part_of)}
     if request.preprocessing.all_sessions:
         derived |= {"time", "baseline_age"}
-    return (
-        *tables,
-        *phenotype_tables(request.bids_dir, group.options, tables, session_files, derived),
-    ) or None
+    phenotypes = phenotype_tables(request.bids_dir, group.options, tables, session_files, derived)
+    return (*tables, *phenotypes) or None
 
 
 def _plan_group(request: DatasetRequest, group: GroupRequest, plan: Plan) -> GroupPlan:
-    options, query = group.options, request.query
+    options = group.options
+    query = request.query
     options.require_inference()
-    first, cohort = plan.scans[0], plan.cohort
+    first = plan.scans[0]
+    cohort = plan.cohort
     on_surface = cortex_inputs((), first.options.template, options.atlas) if first.on_surface else None
     check_region_options(replace(options, atlas=None, regions=()) if on_surface else options)
     table = _tables(request, group, (path for path, _ in cohort.session_tables.values()))

@@ -16,7 +16,7 @@ from ptfce_bids.workflows.plugins import plugins
 
 _TICK_SECONDS = 0.5
 _START_METHOD = "fork" if sys.platform == "linux" else "spawn"  # macOS's libraries do not survive a fork
-_MOST_WORKERS_ON_WINDOWS = 61
+_MAX_WORKERS_ON_WINDOWS = 61
 
 
 class LocalPlugin(plugins.MultiProcPlugin):
@@ -28,7 +28,7 @@ class LocalPlugin(plugins.MultiProcPlugin):
 
     def __init__(self, plugin_args: dict[str, Any], threads: int, log: Log, tick: Callable[[], None]) -> None:
         if sys.platform == "win32":
-            plugin_args = plugin_args | {"n_procs": min(plugin_args["n_procs"], _MOST_WORKERS_ON_WINDOWS)}
+            plugin_args = plugin_args | {"n_procs": min(plugin_args["n_procs"], _MAX_WORKERS_ON_WINDOWS)}
         super().__init__(plugin_args | {"raise_insufficient": False})
         self._tick = tick
         context = multiprocessing.get_context(plugin_args.get("mp_context") or _START_METHOD)

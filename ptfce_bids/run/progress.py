@@ -63,7 +63,8 @@ class Display:
         if title not in self._stages:
             self._stages[title] = _Stage(self._bars.add_task(title, total=1, note=""))
             self._line(f"{title}...")
-        stage, now = self._stages[title], time.monotonic()
+        stage = self._stages[title]
+        now = time.monotonic()
         if stage.share >= 1:
             return
         stage.share = share

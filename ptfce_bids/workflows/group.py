@@ -108,7 +108,8 @@ def init_analysis_wf(
 
     Without ``results`` or ``options``, that node gives them too.
     """
-    workflow, previous = Workflow(name=name), source
+    workflow = Workflow(name=name)
+    previous = source
     products: list[tuple[Node, str]] = []
 
     def append(interface: object, name: str) -> Node:
