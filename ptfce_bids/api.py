@@ -281,24 +281,43 @@ class FitResult:
         """The content of ``summary.json``."""
         return asdict(self._analysis.summary)
 
-    def plot(self, contrast: str | None = None) -> "Figure":
+    def plot(
+        self,
+        contrast: str | None = None,
+        *,
+        view: str | None = None,
+        slices: Sequence[float] | None = None,
+        cluster: int | None = None,
+        caption: bool = True,
+    ) -> "Figure":
         """Draw the findings of one contrast or of all, as ``ContrastResult.plot()`` does.
 
         Parameters
         ----------
         contrast : str, optional
             The contrast's name. By default, all are drawn in one figure.
+        view : {"axial", "coronal", "sagittal", "glass", "surface"}, optional
+            Draw the map alone, 180 mm wide. Voxels have a surface view if they are in MNI space.
+        slices : list of float, optional
+            The slices' positions, in mm. By default, they span what is significant.
+        cluster : int, optional
+            In place of the map, plot the adjusted values in this cluster, numbered as in ``clusters``.
+        caption : bool
+            Draw the caption in the figure.
 
         Returns
         -------
         matplotlib.figure.Figure
-            The figure, to show, restyle or save.
+            The figure, to show, restyle or save. Its text stays editable in PDF and SVG.
         """
         from ptfce_bids.reports.plotting import plot_findings
 
         if contrast is not None and contrast not in self.contrasts:
             raise UsageError(f"There is no contrast '{contrast}'. {suggestion(contrast, self.contrasts)}")
-        return plot_findings(self._analysis, list(self.contrasts) if contrast is None else [contrast])
+        names = list(self.contrasts) if contrast is None else [contrast]
+        return plot_findings(
+            self._analysis, names, view=view, slices=slices, cluster=cluster, caption=caption
+        )
 
     def save(self, out_dir: FilePath, *, overwrite: bool = False) -> Path:
         """Write the maps, tables and report, as ``ptfce glm`` does.
@@ -483,17 +502,37 @@ class ContrastResult:
             cluster_numbers(self._finding.clusters, self._analysis.domain.size), Intent("label")
         )
 
-    def plot(self) -> "Figure":
+    def plot(
+        self,
+        *,
+        view: str | None = None,
+        slices: Sequence[float] | None = None,
+        cluster: int | None = None,
+        caption: bool = True,
+    ) -> "Figure":
         """Draw the significant voxels, above the subjects' values in the three largest clusters.
+
+        Parameters
+        ----------
+        view : {"axial", "coronal", "sagittal", "glass", "surface"}, optional
+            Draw the map alone, 180 mm wide. Voxels have a surface view if they are in MNI space.
+        slices : list of float, optional
+            The slices' positions, in mm. By default, they span what is significant.
+        cluster : int, optional
+            In place of the map, plot the adjusted values in this cluster, numbered as in ``clusters``.
+        caption : bool
+            Draw the caption in the figure.
 
         Returns
         -------
         matplotlib.figure.Figure
-            The figure, to show, restyle or save.
+            The figure, to show, restyle or save. Its text stays editable in PDF and SVG.
         """
         from ptfce_bids.reports.plotting import plot_findings
 
-        return plot_findings(self._result, [self._name])
+        return plot_findings(
+            self._result, [self._name], view=view, slices=slices, cluster=cluster, caption=caption
+        )
 
     def __repr__(self) -> str:
         summary = self._result.summary

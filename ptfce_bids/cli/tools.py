@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ptfce_bids.cli.arguments import (
 )
 from ptfce_bids.cli.terminal import run_command, run_process
 from ptfce_bids.core.errors import UsageError, collecting_warnings
+from ptfce_bids.core.options import FIGURE_VIEWS
 from ptfce_bids.run.console import print_warnings, say
 
 
@@ -37,7 +39,7 @@ def build_parser() -> Parser:
     )
     parser.add_version()
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for define in (_define_demo, _define_enhance, _define_glm, _define_validate):
+    for define in (_define_demo, _define_enhance, _define_figure, _define_glm, _define_validate):
         define(commands)
     return parser
 
@@ -125,6 +127,47 @@ def _run_enhance(arguments: Namespace) -> int:
         arguments.output_dir,
         overwrite=arguments.overwrite,
         threads=resource_limits(arguments).threads,
+    )
+    return 0
+
+
+def _define_figure(commands: Any) -> None:
+    example = "out/group/model-main --contrast age --view coronal --slices -30 -20 -10 -o age.pdf"
+    parser = _add_subcommand(commands, "figure", "Draw a figure for a paper from a saved analysis.", example)
+    parser.add_argument(
+        "results_dir", type=absolute_path, metavar="RESULTS_DIR", help="the folder that has summary.json"
+    )
+    parser.add_argument(
+        "-o", "--output", type=absolute_path, required=True, metavar="FILE", help="a .png, .pdf or .svg file"
+    )
+    parser.add_argument("--contrast", metavar="NAME", help="the contrast to draw, if there are several")
+    parser.add_argument(
+        "--view", choices=FIGURE_VIEWS, help="(default: axial, or surface for results on a mesh)"
+    )
+    parser.add_argument(
+        "--slices",
+        type=float,
+        nargs="+",
+        action="extend",
+        metavar="MM",
+        help="the slices' positions in mm (default: across what is significant)",
+    )
+    parser.add_argument(
+        "--cluster", type=int, metavar="N", help="in place of a view, plot this cluster's adjusted values"
+    )
+    parser.add_argument(
+        "--caption", action="store_true", help="draw the caption, which is otherwise only printed"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    parser.add_argument("-v", "--verbose", action="count", default=0, help="show the traceback of an error")
+    parser.set_defaults(command=_run_figure)
+
+
+def _run_figure(arguments: Namespace) -> int:
+    from ptfce_bids.run.figure import FigureRequest, run_figure
+
+    run_figure(
+        FigureRequest(**{field.name: getattr(arguments, field.name) for field in fields(FigureRequest)})
     )
     return 0
 

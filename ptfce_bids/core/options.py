@@ -23,6 +23,7 @@ _IMAGE_OPTIONS = (
 )
 _FILE_OPTIONS = ("model", "design", "con", "fts", "grp", "atlas")
 DEFAULT_COVERAGE = 0.9
+FIGURE_VIEWS = ("axial", "coronal", "sagittal", "glass", "surface")
 _ONLY_FOR_GROUPS = {
     "contrasts": "--contrast",
     "correct_contrasts": "--correct-contrasts",

@@ -34,6 +34,7 @@ from ptfce_bids.outputs.provenance import analysis_parameters, differences, fit_
 DESIGN, JOINS, FIGURE = "design.tsv", "images.tsv", "figure.png"
 UNLIKENESS = "unlikeness.tsv"
 OUTCOMES = "outcomes.tsv"
+PLOTS = "plots.json"
 MASK, CLUSTER_NUMBERS = "desc-analysis_mask", "desc-clusters_dseg"
 COUNT, OVERLAP = map_stem("count"), map_stem("count_desc-lesion")
 _SUMMARY, _REPORT, _PROVENANCE = "summary.json", "report.html", "provenance.json"
@@ -161,7 +162,7 @@ class AnalysisFolder:
                 "clusters.tsv",
                 "peaks.tsv",
                 "regions.tsv",
-                *["values.tsv", "robustness.tsv", OUTCOMES] * has_model,
+                *["values.tsv", "robustness.tsv", OUTCOMES, PLOTS] * has_model,
             )
             yield from (*self._image_files(CLUSTER_NUMBERS), f"{CLUSTER_NUMBERS}.tsv")
 

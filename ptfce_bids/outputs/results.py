@@ -19,6 +19,7 @@ from ptfce_bids.io.checksums import changed_since
 from ptfce_bids.io.files import replacing, write_text
 from ptfce_bids.io.intents import intent_of
 from ptfce_bids.outputs.cluster_tables import write_cluster_tables
+from ptfce_bids.outputs.figure_data import write_figure_data
 from ptfce_bids.outputs.folder import COUNT, DESIGN, FIGURE, JOINS, MASK, OVERLAP, AnalysisFolder
 from ptfce_bids.outputs.maps import map_stem, maps_of
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
@@ -44,6 +45,7 @@ def publish(
         tasks: list[Callable[[], None]] = [
             partial(write_report, staged, analysis, threads),
             partial(_write_tables, analysis, staged),
+            partial(write_figure_data, staged, analysis),
             *_map_writers(analysis, staged),
         ]
         map_threads(call, tasks, min(threads, _MOST_WRITERS))

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.names import natural_key
+from ptfce_bids.core.summary import Summary
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
@@ -15,7 +17,7 @@ from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.influence import InfluentialUnit
 from ptfce_bids.inference.linear.gaps import filled
 from ptfce_bids.reports.charts import Axis
-from ptfce_bids.reports.text import feature_title, number
+from ptfce_bids.reports.text import counted, feature_title, number
 
 SeriesCodes = NDArray[np.intp]
 _FEW_VALUES = 6
@@ -56,6 +58,18 @@ class EffectPlot:
     points: Scatter
     influential: InfluentialUnit | None
 
+    @property
+    def caption(self) -> str:
+        """For the plot as a figure of its own."""
+        sentences = [
+            f"Each point is one image's mean in cluster {self.cluster}, adjusted for the model's other terms.",
+            f"{self.size}.",
+            "The cluster was chosen by the same data, so its effect is overestimated.",
+        ]
+        if self.influential:
+            sentences.append(f"Without {self.influential.name} (ringed), {self.influential.consequence}.")
+        return " ".join(sentences)
+
     @cached_property
     def x_axis(self) -> Axis:
         groups = self.points.groups
@@ -81,40 +95,52 @@ class EffectPlot:
         return [f"{10 * across(right):.0f} {1000 - 10 * up(high):.0f}" for right, high in pairs]
 
 
-def effect_plots(analysis: Analysis, name: str) -> list[EffectPlot]:
-    """A plot for each of a contrast's largest clusters."""
+def effect_plots(analysis: Analysis, name: str, count: int = _LEADING_CLUSTERS) -> list[EffectPlot]:
+    """A plot for each of a contrast's ``count`` largest clusters."""
     if analysis.study is None or name not in analysis.effects:
         return []
-    design, effects = analysis.study.design, analysis.effects[name]
+    n_clusters = len(analysis.findings[name].clusters)
+    return [effect_plot(analysis, name, cluster) for cluster in range(1, min(count, n_clusters) + 1)]
+
+
+def require_cluster(summary: Summary, name: str, cluster: int) -> None:
+    """Refuse a number that none of the contrast's clusters has."""
+    count = summary.contrasts[name].n_clusters
+    if not count:
+        raise UsageError(f"Nothing is significant in '{name}', so it has no cluster to plot.")
+    if not isinstance(cluster, int | np.integer) or not 1 <= cluster <= count:
+        raise UsageError(
+            f"There is no cluster {cluster!r}: '{name}' has {counted(count, 'cluster')}, numbered from 1."
+        )
+
+
+def effect_plot(analysis: Analysis, name: str, cluster: int) -> EffectPlot:
+    """The plot of one of a contrast's clusters, which are numbered from 1."""
+    assert analysis.study is not None
+    design = analysis.study.design
+    effects = analysis.effects[name]
+    index = cluster - 1
     contrast = next(contrast for contrast in design.contrasts if contrast.name == name)
     feature = feature_title(analysis.summary.settings, "image value")
-    plots = []
-    for index, peaks in enumerate(analysis.peaks(name)[:_LEADING_CLUSTERS]):
-        points = scatter(design, contrast, analysis.study.plan.tests[name], effects.means[:, index])
-        if effects.estimates is None:
-            raw = (
-                f"The fit spans {number(np.ptp(np.concatenate([y for _, _, y in points.fits])))} in {feature}"
-            )
+    points = scatter(design, contrast, analysis.study.plan.tests[name], effects.means[:, index])
+    if effects.estimates is None:
+        raw = f"The fit spans {number(np.ptp(np.concatenate([y for _, _, y in points.fits])))} in {feature}"
+    else:
+        raw = f"{number(effects.estimates[index])} in {feature}"
+        if not effects.is_slope:
+            raw = f"Effect {raw}"
+        elif contrast.held:
+            raw = f"Slope {raw} for {name}"
+        elif points.series_names:
+            raw = f"The slopes differ by {raw} per unit of {points.x_label}"
         else:
-            raw = f"{number(effects.estimates[index])} in {feature}"
-            if not effects.is_slope:
-                raw = f"Effect {raw}"
-            elif contrast.held:
-                raw = f"Slope {raw} for {name}"
-            elif points.series_names:
-                raw = f"The slopes differ by {raw} per unit of {points.x_label}"
-            else:
-                raw = f"Slope {raw} per unit of {name}"
-        size = f"{raw}; {effects.measure} = " + f"{effects.standardised[index]:.2f}".replace("-", "−")
-        if effects.estimates is not None and np.isnan(effects.estimates[index]):
-            size = "Too few images have most of the cluster to measure its effect"
-        label = f"{feature[0].upper()}{feature[1:]}, adjusted"
-        plots.append(
-            EffectPlot(
-                index + 1, peaks[0].place.region, size, label, points, effects.influential_units[index]
-            )
-        )
-    return plots
+            raw = f"Slope {raw} per unit of {name}"
+    size = f"{raw}; {effects.measure} = " + f"{effects.standardised[index]:.2f}".replace("-", "−")
+    if effects.estimates is not None and np.isnan(effects.estimates[index]):
+        size = "Too few images have most of the cluster to measure its effect"
+    label = f"{feature[0].upper()}{feature[1:]}, adjusted"
+    region = analysis.peaks(name)[index][0].place.region
+    return EffectPlot(cluster, region, size, label, points, effects.influential_units[index])
 
 
 def scatter(design: Design, contrast: Contrast, test: ContrastTest, values: Floats64) -> Scatter:

@@ -7,14 +7,21 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.analysis.findings import Finding
+from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.core.summary import Summary
 from ptfce_bids.core.types import Map
+from ptfce_bids.inference.domains.grid import VoxelGrid
+from ptfce_bids.inference.domains.mesh import Mesh
+from ptfce_bids.reports import text
+from ptfce_bids.reports.colours import ColourScale, signed_scales
+from ptfce_bids.reports.underlays import fits_mni
 
 if TYPE_CHECKING:
-    from ptfce_bids.analysis.findings import Finding
-    from ptfce_bids.analysis.results import Analysis
     from ptfce_bids.reports.publication_figure import Mosaic
     from ptfce_bids.reports.slices import SliceFigure
 
+BUNDLED_MESH = ("fsaverage5",)  # `Settings.mesh` of our own thickness
 FEW_CONTRASTS = 10  # more get smaller figures, which keeps the page small
 
 
@@ -40,14 +47,70 @@ class MapPlotter(Protocol):
         """A contrast's publication figure: what is significant, or else the whole Z map."""
 
 
-def shown_values(finding: "Finding") -> Map:
+@dataclass(frozen=True)
+class ResultMap:
+    """A map with its words, as the views for a paper draw it."""
+
+    domain: VoxelGrid | Mesh
+    shown: Map  # 0 where nothing is significant
+    unthresholded: Map  # is drawn in its place if nothing is
+    scales: tuple[ColourScale, ...]  # of ``shown``, and the same in every view; none if it is all 0
+    quantity: str  # that ``shown`` is, such as "t(118)"
+    finding: str  # in a sentence
+    in_mni: bool
+    on_fsaverage5: bool
+    unthresholded_quantity: str = "Z"
+
+    @classmethod
+    def of_contrast(
+        cls, summary: Summary, name: str, domain: VoxelGrid | Mesh, shown: Map, z: Map
+    ) -> "ResultMap":
+        """A contrast's `shown_values` and raw Z, with the summary's words for them."""
+        contrast = summary.contrasts[name]
+        settings = summary.settings
+        return cls(
+            domain,
+            shown,
+            z,
+            signed_scales(shown),
+            text.quantity(contrast, settings),
+            text.finding(name, contrast, settings),
+            in_mni=fits_mni(settings),
+            on_fsaverage5=settings.mesh == BUNDLED_MESH,
+        )
+
+    @property
+    def oriented(self) -> bool:
+        """Whether left, right and millimetres are known."""
+        return isinstance(self.domain, Mesh) or self.domain.mask.space.oriented
+
+    @property
+    def legend(self) -> str:
+        """Beside the colour bars. Even with no caption, it keeps a raw map from passing for a finding."""
+        return self.quantity if self.scales else f"{self.unthresholded_quantity}, none significant"
+
+    def caption(self, remark: str) -> str:
+        """The finding, and a ``remark`` on the view."""
+        raw = "" if self.scales else f"This is the raw {self.unthresholded_quantity} map, with no threshold."
+        return " ".join(filter(None, [self.finding, raw, remark]))
+
+
+def result_map(analysis: Analysis, name: str) -> ResultMap:
+    """What a contrast's views colour."""
+    finding = analysis.findings[name]
+    return ResultMap.of_contrast(
+        analysis.summary, name, analysis.domain, shown_values(finding), finding.statistic.z
+    )
+
+
+def shown_values(finding: Finding) -> Map:
     """What a contrast's figures colour: the statistic where it is significant, or an untested score."""
     if finding.corrected.headline is None:
         return finding.score
     return np.where(finding.corrected.significant, finding.statistic.values, 0)
 
 
-def gap_counts(analysis: "Analysis") -> NDArray[np.int32] | None:
+def gap_counts(analysis: Analysis) -> NDArray[np.int32] | None:
     """At each point of the coverage, the lesions' overlap, or else how many images lack it, if any do."""
     if (coverage := analysis.coverage) is None:
         return None

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.core.volume import Volume
+from ptfce_bids.image.orientation import reorient
 from ptfce_bids.reports.colours import GREY, ColourScale, Pixels, data_uri, overlay, robust_max
 
 SAGITTAL, CORONAL, AXIAL = range(3)
@@ -118,6 +119,7 @@ class Plane:
         return np.asarray(np.nan_to_num(values[:, :, 0], posinf=0, neginf=0))
 
 
+Contours = list[NDArray[np.float64]]  # each is (points, 2): across and down, in shares of a picture
 ColouredSlices = tuple[list[tuple[Plane, Pixels]], tuple[ColourScale, ...]]
 
 
@@ -143,30 +145,30 @@ class Underlay:
     box: WorldBox
     scale: ColourScale
     white_matter: float | None  # the level at which it begins; None if the volume is not a T1 template
+    name: str = ""  # such as "the template"
 
     @classmethod
-    def of(cls, volume: Volume, *, is_template: bool = False) -> "Underlay":
+    def of(cls, volume: Volume, *, is_template: bool = False, name: str = "") -> "Underlay":
         values = _some_values(volume)
         scale = (
             _FLAT_GREY if volume.data.dtype == bool else ColourScale(GREY, 0, HEADROOM * robust_max(values))
         )
-        return cls(
-            volume, WorldBox.around(volume), scale, white_matter_level(volume) if is_template else None
-        )
+        white_matter = white_matter_level(volume) if is_template else None
+        return cls(volume, WorldBox.around(volume), scale, white_matter, name)
 
     @property
     def frame(self) -> WorldBox:
         return self.box.padded(0.05)
 
     @cached_property
-    def glass(self) -> list[tuple[str, str]]:
+    def glass(self) -> list[tuple[Contours, Contours]]:
         """The silhouette and inner outlines of each view. Unlike a stock drawing, they fit any space."""
         outlines = []
         for axis, cut in zip(VIEWS, (6, 7, 8), strict=True):
             cuts = [Plane(self.frame, axis, at).trace(self.volume) for at in self.box.spread(axis, 15)]
             silhouette = ndimage.gaussian_filter(np.any(cuts, axis=0).astype(float), 1.3)
-            folds = outline(cuts[cut], self.white_matter) if self.white_matter else ""
-            outlines.append((outline(silhouette, 0.4), folds))
+            folds = contours(cuts[cut], self.white_matter) if self.white_matter else []
+            outlines.append((contours(silhouette, 0.4), folds))
         return outlines
 
     def overlaid(self, planes: list[Plane], over: Volume, scales: tuple[ColourScale, ...]) -> ColouredSlices:
@@ -192,18 +194,70 @@ def white_matter_level(brain: Volume) -> float:
     return float(np.percentile(values, 64)) if values.size else 1.0
 
 
-def outline(values: NDArray[Any], level: float) -> str:
-    """Where a picture crosses ``level``, as an SVG path in a square of 2000 units that stands for it."""
-    per_pixel = _OUTLINE_UNITS / np.array(values.shape[::-1])
+def contours(values: NDArray[Any], level: float) -> Contours:
+    """The lines along which a picture crosses ``level``."""
     rounded = ndimage.gaussian_filter(np.pad(values, 1).astype(np.float32), 0.5)
     lines: Any = contour_generator(z=rounded, line_type="Separate").lines(level)
+    return [(line - 0.5) / values.shape[::-1] for line in lines if len(line) >= _SHORTEST_OUTLINE]
+
+
+def svg_path(lines: Contours) -> str:
+    """The lines as one path, in a square of 2000 units that stands for their picture."""
     paths = []
     for line in lines:
-        if len(line) >= _SHORTEST_OUTLINE:
-            points = np.rint(per_pixel * (line - 0.5)).astype(int)
-            steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
-            paths.append(f"M{points[0, 0]} {points[0, 1]}l{steps}")
+        points = np.rint(_OUTLINE_UNITS * line).astype(int)
+        steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
+        paths.append(f"M{points[0, 0]} {points[0, 1]}l{steps}")
     return "".join(paths)
+
+
+def outline(values: NDArray[Any], level: float) -> str:
+    """Where a picture crosses ``level``, as an `svg_path`."""
+    return svg_path(contours(values, level))
+
+
+def axis_aligned(volume: Volume) -> Volume:
+    """The volume on a grid whose axes are the world's, with every value finite."""
+    volume = reorient(Volume(np.nan_to_num(volume.data, posinf=0, neginf=0), volume.affine))
+    if np.allclose(volume.affine[:3, :3], np.diag(volume.spacing), atol=1e-4):
+        return volume
+    # Steps this short land in every voxel, however the grid is turned.
+    step = volume.spacing.min() / np.sqrt(3)
+    box = WorldBox.around(volume).padded(0.05)
+    affine = np.diag([step, step, step, 1])
+    affine[:3, 3] = box.low
+    shape = tuple(np.ceil(box.size / step).astype(int) + 1)
+    to_voxels = np.linalg.solve(volume.affine, affine)[:3]
+    data = ndimage.affine_transform(volume.data, to_voxels, output_shape=shape, order=0, mode="grid-constant")
+    return Volume(data, affine)
+
+
+def informative_positions(shown: Volume, box: WorldBox, axis: int, count: int) -> list[float]:
+    """In each of ``count`` slabs that span an `axis_aligned` map, the slice that shows most of it."""
+    weights = np.abs(shown.data).sum(axis=tuple({0, 1, 2} - {axis}))
+    positions = shown.affine[axis, 3] + shown.affine[axis, axis] * np.arange(len(weights))
+    first, last = np.flatnonzero(weights)[[0, -1]]
+    in_box = np.flatnonzero((positions > box.low[axis]) & (positions < box.high[axis]) | (weights > 0))
+    # A thin finding is shown with its neighbouring slices.
+    distances = np.maximum(first - in_box, in_box - last)
+    candidates = np.sort(in_box[np.argsort(distances, kind="stable")[: max(count, last - first + 1)]])
+    slabs = np.array_split(candidates, min(count, len(candidates)))
+    # Without the slabs' ends, where one cluster would win two slices side by side, unless only they show any.
+    middles = [slab[len(slab) // 4 : len(slab) - len(slab) // 4] for slab in slabs]
+    slabs = [middle if weights[middle].any() else slab for slab, middle in zip(slabs, middles, strict=True)]
+    return [float(positions[slab[weights[slab].argmax()]]) for slab in slabs]
+
+
+def projection(
+    shown: Volume, box: WorldBox, axis: int, scales: tuple[ColourScale, ...], pixels: int
+) -> tuple[Plane, Pixels]:
+    """The most extreme value of an `axis_aligned` map on each line of sight, in colour on white."""
+    plane = Plane(box, axis, float(shown.affine[axis, 3]), pixels)
+    highest = shown.data.max(axis, keepdims=True)
+    lowest = shown.data.min(axis, keepdims=True)
+    extremes = Volume(np.where(highest >= -lowest, highest, lowest), shown.affine)
+    paper = np.full((*plane.shape, 3), 255, dtype=np.uint8)
+    return plane, overlay(paper, plane.sample(extremes, smooth=False), scales)
 
 
 def _sample_along_axes(

@@ -1,18 +1,23 @@
 """Figures of a map on a surface: each hemisphere from four sides, drawn with a small depth buffer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ptfce_bids.analysis.results import Analysis
+from ptfce_bids.core.errors import UsageError, warn
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.surface import Faces, Hemisphere, Surface, vertex_normals
-from ptfce_bids.core.types import Floats64
+from ptfce_bids.core.types import Floats64, Map
+from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.surfaces.files import SIDE_NAMES
+from ptfce_bids.io.surfaces.fsaverage import desikan_vertices, fitted_fsaverage5, inflated_fsaverage5
 from ptfce_bids.reports.colours import (
     ColourScale,
     Pixels,
@@ -20,10 +25,16 @@ from ptfce_bids.reports.colours import (
     data_uri,
     diverging_scale,
     overlay,
-    signed_scales,
 )
-from ptfce_bids.reports.map_figures import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
-from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
+from ptfce_bids.reports.map_figures import (
+    BUNDLED_MESH,
+    FEW_CONTRASTS,
+    MapFigures,
+    ResultMap,
+    gap_counts,
+    result_map,
+)
+from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel
 
 _FILLED = 0.92  # of a picture's width or height
 _AMBIENT = 0.35
@@ -40,8 +51,11 @@ _VIEW_NAMES = {
 }
 _COLUMNS = 4
 _SHAPE = 400, WIDTH // _COLUMNS
-_TESTED, _LEFT_OUT = 205, 80  # greys
-ColouredViews = tuple[list[Pixels], tuple[ColourScale, ...]]
+_DEPTHS = 5  # about one to a millimetre in the thickest cortex
+# Greys
+_TESTED = 205
+_SULCUS = 165
+_LEFT_OUT = 80
 
 
 @dataclass(frozen=True)
@@ -62,54 +76,112 @@ class SurfacePlotter:
     """The ``MapPlotter`` for a mesh."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._domain = analysis, cast(Mesh, analysis.domain)
-        self._views = surface_views(self._domain.surface, _SHAPE)
+        self._analysis = analysis
+        is_bundled = analysis.summary.settings.mesh == BUNDLED_MESH
+        self._canvas = _Canvas.inflated() if is_bundled else _Canvas.of(cast(Mesh, analysis.domain).surface)
 
     def maps(self) -> MapFigures:
         maps = {}
+        mesh = cast(Mesh, self._analysis.domain)
         for name in self._analysis.findings:
-            shown = self._shown(name)
-            maps[name] = SurfaceFigures(
-                shown and self._pictures(*shown), self._pictures(*self._unthresholded(name))
-            )
+            result = result_map(self._analysis, name)
+            shown = self._pictures(mesh, result.shown, result.scales) if result.scales else None
+            z = result.unthresholded
+            maps[name] = SurfaceFigures(shown, self._pictures(mesh, z, (diverging_scale(z),)))
         return MapFigures(maps, "the mesh", gaps=self._gaps())
 
     def figure(self, name: str) -> Mosaic:
-        shown = self._shown(name)
-        quantity, caption = quantity_and_caption(self._analysis.summary, name, thresholded=bool(shown))
-        pictures, scales = shown or self._unthresholded(name)
-        tiles = [Panel(pixels, view.label) for view, pixels in zip(self._views, pictures, strict=True)]
-        return Mosaic(tiles, _COLUMNS, scales, quantity, f"{caption} Dark grey was not tested.")
-
-    def _shown(self, name: str) -> ColouredViews | None:
-        values = shown_values(self._analysis.findings[name])
-        return self._overlaid(self._domain, values, scales) if (scales := signed_scales(values)) else None
+        return self._canvas.mosaic(result_map(self._analysis, name))
 
     def _gaps(self) -> SurfaceFigure | None:
         if (coverage := self._analysis.coverage) is None or (counts := gap_counts(self._analysis)) is None:
             return None
-        return self._pictures(*self._overlaid(cast(Mesh, coverage.domain), counts, (count_scale(counts),)))
+        return self._pictures(cast(Mesh, coverage.domain), counts, (count_scale(counts),))
 
-    def _overlaid(self, mesh: Mesh, values: NDArray[Any], scales: tuple[ColourScale, ...]) -> ColouredViews:
-        plain = np.full((values.size, 3), _TESTED, np.uint8)
-        return self._render(mesh, overlay(plain, values, scales)), scales
-
-    def _unthresholded(self, name: str) -> ColouredViews:
-        z = self._analysis.findings[name].statistic.z
-        scale = diverging_scale(z)
-        return self._render(self._domain, scale.to_rgb(z)), (scale,)
-
-    def _render(self, mesh: Mesh, colours: Pixels) -> list[Pixels]:
-        whole = np.full((mesh.surface.size, 3), _LEFT_OUT, np.uint8)
-        whole[mesh.inside] = colours
-        return [view.to_rgb(whole) for view in self._views]
-
-    def _pictures(self, pictures: list[Pixels], scales: tuple[ColourScale, ...]) -> SurfaceFigure:
+    def _pictures(self, mesh: Mesh, values: NDArray[Any], scales: tuple[ColourScale, ...]) -> SurfaceFigure:
         step = 1 if len(self._analysis.findings) <= FEW_CONTRASTS else 2
-        named = zip(self._views, pictures, strict=True)
-        return SurfaceFigure(
-            [(view.label, data_uri(pixels[::step, ::step])) for view, pixels in named], scales
+        panels = self._canvas.panels(mesh, values, scales)
+        return SurfaceFigure([(one.label, data_uri(one.pixels[::step, ::step])) for one in panels], scales)
+
+
+def surface_mosaic(result: ResultMap) -> Mosaic:
+    """The surface view of a result on a mesh, or of one on voxels in MNI space."""
+    if isinstance(result.domain, VoxelGrid):
+        remark = (
+            "Each vertex shows the most extreme voxel between the white and pial surfaces, so what lies "
+            "outside the cerebral cortex is not shown."
         )
+        return _Canvas.inflated().mosaic(_on_cortex(result, result.domain), remark)
+    canvas = _Canvas.inflated() if result.on_fsaverage5 else _Canvas.of(result.domain.surface)
+    return canvas.mosaic(result)
+
+
+def _on_cortex(result: ResultMap, grid: VoxelGrid) -> ResultMap:
+    """The result at fsaverage5's vertices. Voxels are not interpolated, which would blur the threshold."""
+    if not result.in_mni:
+        raise UsageError(
+            "The surface view draws voxels on fsaverage5, which fits only the adult MNI spaces, and these "
+            "results are not known to be in one. Choose another view; or, if another pipeline's images are "
+            "in MNI space, analyse them with --space MNI152."
+        )
+    white = fitted_fsaverage5("white")
+    places = np.linspace(white.vertices, fitted_fsaverage5("pial").vertices, _DEPTHS)
+    voxels = np.moveaxis(apply_affine(np.linalg.inv(grid.mask.affine), places), -1, 0)
+    numbers = grid.volume(np.arange(1, grid.size + 1)).data
+    points = ndimage.map_coordinates(numbers, voxels, order=0, mode="grid-constant")  # from 1; 0 if none
+    regions, _ = desikan_vertices()
+    inside = points.any(axis=0) & (regions > 0)
+
+    def most_extreme(values: Map) -> Map:
+        by_depth = np.insert(values, 0, 0)[points[:, inside]]
+        return np.take_along_axis(by_depth, np.abs(by_depth).argmax(axis=0, keepdims=True), axis=0)[0]
+
+    shown = most_extreme(result.shown)
+    if result.scales and not shown.any():
+        warn("finding-not-shown", "Nothing significant lies in the cerebral cortex. Slices will show it.")
+    return replace(
+        result, domain=Mesh(white, inside), shown=shown, unthresholded=most_extreme(result.unthresholded)
+    )
+
+
+@dataclass(frozen=True)
+class _Canvas:
+    """The views of a surface, on which any map of its vertices can be drawn."""
+
+    views: "list[View]"
+    greys: Pixels  # of each vertex, where it was tested and has no colour
+    remark: str = ""  # for a caption
+
+    @classmethod
+    def of(cls, surface: Surface) -> "_Canvas":
+        return cls(surface_views(surface, _SHAPE), np.full(surface.size, _TESTED, np.uint8))
+
+    @classmethod
+    def inflated(cls) -> "_Canvas":
+        """fsaverage5, inflated so that no finding hides in a sulcus."""
+        surface, in_sulcus = inflated_fsaverage5()
+        greys = np.where(in_sulcus, _SULCUS, _TESTED).astype(np.uint8)
+        return cls(
+            surface_views(surface, _SHAPE), greys, "Drawn on the inflated fsaverage5, with sulci shaded."
+        )
+
+    def panels(self, mesh: Mesh, values: NDArray[Any], scales: tuple[ColourScale, ...]) -> list[Panel]:
+        """Each view. A single scale that spans 0 colours every tested vertex."""
+        colours = np.full((len(self.greys), 3), _LEFT_OUT, np.uint8)
+        if scales[0].low < 0 < scales[0].high:
+            colours[mesh.inside] = scales[0].to_rgb(values)
+        else:
+            colours[mesh.inside] = overlay(
+                self.greys[mesh.inside, np.newaxis].repeat(3, axis=1), values, scales
+            )
+        return [Panel(view.to_rgb(colours), view.label) for view in self.views]
+
+    def mosaic(self, result: ResultMap, remark: str = "") -> Mosaic:
+        values = result.shown if result.scales else result.unthresholded
+        scales = result.scales or (diverging_scale(values),)
+        panels = self.panels(cast(Mesh, result.domain), values, scales)
+        remarks = " ".join(filter(None, [self.remark, remark, "Dark grey was not tested."]))
+        return Mosaic(panels, _COLUMNS, scales, result.legend, result.caption(remarks))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import base64
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from typing import Any, cast
@@ -12,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 from nibabel.affines import apply_affine
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ptfce_bids.analysis.findings import Finding
 from ptfce_bids.analysis.regions import VolumeLocator
@@ -20,7 +19,6 @@ from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.types import Map
 from ptfce_bids.core.volume import Volume
-from ptfce_bids.image.orientation import reorient
 from ptfce_bids.inference.domains.clusters import Cluster, cluster_numbers
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.reports.colours import (
@@ -30,29 +28,31 @@ from ptfce_bids.reports.colours import (
     data_uri,
     diverging_scale,
     image_scale,
-    looks_anatomical,
-    overlay,
     robust_max,
     signed_scales,
 )
-from ptfce_bids.reports.map_figures import FEW_CONTRASTS, MapFigures, gap_counts, shown_values
-from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel, quantity_and_caption
+from ptfce_bids.reports.map_figures import FEW_CONTRASTS, MapFigures, gap_counts, result_map, shown_values
+from ptfce_bids.reports.publication_figure import Mosaic
 from ptfce_bids.reports.slices import (
     AXIAL,
     CORONAL,
-    PIXELS,
     ROW,
     SAGITTAL,
     VIEWS,
-    ColouredSlices,
     Plane,
     SliceFigure,
     SliceImage,
     Underlay,
     WorldBox,
     as_figure,
+    axis_aligned,
     coloured,
+    informative_positions,
+    projection,
+    svg_path,
 )
+from ptfce_bids.reports.underlays import choose_underlay, study_anatomy
+from ptfce_bids.reports.views import slice_mosaic
 
 _GLASS_PIXELS, _SITE_PIXELS = 300, 140
 # A voxel costs the page about a byte and a half.
@@ -85,36 +85,28 @@ class VolumePlotter:
     """The ``MapPlotter`` for a grid of voxels."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._locator = analysis, cast(VolumeLocator, analysis.locator)
-        self._slicers: dict[str, MapSlicer] = {}
+        self._analysis = analysis
+        self._locator = cast(VolumeLocator, analysis.locator)
 
     def maps(self) -> MapFigures:
-        analysis, (underlay_name, underlay) = self._analysis, self._underlay
+        analysis = self._analysis
         return MapFigures(
-            {name: self._figures(name, finding) for name, finding in analysis.findings.items()},
-            underlay_name,
+            {name: self._figures(finding) for name, finding in analysis.findings.items()},
+            self._underlay.name,
             draw_sites(analysis.site_images),
-            _viewer_underlay(underlay),
+            _viewer_underlay(self._underlay),
             self._locator.oriented,
             self._gaps(),
         )
 
     def figure(self, name: str) -> Mosaic:
-        slicer, oriented = self._slicer(name), self._locator.oriented
-        quantity, caption = quantity_and_caption(
-            self._analysis.summary, name, thresholded=bool(slicer.scales)
-        )
-        if slicer.scales:
-            caption += f" Drawn on {self._underlay[0]}."
-        slices, scales = slicer.main_slices(WIDTH // ROW)
-        tiles = [
-            Panel(pixels, f"{plane.label} mm", plane.sides) if oriented else Panel(pixels)
-            for plane, pixels in slices
-        ]
-        return Mosaic(tiles, ROW, scales, quantity, caption)
+        return slice_mosaic(result_map(self._analysis, name), self._underlay, AXIAL, rows=self._rows)
 
-    def _figures(self, name: str, finding: Finding) -> VolumeFigures:
-        analysis, slicer = self._analysis, self._slicer(name)
+    def _figures(self, finding: Finding) -> VolumeFigures:
+        analysis = self._analysis
+        domain = self._locator.domain
+        z = domain.volume(finding.statistic.z)
+        slicer = MapSlicer(z, domain.volume(shown_values(finding)), self._underlay, self._rows)
         tested = finding.corrected.headline is not None
         values = finding.statistic.values if tested else finding.score
         viewer = _viewer_map(self._locator, values, finding.clusters, len(analysis.findings))
@@ -124,49 +116,35 @@ class VolumePlotter:
         return VolumeFigures(slicer.figures(), viewer)
 
     def _gaps(self) -> SliceFigure | None:
-        coverage, underlay = self._analysis.coverage, self._underlay[1]
+        coverage = self._analysis.coverage
+        underlay = self._underlay
         if coverage is None or (counts := gap_counts(self._analysis)) is None:
             return None
-        volume = _axis_aligned(cast(VoxelGrid, coverage.domain).volume(counts.astype(np.float32)))
-        planes = [Plane(underlay.frame, AXIAL, at) for at in _informative_heights(volume, underlay.box, ROW)]
+        volume = axis_aligned(cast(VoxelGrid, coverage.domain).volume(counts.astype(np.float32)))
+        planes = [
+            Plane(underlay.frame, AXIAL, at) for at in informative_positions(volume, underlay.box, AXIAL, ROW)
+        ]
         return as_figure(*underlay.overlaid(planes, volume, (count_scale(counts),)))
 
-    def _slicer(self, name: str) -> "MapSlicer":
-        if name not in self._slicers:
-            domain, findings = self._locator.domain, self._analysis.findings
-            z, shown = map(domain.volume, (findings[name].statistic.z, shown_values(findings[name])))
-            rows = 2 if len(findings) <= FEW_CONTRASTS else 1
-            self._slicers[name] = MapSlicer(z, shown, self._underlay[1], rows)
-        return self._slicers[name]
+    @property
+    def _rows(self) -> int:
+        return 2 if len(self._analysis.findings) <= FEW_CONTRASTS else 1
 
     @cached_property
-    def _underlay(self) -> tuple[str, Underlay]:
-        """The best there is to draw on, and what to call it."""
+    def _underlay(self) -> Underlay:
         analysis = self._analysis
-        if analysis.study and (preprocessing := analysis.study.preprocessing):
-            from ptfce_bids.io.templates import load_template  # only our own derivatives have one
-
-            template = load_template(preprocessing.template).at(preprocessing.output_resolution)
-            return "the template", Underlay.of(template, is_template=True)
-        for site, (mean, _) in islice(analysis.site_images.items(), 1):
-            if looks_anatomical(mean.data):
-                of_site = "" if len(analysis.site_images) == 1 else f" of site {site}"
-                return f"the mean image{of_site}", Underlay.of(mean)
-        mask = Underlay.of(self._locator.domain.mask)
-        if not self._locator.in_mni:
-            return "the mask", mask
-        from ptfce_bids.io.templates import bundled_sketch
-
-        brain = Underlay.of(bundled_sketch(), is_template=True)
-        box = WorldBox(np.minimum(brain.box.low, mask.box.low), np.maximum(brain.box.high, mask.box.high))
-        return "the MNI152 template", replace(brain, box=box)
+        mask = self._locator.domain.mask
+        return choose_underlay(mask, study_anatomy(analysis), analysis.summary.settings, sharp=False)
 
 
 class MapSlicer:
     """Chooses and colours the slices of one contrast, from its raw ``z`` and its `shown_values`."""
 
     def __init__(self, z: Volume, shown: Volume, underlay: Underlay, rows: int) -> None:
-        self._z, self._shown, self._underlay, self._rows = z, _axis_aligned(shown), underlay, rows
+        self._z = z
+        self._shown = axis_aligned(shown)
+        self._underlay = underlay
+        self._rows = rows
         self.scales = signed_scales(self._shown.data)
 
     @cached_property
@@ -177,41 +155,23 @@ class MapSlicer:
         return np.asarray(apply_affine(volume.affine, voxel))
 
     def figures(self) -> MapSlices:
-        unthresholded = as_figure(*self._unthresholded(self._underlay.frame, PIXELS))
+        box = self._underlay.frame
+        spread = [Plane(box, AXIAL, height) for height in self._underlay.box.spread(AXIAL, ROW)]
+        cuts = [plane.sample(self._z, smooth=False) for plane in spread]
+        unthresholded = as_figure(*coloured(spread, cuts, diverging_scale(self._z.data[::2, ::2, ::2])))
         if not self.scales:
             return MapSlices(SliceFigure([]), SliceFigure([]), SliceFigure([]), unthresholded)
-        box = self._underlay.frame
+        heights = informative_positions(self._shown, self._underlay.box, AXIAL, self._rows * ROW)
+        glass = [_glass_view(self._shown, self._underlay, axis, self.scales) for axis in VIEWS]
         return MapSlices(
-            as_figure(*self._overlaid([Plane(box, AXIAL, height) for height in self._heights])),
-            as_figure(*self._overlaid([Plane(box, axis, float(self.peak[axis])) for axis in VIEWS])),
-            SliceFigure(
-                [_glass_view(self._shown, self._underlay, axis, self.scales) for axis in VIEWS], self.scales
-            ),
+            self._overlaid([Plane(box, AXIAL, height) for height in heights]),
+            self._overlaid([Plane(box, axis, float(self.peak[axis])) for axis in VIEWS]),
+            SliceFigure(glass, self.scales),
             unthresholded,
         )
 
-    def main_slices(self, width: int) -> ColouredSlices:
-        """The first figure's pictures, at most ``width`` pixels across and half as much again high."""
-        box = self._underlay.frame
-        pixels = int(width * box.size.max() / max(box.size[0], box.size[1] / 1.5))
-        if not self.scales:
-            return self._unthresholded(box, pixels)
-        return self._overlaid([Plane(box, AXIAL, height, pixels) for height in self._heights])
-
-    @cached_property
-    def _heights(self) -> list[float]:
-        return _informative_heights(self._shown, self._underlay.box, self._rows * ROW)
-
-    def _overlaid(self, planes: list[Plane]) -> ColouredSlices:
-        return self._underlay.overlaid(planes, self._shown, self.scales)
-
-    def _unthresholded(self, box: WorldBox, pixels: int) -> ColouredSlices:
-        planes = [Plane(box, AXIAL, height, pixels) for height in self._underlay.box.spread(AXIAL, ROW)]
-        return coloured(planes, [plane.sample(self._z, smooth=False) for plane in planes], self._z_scale)
-
-    @cached_property
-    def _z_scale(self) -> ColourScale:
-        return diverging_scale(self._z.data[::2, ::2, ::2])
+    def _overlaid(self, planes: list[Plane]) -> SliceFigure:
+        return as_figure(*self._underlay.overlaid(planes, self._shown, self.scales))
 
 
 def draw_sites(
@@ -250,45 +210,10 @@ def _pooled(slices: Sequence[Sequence[NDArray[np.float32]]]) -> NDArray[np.float
     return np.concatenate([cut.ravel() for cuts in slices for cut in cuts])
 
 
-def _informative_heights(shown: Volume, box: WorldBox, count: int) -> list[float]:
-    """In each of ``count`` slabs that span what is shown, the axial slice that shows most of it."""
-    weights = np.abs(shown.data).sum(axis=(0, 1))
-    heights = shown.affine[2, 3] + shown.affine[2, 2] * np.arange(len(weights))
-    first, last = np.flatnonzero(weights)[[0, -1]]
-    in_box = np.flatnonzero((heights > box.low[2]) & (heights < box.high[2]) | (weights > 0))
-    # A thin finding is shown with its neighbouring slices.
-    distances = np.maximum(first - in_box, in_box - last)
-    candidates = np.sort(in_box[np.argsort(distances, kind="stable")[: max(count, last - first + 1)]])
-    slabs = np.array_split(candidates, min(count, len(candidates)))
-    # Without the slabs' ends, where one cluster would win two slices side by side, unless only they show any.
-    middles = [slab[len(slab) // 4 : len(slab) - len(slab) // 4] for slab in slabs]
-    slabs = [middle if weights[middle].any() else slab for slab, middle in zip(slabs, middles, strict=True)]
-    return [float(heights[slab[weights[slab].argmax()]]) for slab in slabs]
-
-
 def _glass_view(shown: Volume, underlay: Underlay, axis: int, scales: tuple[ColourScale, ...]) -> SliceImage:
-    """The most extreme value on each line of sight."""
-    plane = Plane(underlay.frame, axis, float(shown.affine[axis, 3]), _GLASS_PIXELS)
-    highest, lowest = shown.data.max(axis, keepdims=True), shown.data.min(axis, keepdims=True)
-    extremes = Volume(np.where(highest >= -lowest, highest, lowest), shown.affine)
-    paper = np.full((*plane.shape, 3), 255, dtype=np.uint8)
-    picture = data_uri(overlay(paper, plane.sample(extremes, smooth=False), scales), lossless=True)
-    return SliceImage(plane, picture, *underlay.glass[axis])
-
-
-def _axis_aligned(volume: Volume) -> Volume:
-    """The volume on a grid whose axes are the world's, with every value finite."""
-    volume = reorient(Volume(np.nan_to_num(volume.data, posinf=0, neginf=0), volume.affine))
-    if np.allclose(volume.affine[:3, :3], np.diag(volume.spacing), atol=1e-4):
-        return volume
-    # Steps this short land in every voxel, however the grid is turned.
-    box, step = WorldBox.around(volume).padded(0.05), volume.spacing.min() / np.sqrt(3)
-    affine = np.diag([step, step, step, 1])
-    affine[:3, 3] = box.low
-    shape = tuple(np.ceil(box.size / step).astype(int) + 1)
-    to_voxels = np.linalg.solve(volume.affine, affine)[:3]
-    data = ndimage.affine_transform(volume.data, to_voxels, output_shape=shape, order=0, mode="grid-constant")
-    return Volume(data, affine)
+    plane, picture = projection(shown, underlay.frame, axis, scales, _GLASS_PIXELS)
+    edges, folds = underlay.glass[axis]
+    return SliceImage(plane, data_uri(picture, lossless=True), svg_path(edges), svg_path(folds))
 
 
 def _viewer_underlay(underlay: Underlay) -> dict[str, Any]:

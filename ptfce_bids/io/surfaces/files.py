@@ -192,6 +192,15 @@ def write_gifti(path: Path, image: nib.GiftiImage) -> None:
         temporary.write_bytes(image.to_bytes())
 
 
+def write_mesh(path: Path, surface: Surface, part: Hemisphere) -> None:
+    """Write the vertices and faces of one of the surface's ``files``."""
+    structure = {STRUCTURE: part.structure} if part.structure else {}
+    vertices = GiftiDataArray(surface.vertices[part.vertices].astype(np.float32), "pointset", meta=structure)
+    faces = GiftiDataArray(surface.faces_of(part).astype(np.int32), "triangle")
+    faces.coordsys = None  # only vertices have one
+    write_gifti(path, nib.GiftiImage(darrays=[vertices, faces]))
+
+
 def _cifti_without_voxel_sizes(path: Path) -> nib.Cifti2Image:
     """Open a file whose unused pixdim is 0, as in the HCP's releases, which nibabel 5.5 refuses."""
     with path.open("rb") as file:

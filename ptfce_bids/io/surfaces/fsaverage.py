@@ -54,6 +54,18 @@ def fitted_fsaverage5(depth: Depth = "middle") -> Surface:
 
 
 @cache
+def inflated_fsaverage5() -> tuple[Surface, NDArray[np.bool_]]:
+    """The inflated surface, to draw on, and whether each of its 20,484 vertices lies in a sulcus."""
+    halves = []
+    depths = []
+    for side in ("left", "right"):
+        vertices, faces = _read_mesh(f"infl_{side}")
+        halves.append(Surface(vertices, faces, (Hemisphere("", slice(0, len(vertices))),)))
+        depths.append(_read_part(f"sulc_{side}").agg_data())
+    return join_hemispheres(*halves), np.concatenate(depths) > 0
+
+
+@cache
 def desikan_vertices() -> tuple[NDArray[np.int64], tuple[str, ...]]:
     """Desikan's regions on fsaverage5.
 
@@ -89,9 +101,12 @@ def read_thickness(paths: Sequence[Path]) -> NDArray[np.float32]:
 
 
 def _read_mesh(name: str) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    image = _read_gifti(packaged_file("nilearn", "datasets", "data", "fsaverage5", f"{name}.gii.gz"))
-    vertices, faces = image.agg_data(("pointset", "triangle"))
+    vertices, faces = _read_part(name).agg_data(("pointset", "triangle"))
     return vertices.astype(np.float64), faces.astype(np.int32)
+
+
+def _read_part(name: str) -> Any:
+    return _read_gifti(packaged_file("nilearn", "datasets", "data", "fsaverage5", f"{name}.gii.gz"))
 
 
 def _read_gifti(path: Path) -> Any:
