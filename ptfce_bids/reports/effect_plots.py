@@ -62,7 +62,7 @@ class EffectPlot:
     def caption(self) -> str:
         """For the plot as a figure of its own."""
         sentences = [
-            f"Each point is one image's mean in cluster {self.cluster}, adjusted for the model's other terms.",
+            f"Points are the images' means in cluster {self.cluster}, adjusted for the model's other terms.",
             f"{self.size}.",
             "The cluster was chosen by the same data, so its effect is overestimated.",
         ]
