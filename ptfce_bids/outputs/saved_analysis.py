@@ -49,9 +49,14 @@ class SavedAnalysis:
             raise UsageError(f"Choose one of the contrasts with --contrast: {listing(contrasts)}.")
         if asked is None or asked in contrasts:
             return asked or next(iter(contrasts))
+        wanted = asked.replace(" ", "")
         for name, contrast in contrasts.items():
-            if asked == contrast.label or asked.replace(" ", "") == name.replace(" ", ""):
+            if wanted in (contrast.label, name.replace(" ", "")):
                 return name
+        # Levels that were asked for as "A - B" are named "group:A-B".
+        of_levels = [name for name in contrasts if name.replace(" ", "").partition(":")[2] == wanted]
+        if len(of_levels) == 1 and not wanted.isidentifier():
+            return of_levels[0]
         raise UsageError(f"There is no contrast '{asked}'. {suggestion(asked, contrasts)}")
 
     def result_map(self, name: str) -> ResultMap:

@@ -63,7 +63,7 @@ class EffectPlot:
         """For the plot as a figure of its own."""
         sentences = [
             f"Points are the images' means in cluster {self.cluster}, adjusted for the model's other terms.",
-            f"{self.size}.",
+            f"Heavy lines are the model's fit. {self.size}.",
             "The cluster was chosen by the same data, so its effect is overestimated.",
         ]
         if self.influential:

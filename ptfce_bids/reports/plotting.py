@@ -109,9 +109,9 @@ def draw_cluster(figure: Figure, plot: EffectPlot, *, caption: bool) -> Figure:
     width, height = _CLUSTER_INCHES
     figure.set_size_inches(width, height + _CAPTION_LINE_INCHES * len(lines))
     figure.set_layout_engine("constrained")
-    peak = f" (peak: {region_in_words(plot.region)})" if plot.region else ""
+    peak = [f"Peak: {region_in_words(plot.region)}"] if plot.region else []
     with rc_context(_JOURNAL_STYLE):
-        _draw_effect(figure.add_subplot(), plot, [f"Cluster {plot.cluster}{peak}"])
+        _draw_effect(figure.add_subplot(), plot, [f"Cluster {plot.cluster}", *peak])
         if lines:
             figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize="medium")
     return figure

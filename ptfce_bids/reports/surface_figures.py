@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -37,7 +38,7 @@ from ptfce_bids.reports.map_figures import (
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel
 
 _FILLED = 0.92  # of a picture's width or height
-_AMBIENT = 0.35
+_AMBIENT = 0.45
 # Each row is a direction in the world: the picture's right, its top, and towards the eye.
 _FROM = {
     "the left": ((0, -1, 0), (0, 0, 1), (-1, 0, 0)),
@@ -157,6 +158,7 @@ class _Canvas:
         return cls(surface_views(surface, _SHAPE), np.full(surface.size, _TESTED, np.uint8))
 
     @classmethod
+    @cache
     def inflated(cls) -> "_Canvas":
         """fsaverage5, inflated so that no finding hides in a sulcus."""
         surface, in_sulcus = inflated_fsaverage5()

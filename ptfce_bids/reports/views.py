@@ -1,5 +1,6 @@
 """The views of a result for a paper: slices, the glass brain and the cortical surface."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -73,37 +74,49 @@ def draw_view(
         return surface_mosaic(result)
     if view == "glass":
         return _glass_mosaic(result, underlay)
-    return slice_mosaic(result, underlay, _AXES[view or "axial"], slices)
+    axis = _AXES[view or "axial"]
+    if slices is not None:
+        return slice_mosaic(result, underlay, axis, _within_brain(slices, axis, underlay.box))
+    return slice_mosaic(result, underlay, axis, skip_empty=view is not None)
 
 
 def slice_mosaic(
-    result: ResultMap, underlay: Underlay, axis: int, chosen: Sequence[float] | None = None, rows: int = 2
+    result: ResultMap,
+    underlay: Underlay,
+    axis: int,
+    positions: list[float] | None = None,
+    *,
+    rows: int = 2,
+    skip_empty: bool = False,
 ) -> Mosaic:
-    """Slices across a world axis: at the ``chosen`` millimetres, or else ``rows`` that span the finding."""
+    """Slices across a world axis: at these millimetres, or else ``rows`` of them that span the finding.
+
+    Unless ``skip_empty``, the slices beside a thin finding fill the rows.
+    """
     volume = _volume(result, result.shown if result.scales else result.unthresholded)
-    most_columns = _MOST_COLUMNS[axis]
-    if chosen is not None:
-        positions = _within_brain(chosen, axis, underlay.box)
-    elif result.scales:
-        positions = informative_positions(volume, underlay.box, axis, rows * most_columns)
-    else:
-        positions = [
-            float(round(at)) if result.oriented else at for at in underlay.box.spread(axis, most_columns)
-        ]
-    columns = most_columns
-    width = WIDTH
-    if chosen is not None:
-        n_rows = -(-len(positions) // most_columns)
-        columns = -(-len(positions) // n_rows)
-        width = WIDTH if columns > 2 else WIDTH // 2
+
+    def shows_finding(position: float) -> bool:
+        index = math.floor((position - volume.affine[axis, 3]) / volume.affine[axis, axis] + 0.5)
+        return 0 <= index < volume.data.shape[axis] and bool(volume.data.take(index, axis).any())
+
+    columns = _MOST_COLUMNS[axis]
+    fills_rows = positions is None and not skip_empty
+    if positions is None and result.scales:
+        positions = informative_positions(volume, underlay.box, axis, rows * columns)
+        positions = [at for at in positions if fills_rows or shows_finding(at)]
+    elif positions is None:
+        positions = [float(round(at)) if result.oriented else at for at in underlay.box.spread(axis, columns)]
+    elif result.scales and not any(map(shows_finding, positions)):
+        warn("finding-not-shown", "None of these slices passes through anything significant.")
+    if not fills_rows:
+        columns = math.ceil(len(positions) / math.ceil(len(positions) / columns))
+    width = WIDTH if columns > 2 else WIDTH // 2
     pixels = _pixels_to_fit(underlay.frame, [axis], width // max(columns, 2))
     planes = [Plane(underlay.frame, axis, position, pixels) for position in positions]
     remark = ""
     if result.scales:
         pictures, scales = underlay.overlaid(planes, volume, result.scales)
         remark = f"Drawn on {underlay.name}."
-        if chosen is not None and not any(plane.sample(volume, smooth=False).any() for plane in planes):
-            warn("finding-not-shown", "None of these slices passes through anything significant.")
     else:
         cuts = [plane.sample(volume, smooth=False) for plane in planes]
         pictures, scales = coloured(planes, cuts, diverging_scale(result.unthresholded))
