@@ -135,7 +135,8 @@ def _on_cortex(result: ResultMap, grid: VoxelGrid) -> ResultMap:
 
     def most_extreme(values: Map) -> Map:
         by_depth = np.insert(values, 0, 0)[points[:, inside]]
-        return np.take_along_axis(by_depth, np.abs(by_depth).argmax(axis=0, keepdims=True), axis=0)[0]
+        depths = np.abs(by_depth).argmax(axis=0)
+        return np.asarray(by_depth[depths, np.arange(len(depths))])
 
     shown = most_extreme(result.shown)
     if result.scales and not shown.any():
