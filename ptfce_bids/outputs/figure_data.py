@@ -38,14 +38,19 @@ def write_figure_data(results: AnalysisFolder, analysis: Analysis) -> None:
         path = results.path("", _UNDERLAY)
         write_volume(path, anatomy.volume)
         write_json(sidecar_of(path), {"Description": "What the figures are drawn on.", "Name": anatomy.name})
-    for name, effects in analysis.effects.items():
-        from ptfce_bids.reports.effect_plots import effect_plots
+    if analysis.study:
+        _write_plots(results, analysis, len(analysis.study.design.rows))
 
-        count = min(max(_MOST_POINTS // len(effects.means), _LEAST_PLOTS), _MOST_PLOTS)
+
+def _write_plots(results: AnalysisFolder, analysis: Analysis, n_rows: int) -> None:
+    from ptfce_bids.reports.effect_plots import effect_plots
+
+    count = min(max(_MOST_POINTS // n_rows, _LEAST_PLOTS), _MOST_PLOTS)
+    for name, finding in analysis.findings.items():
         plots = [asdict(plot) for plot in effect_plots(analysis, name, count)]
         content = {"format_version": FORMAT_VERSION, "plots": plots}
         text = json.dumps(content, default=_as_list, ensure_ascii=False, allow_nan=False)
-        write_text(results.path(analysis.findings[name].statistic.label, PLOTS), text + "\n")
+        write_text(results.path(finding.statistic.label, PLOTS), text + "\n")
 
 
 def write_meshes(results: AnalysisFolder, surface: Surface) -> None:

@@ -72,6 +72,7 @@ def test_an_analysis_gets_these_files(model):
         "values.tsv",
         "robustness.tsv",
         "figure.png",
+        "plots.json",
         "outcomes.tsv",
     }
     endings |= {"desc-clusters_dseg.tsv", *with_sidecars(["desc-clusters_dseg"])}

@@ -80,7 +80,7 @@ def test_files_are_joined_by_label_and_an_untidy_table_changes_nothing(run, tmp_
     text = ("My study\r\n\r\n" + untidy.to_csv(sep=";", decimal=",", index=False)).encode("utf-16")
     run(images=sorted(one_file_each(tmp_path, data), reverse=True), text=text).succeeded()
     maps = list((tmp_path / "clean").glob("*.nii.gz"))
-    assert len(maps) == 34
+    assert len(maps) == 35
     for path in maps:
         np.testing.assert_array_equal(load(path), load(tmp_path / "out" / path.name))
 
