@@ -92,7 +92,7 @@ def fit(
         with several scans of a subject, the change over time.
     contrasts : str or list of str
         The terms to test; levels, as in ``"site:A-B"`` or ``"(BD + SZ)/2 - HC"``; or either within a level,
-        as in ``"age | group=SZ"``. By default, every term.
+        as in ``"age | group=SZ"``. By default, every term. ``"(HC - SZ) & (HC - BD)"`` is a conjunction.
     model : path, optional
         A BIDS Stats Model, in place of a formula.
     unit : str, optional
@@ -403,7 +403,7 @@ class ContrastResult:
 
     @property
     def effect(self) -> Image | None:
-        """The contrast's estimate, in the images' units. An F contrast has none."""
+        """The contrast's estimate, in the images' units. An F contrast or a conjunction has none."""
         effect = self._finding.statistic.effect
         return None if effect is None else self._image(effect, intent_of("effect"))
 
@@ -486,7 +486,8 @@ class ContrastResult:
         from pandas import DataFrame
 
         header, rows = outcome_tables.outcome_table(self._result.outcomes.get(self._name))
-        numbers = [name for name in header if name not in ("outcome", "standardised_as", "units")]
+        words = ("outcome", "standardised_as", "units", "weakest_contrast")
+        numbers = [name for name in header if name not in words]
         frame = DataFrame(rows, columns=header)
         return frame.astype({name: float for name in numbers if frame[name].dtype == object})
 

@@ -1,6 +1,8 @@
 """How large the effect is in each cluster, and whether one subject or unit makes it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +27,19 @@ class Effects:
     measure: str  # of ``standardised``
     is_slope: bool
     influential_units: tuple[InfluentialUnit | None, ...]
+    z: Floats64
+    # A conjunction has no sizes of its own, but each component's in its clusters.
+    components: "Mapping[str, Effects]" = field(default_factory=dict)
+
+    def in_cluster(self, index: int) -> "Effects":
+        """Those that stand for one cluster: a contrast's own, or a conjunction's weakest component's."""
+        return self.components[self.weakest[index]] if self.components else self
+
+    @cached_property
+    def weakest(self) -> list[str]:
+        """In each of a conjunction's clusters, the component with the least |Z|."""
+        names = list(self.components)
+        return [names[index] for index in np.abs([one.z for one in self.components.values()]).argmin(axis=0)]
 
 
 def measure_effects(stack: Stack, plan: AnalysisPlan, findings: dict[str, Finding]) -> dict[str, Effects]:
@@ -35,11 +50,29 @@ def measure_effects(stack: Stack, plan: AnalysisPlan, findings: dict[str, Findin
     for name, finding in findings.items():
         own, means = np.hsplit(means, [len(finding.clusters)])
         if finding.clusters:
-            effects[name] = effects_in(plan.design, plan.tests[name], own)
+            effects[name] = effects_in(plan, name, finding.summary.components, own)
     return effects
 
 
-def effects_in(design: Design, test: ContrastTest, means: Floats64) -> Effects:
+def effects_in(plan: AnalysisPlan, name: str, components: Sequence[str], means: Floats64) -> Effects:
+    """The effect of a contrast, or of a conjunction's ``components``, in ``means`` (rows, clusters)."""
+    if not components:
+        return _fit(plan.design, plan.tests[name], means)
+    each = {one: _fit(plan.design, plan.tests[one], means) for one in components}
+    influential = zip(*(one.influential_units for one in each.values()), strict=True)
+    return Effects(
+        means,
+        estimates=None,
+        standardised=np.full(means.shape[1], np.nan),
+        measure="",
+        is_slope=False,
+        influential_units=tuple(next(filter(None, units), None) for units in influential),
+        z=np.full(means.shape[1], np.nan),
+        components=each,
+    )
+
+
+def _fit(design: Design, test: ContrastTest, means: Floats64) -> Effects:
     fit = test.fit(Observations.of(means, design.matrix))
     return Effects(
         means,
@@ -48,6 +81,7 @@ def effects_in(design: Design, test: ContrastTest, means: Floats64) -> Effects:
         measure=test.effect_measure,
         is_slope=not test.difference_scale,
         influential_units=tuple(_named(design, test, one) if one else None for one in test.influences(means)),
+        z=fit.z,
     )
 
 

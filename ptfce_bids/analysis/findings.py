@@ -40,6 +40,7 @@ class Statistic:
     standardised_as: str = ""
     point_dof: Map | None = None  # the statistic's, if some points are incomplete; 0 where it is not tested
     point_error_dof: Map | None = None  # likewise, the standard error's
+    negative_means: str = ""
 
     @property
     def tested(self) -> Mask:
@@ -63,6 +64,11 @@ class Finding:
     clusters: tuple[Cluster, ...]  # largest first
     summary: ContrastSummary
     members: tuple[str, ...] = ()  # of the combined method
+
+    @property
+    def is_resampled(self) -> bool:
+        """Whether its p-values come from resampling. A conjunction's may, though it has no null."""
+        return self.corrected.fwe_permutation is not None
 
     def dominant_statistic(self, points: NDArray[np.intp]) -> tuple[str, int] | None:
         """The member of a combined test that alone finds most of the points, and how many Z alone finds."""
@@ -119,6 +125,19 @@ def make_finding(
         )
         if len(scores) > 1:
             score = (corrected.resampled.score * np.sign(statistic.z)).astype(np.float32)
+    finding = assemble_finding(domain, statistic, score, null, corrected, options)
+    return replace(finding, members=method.members if len(scores) > 1 else ())
+
+
+def assemble_finding(
+    domain: Domain,
+    statistic: Statistic,
+    score: Map,
+    null: "NullDistribution | None",
+    corrected: Corrected,
+    options: AnalysisOptions,
+) -> Finding:
+    """Add the clusters and the summary to a corrected test."""
     clusters: tuple[Cluster, ...] = ()
     if corrected.headline is not None:
         clusters = find_clusters(
@@ -127,12 +146,10 @@ def make_finding(
             statistic.z,
             statistic.values,
             corrected.headline,
-            method.connectivity,
+            options.enhancement().connectivity,
         )
     summary = _summarise(statistic, null, corrected, len(clusters), options)
-    return Finding(
-        statistic, score, null, corrected, clusters, summary, method.members if len(scores) > 1 else ()
-    )
+    return Finding(statistic, score, null, corrected, clusters, summary)
 
 
 def describe_settings(options: AnalysisOptions) -> Settings:
@@ -202,4 +219,5 @@ def _summarise(
         estimate=statistic.estimate,
         spread=statistic.spread,
         error_dof=statistic.error_dof,
+        negative_means=statistic.negative_means,
     )

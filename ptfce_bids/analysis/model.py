@@ -122,6 +122,7 @@ def describe_statistic(
         error_dof=None if test.is_f else float(test.errors.dof),
         standardised=None if test.is_f else as_map(fit.standardised),
         standardised_as=test.effect_measure,
+        negative_means=contrast.negative_means,
         point_dof=point_dof,
         point_error_dof=None if point_dof is None else as_map(fit.error_dof),
     )

@@ -43,6 +43,11 @@ class OutcomeTest:
         """Each group's adjusted mean, (groups, outcomes)."""
         return adjusted_means(self.groups, self.test.design, self.outcomes.values)
 
+    @cached_property
+    def effect_measures(self) -> list[str]:
+        """What each outcome's standardised effect is, such as Cohen's d."""
+        return [self.test.effect_measure] * len(self.outcomes.names)
+
     @property
     def standardised_errors(self) -> Floats64 | None:
         return standardised_errors(self.test, self.columns.fit, self.counts)

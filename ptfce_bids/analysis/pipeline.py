@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ptfce_bids.analysis.conjunctions import with_conjunctions
 from ptfce_bids.analysis.effects import measure_effects
 from ptfce_bids.analysis.findings import describe_settings
 from ptfce_bids.analysis.inference import enhance_contrasts, make_findings, resample_contrasts
@@ -75,10 +76,12 @@ def conclude(
     design = study.design
     with collecting_warnings() as later:
         findings = make_findings(stack.domain, model, smoothness, scores, nulls, options)
+        findings = with_conjunctions(findings, design, stack.domain, options)
         locator = stack.locator.with_atlas(options, study.space if study.preprocessing else None)
         regions = assess_regions(study, stack, locator, model.statistics, options)
     effects = measure_effects(stack, study.plan, findings)
-    means = {name: one.means for name, one in effects.items()}
+    no_clusters = np.empty((len(design.rows), 0))
+    means = {name: effects[name].means if name in effects else no_clusters for name in findings}
     unlikeness = measure_unlikeness(stack.matrix, stack.domain, design)
     robustness = measure_robustness(
         design, study.plan.tests, means, study.cohort, study.protocols, unlikeness
@@ -88,10 +91,8 @@ def conclude(
         stack.matrix, stack.domain, level_names(sites) if any(sites) else ["all"] * len(design.rows)
     )
     contrasts = {
-        one.name: summarise_contrast(
-            findings[one.name].summary, one, robustness[one.name], regions[one.name].outcomes
-        )
-        for one in design.contrasts
+        name: summarise_contrast(finding.summary, design, name, robustness[name], regions[name].outcomes)
+        for name, finding in findings.items()
     }
     command = "group" if study.preprocessing else "glm"
     bare = summarise_model(design, command, _settings(study, options), stack.domain.size, contrasts, ())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ptfce_bids.analysis.findings import Statistic
+from ptfce_bids.analysis.joint_outcomes import conjoin_outcomes
 from ptfce_bids.analysis.outcomes import OutcomeTest, assess_outcomes
 from ptfce_bids.analysis.regions import AnyLocator
 from ptfce_bids.analysis.stack import Stack
@@ -51,6 +52,13 @@ def assess_regions(
         unsmoothed = assess_outcomes(study.plan, contrast, before, sizes_only) if before else smoothed
         outcomes = assess_outcomes(study.plan, contrast, own, options) if own else unsmoothed
         found[contrast.name] = RegionalTests(smoothed, unsmoothed, outcomes)
+    for conjunction in study.design.conjunctions:
+        components = [found[name] for name in conjunction.components]
+        found[conjunction.name] = RegionalTests(
+            conjoin_outcomes(conjunction, [one.smoothed for one in components]),
+            conjoin_outcomes(conjunction, [one.unsmoothed for one in components]),
+            conjoin_outcomes(conjunction, [one.outcomes for one in components]),
+        )
     return found
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from ptfce_bids._version import __version__
 from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.core.summary import ContrastSummary, Settings, Summary
-from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 from ptfce_bids.diagnostics.reanalyses import Robustness
 
@@ -26,7 +25,7 @@ def summarise_model(
         version=__version__,
         settings=settings,
         n_voxels=n_points,
-        smoothness=next(iter(contrasts.values())).smoothness,
+        smoothness=contrasts[design.contrasts[0].name].smoothness,
         contrasts=contrasts,
         formula=design.formula,
         n_subjects=len(set(design.subjects)),
@@ -40,13 +39,14 @@ def summarise_model(
 
 
 def summarise_contrast(
-    summary: ContrastSummary, contrast: Contrast, robustness: Robustness, outcomes: OutcomeTest | None
+    summary: ContrastSummary, design: Design, name: str, robustness: Robustness, outcomes: OutcomeTest | None
 ) -> ContrastSummary:
     """Add what the design, the reanalyses and the outcomes say to the summary of a contrast's test."""
+    contrast = None if summary.components else design.contrast(name)
     return replace(
         summary,
-        effective_subjects=contrast.effective_subjects,
-        variation_left=contrast.variation_left,
+        effective_subjects=contrast.effective_subjects if contrast else None,
+        variation_left=contrast.variation_left if contrast else None,
         scan_associations=robustness.associations,
         reanalyses=tuple(dict.fromkeys(one.kind for one in robustness.reanalyses[1:])),
         regional=outcomes.summary(summary.tail) if outcomes else None,

@@ -1,14 +1,16 @@
 """The analysis of a table: the design, tests and checks of images, on columns that have no neighbours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ptfce_bids.analysis.conjunctions import conjoin_findings, in_some_columns
 from ptfce_bids.analysis.effects import effects_in
-from ptfce_bids.analysis.findings import describe_settings, make_finding
+from ptfce_bids.analysis.findings import Finding, describe_settings, make_finding
+from ptfce_bids.analysis.joint_outcomes import conjoin_outcomes
 from ptfce_bids.analysis.model import describe_statistic
 from ptfce_bids.analysis.outcomes import OutcomeTest, assess_outcomes
 from ptfce_bids.analysis.plan import AnalysisPlan, resolve
@@ -66,7 +68,7 @@ def analyse_table(study: TableStudy) -> TableAnalysis:
     plan = study.plan
     design = plan.design
     options = study.options
-    warnings = []
+    warnings: list[Diagnostic] = []
     tests = {}
     findings = {}
     for contrast in design.contrasts:
@@ -74,45 +76,70 @@ def analyse_table(study: TableStudy) -> TableAnalysis:
             test = assess_outcomes(plan, contrast, study.outcomes, options)
         if test is None:
             raise DataError(f"Cannot test '{contrast.name}': too few rows have a value in any outcome.")
-        if lost := [name for name in study.outcomes.names if name not in test.outcomes.names]:
-            cause = (
-                "too few rows have a value"
-                if FLIPS in test.test.schemes.names
-                else "its permutation allows no gaps"
+        warnings += _untested(study, test)
+        tests[contrast.name], findings[contrast.name] = _correct(study, test)
+    for conjunction in design.conjunctions:
+        test = conjoin_outcomes(conjunction, [tests[name] for name in conjunction.components])
+        if test is None:
+            raise DataError(
+                f"Cannot test '{conjunction.name}': no outcome can be tested by all its contrasts."
             )
-            text = f"'{contrast.name}' is not tested in {listing(lost)}, since {cause}."
-            warnings.append(Diagnostic("mask-reduced", text, contrast=contrast.name))
-        tests[contrast.name], findings[contrast.name] = _examine(study, test)
-    contrasts = {name: finding.summary for name, finding in findings.items()}
+        components = [
+            in_some_columns(findings[name], np.isin(tests[name].outcomes.names, test.outcomes.names))
+            for name in conjunction.components
+        ]
+        domain = TableColumns(len(test.outcomes.names))
+        tests[conjunction.name] = test
+        findings[conjunction.name] = conjoin_findings(conjunction, components, domain, options)
+    tests = {name: tests[name] for name in design.labels}
+    evidence = {name: _examine(plan, test, findings[name]) for name, test in tests.items()}
+    contrasts = {name: one.summary for name, one in evidence.items()}
     has_gaps = np.isnan(study.outcomes.values).any()
     settings = replace(describe_settings(options), is_table=True, missing="fit" if has_gaps else "drop")
     summary = summarise_model(design, "glm", settings, len(study.outcomes.names), contrasts, study.notes)
-    found = diagnose(Evidence(design, plan.tests, options, findings=findings), warnings)
+    found = diagnose(Evidence(design, plan.tests, options, findings=evidence), warnings)
     return TableAnalysis(with_diagnostics(summary, found), study, tests)
 
 
-def _examine(study: TableStudy, test: OutcomeTest) -> tuple[OutcomeTest, FindingEvidence]:
-    """The test, with Bonferroni's p if it was not resampled, and what the checks need of its finding."""
+def _untested(study: TableStudy, test: OutcomeTest) -> Iterator[Diagnostic]:
+    name = test.contrast.name
+    if lost := [outcome for outcome in study.outcomes.names if outcome not in test.outcomes.names]:
+        can_flip = FLIPS in test.test.schemes.names
+        cause = "too few rows have a value" if can_flip else "its permutation allows no gaps"
+        text = f"'{name}' is not tested in {listing(lost)}, since {cause}."
+        yield Diagnostic("mask-reduced", text, contrast=name)
+
+
+def _correct(study: TableStudy, test: OutcomeTest) -> tuple[OutcomeTest, Finding]:
+    """The test, with Bonferroni's p if it was not resampled, and its finding."""
     plan = study.plan
-    contrast = test.contrast
     columns = test.columns
-    statistic = describe_statistic(plan, contrast, columns.fit, None, columns.row_variances)
+    statistic = describe_statistic(plan, test.contrast, columns.fit, None, columns.row_variances)
     statistic = replace(statistic, dof=test.test.studentised().dof)
     families = len(plan.tests) if study.options.correct_contrasts else 1
     scores = columns.z[np.newaxis].astype(np.float32)
     domain = TableColumns(scores.size)
     finding = make_finding(domain, statistic, scores, None, columns.nulls, study.options, families=families)
-    significant = finding.corrected.significant
     if columns.p_corrected is None:
         bonferroni = (scores.size * columns.p).clip(max=1)
-        test = replace(test, columns=replace(columns, p_corrected=bonferroni, significant=significant))
+        columns = replace(columns, p_corrected=bonferroni, significant=finding.corrected.significant)
+    return replace(test, columns=columns), finding
+
+
+def _examine(plan: AnalysisPlan, test: OutcomeTest, finding: Finding) -> FindingEvidence:
+    """What the checks need of a finding."""
+    design = plan.design
+    name = test.contrast.name
     found = [int(cluster.points[0]) for cluster in finding.clusters]
-    values = {contrast.name: test.outcomes.values[:, found]} if found else {}
-    alone = replace(plan.design, contrasts=(contrast,))
-    robustness = measure_robustness(alone, plan.tests, values, Cohort(), {}, None)[contrast.name]
-    influential = effects_in(plan.design, test.test, values[contrast.name]).influential_units if found else ()
-    summary = summarise_contrast(finding.summary, contrast, robustness, test)
-    names = [region_in_words(test.outcomes.names[at]) for at in found]
-    return test, FindingEvidence(
-        summary, statistic.z, significant, finding.clusters, influential, robustness, names
+    values = test.outcomes.values[:, found]
+    robustness = measure_robustness(design, plan.tests, {name: values}, Cohort(), {}, None)[name]
+    components = finding.summary.components
+    return FindingEvidence(
+        summarise_contrast(finding.summary, design, name, robustness, test),
+        finding.statistic.z,
+        finding.corrected.significant,
+        finding.clusters,
+        effects_in(plan, name, components, values).influential_units if found else (),
+        robustness,
+        [region_in_words(test.outcomes.names[at]) for at in found],
     )

@@ -64,7 +64,7 @@ def add_model_options(parser: Parser, *table_flags: str) -> None:
         action="extend",
         metavar="TERM",
         help='terms to test; levels, as in "site:A-B" or "(BD + SZ)/2 - HC"; or either within a level, as in '
-        '"age | group=SZ" (default: every term)',
+        '"age | group=SZ"; or a conjunction, as in "(HC - SZ) & (HC - BD)" (default: every term)',
     )
     group.add_argument(
         "--model", type=absolute_path, metavar="FILE", help="a BIDS Stats Model, in place of a formula"

@@ -21,6 +21,11 @@ class Outcomes:
     scale: Scale = "amount"
     labels: tuple[int, ...] = ()  # in the atlas, if the outcomes are the means of its regions
 
+    @property
+    def keys(self) -> tuple[str, ...] | tuple[int, ...]:
+        """What tells the outcomes apart: two of an atlas's regions may share a name."""
+        return self.labels or self.names
+
     def only(self, keep: Mask) -> "Outcomes":
         """Some of the outcomes."""
         return replace(

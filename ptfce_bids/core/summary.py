@@ -127,6 +127,8 @@ class ContrastSummary:
     robustness: str | None = None  # how it fared in them, unless that is among the cautions
     regional: RegionalSummary | None = None
     error_dof: float | None = None  # of the standard error, for a confidence interval; with complete data
+    negative_means: str = ""  # "M < F"; empty where only the positive side has words
+    components: tuple[str, ...] = ()  # of a conjunction: the contrasts that must all hold
 
 
 @dataclass(frozen=True)
@@ -266,7 +268,11 @@ def with_diagnostics(summary: Summary, diagnostics: Iterable[Diagnostic]) -> Sum
 
     def judged(name: str, contrast: ContrastSummary) -> ContrastSummary:
         own = [one for one in records if one.contrast == name]
-        cautions = tuple(str(one) for one in own if one.serious and one.code in _CAUTIONS)
+        # A conjunction's own clusters are reanalysed, so its components' verdicts are not about it.
+        inherited = [
+            one for one in records if one.contrast in contrast.components and one.code == "head-size"
+        ]
+        cautions = tuple(str(one) for one in own + inherited if one.serious and one.code in _CAUTIONS)
         verdicts = [str(one) for one in own if not one.serious and one.code in ("robust", "not-robust")]
         return replace(contrast, cautions=cautions, robustness=" ".join(verdicts) or None)
 

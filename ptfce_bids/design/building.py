@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from ptfce_bids.core.summary import Confounds
 from ptfce_bids.core.types import Codes, Floats64
 from ptfce_bids.design.coding import Coding, code_terms
 from ptfce_bids.design.confounds import assess_confounds
+from ptfce_bids.design.conjunctions import Conjunction, expand_conjunctions, label_conjunctions
 from ptfce_bids.design.contrast_requests import choose_contrasts
 from ptfce_bids.design.contrasts import Contrast, term_contrasts
 from ptfce_bids.design.default_model import default_formula, head_size_to_add
@@ -59,6 +61,7 @@ class _CodedModel:
     coding: Coding | None = None  # of a formula
     losses: Mapping[str, Loss] = field(default_factory=dict)  # to empty cells, by variable
     unrequested: tuple[str, ...] = ()
+    conjunctions: Sequence[Conjunction] = ()
 
 
 def build_design(
@@ -143,6 +146,7 @@ def build_design(
         measured=tuple(sorted(sample.measures_read)),
         unrequested=model.unrequested,
         patients=patients,
+        conjunctions=label_conjunctions(model.conjunctions, contrasts),
     )
 
 
@@ -187,13 +191,11 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
     readings = {use: sample.read(*meaning) for use, meaning in resolved.items()}
     with naming_losses(losses):
         coding = code_terms(terms, readings, sample.labels)
-        contrasts: tuple[Contrast, ...]
-        if spec.reference is not None:
-            contrasts = ()
-        elif file:
-            contrasts = model_contrasts(file, coding, spec.contrasts)
-        else:
-            contrasts = choose_contrasts(coding, spec.contrasts, sample.parts_of)
+        read = partial(choose_contrasts, coding, parts_of=sample.parts_of)
+        if file:
+            read = partial(model_contrasts, file, coding)
+        requests, conjunctions = expand_conjunctions(spec.contrasts, read)
+        contrasts = read(requests) if spec.reference is None else ()
     variables = {name: variable for (name, _), variable in readings.items()}
     unrequested: tuple[str, ...] = ()
     if added and not spec.contrasts:
@@ -201,16 +203,33 @@ def _from_formula(sample: Sample, spec: ModelSpec) -> _CodedModel:
         if sample.is_repeated:  # head size has no part in a change, and its test would rest on few people
             contrasts = tuple(contrast for contrast in contrasts if contrast.name not in unrequested)
     return _CodedModel(
-        sample, formula, coding.names, coding.matrix, contrasts, variables, coding, losses, unrequested
+        sample,
+        formula,
+        coding.names,
+        coding.matrix,
+        contrasts,
+        variables,
+        coding,
+        losses,
+        unrequested,
+        conjunctions,
     )
 
 
 def _from_fsl(sample: Sample, spec: ModelSpec, files: FslFiles, count: int) -> _CodedModel:
     """The model in FSL's files, whose ``count`` rows are those of the table, or without one the images."""
     sample = _complete_cases(sample, [], spec)
-    fsl = read_fsl_design(files, count, sample.rows, spec.contrasts)
+    read = partial(read_fsl_design, files, count, sample.rows)
+    requests, conjunctions = expand_conjunctions(spec.contrasts, lambda some: read(some).contrasts)
+    fsl = read(requests)
     return _CodedModel(
-        sample, f"FSL design {files.design.name}", fsl.columns, fsl.matrix, fsl.contrasts, fsl.variables
+        sample,
+        f"FSL design {files.design.name}",
+        fsl.columns,
+        fsl.matrix,
+        fsl.contrasts,
+        fsl.variables,
+        conjunctions=conjunctions,
     )
 
 

@@ -38,7 +38,9 @@ from ptfce_bids.design.variables import find_level
 
 _COMPARISON = re.compile(r"[-<>−]|\s(?:vs\.?|versus)\s")
 _NUMBER = r"(?:[0-9]{1,9}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})"
-_MAX_LENGTH = 1000
+LONGEST_REQUEST = 1000
+# Quoted text, or one character. The apostrophe of Alzheimer's opens no quotation.
+_TOKEN = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|`[^`]*`|.""", re.DOTALL)
 _Weights = dict[str, Fraction]
 
 
@@ -58,7 +60,7 @@ def choose_contrasts(
         return with_unique_labels(contrast for term in terms for contrast in term_contrasts(coding, term))
     contrasts = []
     for request in requests:
-        require_shallow(request, "contrast", _MAX_LENGTH)
+        require_shallow(request, "contrast", LONGEST_REQUEST)
         try:
             parts = parts_of(request.strip())
             contrasts += [_together(coding, request, parts)] if parts else _read(coding, request.strip())
@@ -74,9 +76,9 @@ def _read(coding: Coding, request: str) -> list[Contrast]:
         return [contrast_of(coding, f"{pair.name}:{pair.side(1)}-{pair.side(-1)}", [pair])]
     if between := _between_columns(coding, request):
         return [between]
-    tested, *conditions = _split(request, "|")
+    tested, *conditions = split_outside_brackets(request, "|")
     effect = _effect(coding, tested)
-    where = [_condition(coding, text) for some in conditions for text in _split(some, ",&")]
+    where = [_condition(coding, text) for some in conditions for text in split_outside_brackets(some, ",&")]
     where += _levels_as_conditions(coding, request, effect, where)
     effect = [part for part in effect if not any(part is other for other in where)]
     _check(coding, request, effect, where)
@@ -107,7 +109,7 @@ def _factors(coding: Coding) -> list[CodedFactor]:
 def _find_factor(coding: Coding, text: str) -> CodedFactor | None:
     names = [text.strip("`")]
     with suppress(UsageError):
-        if re.fullmatch(r"[\w.]+\(.*\)", text) and len(_split(text, "+-*/:")) == 1:
+        if re.fullmatch(r"[\w.]+\(.*\)", text) and len(split_outside_brackets(text, "+-*/:")) == 1:
             names += parse_formula(text)[-1].parts
     factors = _factors(coding)
     found = [coded for coded in factors if coded.factor.name in names]
@@ -115,12 +117,16 @@ def _find_factor(coding: Coding, text: str) -> CodedFactor | None:
     return next(iter(found), None)
 
 
-def _split(text: str, marks: str) -> list[str]:
+def bracket_depths(text: str) -> list[int]:
+    """How many brackets are open after each character, or piece of quoted text."""
+    steps = ((token in ("(", "[")) - (token in (")", "]")) for token in _TOKEN.findall(text))
+    return list(itertools.accumulate(steps))
+
+
+def split_outside_brackets(text: str, marks: str) -> list[str]:
     """Split at the marks that are outside brackets and quotes."""
     pieces = [""]
-    depth = 0
-    for token in re.findall(r"""'[^']*'|"[^"]*"|`[^`]*`|.""", text, re.DOTALL):
-        depth += (token in ("(", "[")) - (token in (")", "]"))
+    for token, depth in zip(_TOKEN.findall(text), bracket_depths(text), strict=True):
         if len(token) == 1 and token in marks and not depth:
             pieces.append("")
         else:
@@ -134,7 +140,7 @@ def _effect(coding: Coding, text: str) -> list[Part]:
     if pair := _two_levels(coding, text):
         return [pair]
     parts: list[Part] = []
-    for piece in _split(text, ":"):
+    for piece in split_outside_brackets(text, ":"):
         if parts and not parts[-1].weights and (weights := _weights(parts[-1].coded, piece)):
             parts[-1] = Part(parts[-1].coded, weights)
         elif coded := _find_factor(coding, piece):
@@ -145,7 +151,7 @@ def _effect(coding: Coding, text: str) -> list[Part]:
 
 
 def _condition(coding: Coding, text: str) -> Part:
-    name, *rest = _split(text, "=:")
+    name, *rest = split_outside_brackets(text, "=:")
     if (coded := _find_factor(coding, name)) is None:
         for factor in (other.factor for other in _factors(coding) if name in other.factor.variables):
             raise UsageError(
@@ -366,7 +372,8 @@ def _between_columns(coding: Coding, request: str) -> Contrast | None:
             names = (high.term.name, low.term.name)
             weights = identity[high.columns] - identity[low.columns]
             variables = (*high.term.variables, *low.term.variables)
-            return Contrast("-".join(names), " vs ".join(names), weights, " > ".join(names), variables)
+            contrast = Contrast("-".join(names), " vs ".join(names), weights, " > ".join(names), variables)
+            return replace(contrast, negative_means=" < ".join(names))
     return None
 
 

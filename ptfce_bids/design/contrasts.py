@@ -40,6 +40,7 @@ class Contrast:
     effective_subjects: float | None = None
     variation_left: float | None = None  # the share of the tested term's that the fitted model can use
     groups: tuple[Group, ...] = ()  # that it compares
+    negative_means: str = ""  # empty for an F test
 
     @property
     def is_f(self) -> bool:
@@ -103,17 +104,22 @@ def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequen
         np.array([_prediction(coding, choice, {part.name for part in effect}) for choice in choices])
         @ coding.effects
     )
-    words = _meaning(effect) + "".join(f", where {part.name} is {part.place()}" for part in where)
     tested = _variables(effect)
     held = tuple(variable for variable in _variables(where) if variable not in tested)
-    meaning = words + _conditions(coding, effect, where)
+    qualifiers = "".join(f", where {part.name} is {part.place()}" for part in where)
+    qualifiers += _conditions(coding, effect, where)
+    opposite = ""
     if len(weights) == 1:
-        meaning += scale_words(math.prod(part.scale for part in effect))
+        qualifiers += scale_words(math.prod(part.scale for part in effect))
+        opposite = _meaning(effect, negative=True) + qualifiers
+    meaning = _meaning(effect) + qualifiers
     for part in where:
         _warn_of_extrapolation(name, part, [*effect, *where])
     label = _label(coding, effect, where)
     groups = _groups(coding, effect, where)
-    return Contrast(name, label, weights, meaning, tested + held, held=held, groups=groups)
+    return Contrast(
+        name, label, weights, meaning, tested + held, held=held, groups=groups, negative_means=opposite
+    )
 
 
 def term_contrasts(coding: Coding, term: CodedTerm) -> list[Contrast]:
@@ -174,9 +180,9 @@ def find_term(coding: Coding, text: str) -> CodedTerm | None:
     return next((term for term in coding.terms if sorted(map(term_key, term.term.parts)) in wanted), None)
 
 
-def term_meaning(term: CodedTerm) -> str:
-    """What a positive statistic means, with every other term held fixed."""
-    return _meaning([Part(coded) for coded in term.factors])
+def term_meaning(term: CodedTerm, *, negative: bool = False) -> str:
+    """What a positive statistic means, or a negative one, with every other term held fixed."""
+    return _meaning([Part(coded) for coded in term.factors], negative=negative)
 
 
 def scale_words(scale: float) -> str:
@@ -326,9 +332,10 @@ def _prediction(coding: Coding, choices: Sequence[tuple[Part, int]], varied: set
     return row
 
 
-def _meaning(effect: Sequence[Part], *, as_f: bool = False) -> str:
+def _meaning(effect: Sequence[Part], *, as_f: bool = False, negative: bool = False) -> str:
+    sign, higher, increases = ("<", "lower", "decreases") if negative else (">", "higher", "increases")
     if not effect:
-        return "mean > 0"
+        return f"mean {sign} 0"
     first, *others = sorted(effect, key=lambda part: bool(part.coded.levels))
     factor = first.coded.factor
     if as_f or any(part.rank > 1 for part in effect):
@@ -342,17 +349,20 @@ def _meaning(effect: Sequence[Part], *, as_f: bool = False) -> str:
         return words if as_f else f"{words} (no direction)"
     if not others:
         if first.coded.levels:
-            return f"{first.side(1)} > {first.side(-1)}"
-        return f"higher where {factor.condition}" if factor.condition else f"increases with {factor.name}"
+            return f"{first.side(1)} {sign} {first.side(-1)}"
+        return f"{higher} where {factor.condition}" if factor.condition else f"{increases} with {factor.name}"
     words = f"the slope of {factor.name}"
     if first.coded.levels:
         words = f"the difference {first.side(1)} - {first.side(-1)}"
-    for other in others:
+    *inner, last = others
+    for other in inner:  # only the last comparison has the statistic's sign
         if other.coded.levels:
             words += f" is higher in {other.side(1)} than in {other.side(-1)}, and this gap"
         else:
             words += f" increases with {other.name}, and this rate"
-    return words.rpartition(", and this")[0]
+    if last.coded.levels:
+        return f"{words} is {higher} in {last.side(1)} than in {last.side(-1)}"
+    return f"{words} {increases} with {last.name}"
 
 
 def _conditions(coding: Coding, effect: Sequence[Part], where: Sequence[Part]) -> str:

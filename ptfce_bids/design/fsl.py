@@ -83,7 +83,13 @@ def read_contrasts(files: FslFiles, columns: list[str]) -> list[Contrast]:
         name = con.names.get(row) or f"C{row + 1}"
         names.append(f"{name} (C{row + 1})" if name in names else name)
     contrasts = [
-        Contrast(name, told_apart(name, names), row[None], weighted_sum(row, columns))
+        Contrast(
+            name,
+            told_apart(name, names),
+            row[None],
+            weighted_sum(row, columns),
+            negative_means=weighted_sum(-row, columns),
+        )
         for name, row in zip(names, con.values, strict=True)
     ]
     if files.fts:

@@ -10,6 +10,7 @@ from ptfce_bids.core.errors import DataError, Diagnostic, UsageError
 from ptfce_bids.core.options import AnalysisOptions, ReferenceOptions
 from ptfce_bids.core.summary import Confounds
 from ptfce_bids.core.types import Codes, Floats64
+from ptfce_bids.design.conjunctions import Conjunction
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.roles import Roles
 from ptfce_bids.design.variables import Value
@@ -132,6 +133,19 @@ class Design:
     unrequested: tuple[str, ...] = ()  # the contrasts of a term that the user did not ask for
     has_stand_ins: bool = False  # for measures that are yet to be made, so that it must not be fitted
     patients: tuple[Patient, ...] = ()  # under --reference, which leaves the design with no contrasts
+    conjunctions: tuple[Conjunction, ...] = ()  # of the contrasts
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The file label of each contrast and conjunction, by name, in the order of the request."""
+        asked: list[Contrast | Conjunction] = list(self.contrasts)
+        for conjunction in self.conjunctions:
+            asked.insert(conjunction.place, conjunction)
+        return {one.name: one.label for one in asked}
+
+    def contrast(self, name: str) -> Contrast:
+        """The contrast of that name."""
+        return next(contrast for contrast in self.contrasts if contrast.name == name)
 
     def with_patients(self) -> "Design":
         """A copy with the patients as further rows, for reading everyone's data at once."""

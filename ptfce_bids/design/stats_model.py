@@ -368,9 +368,9 @@ def _weighted_contrast(test: _WeightedTest, label: str, coding: Coding) -> Contr
         warn(
             "model-file", f"The F contrast '{test.name}' has one degree of freedom, so it is run as a t test."
         )
-    meaning = _meaning(weights, coding)
+    qualifier = ""
     if len(independent_rows(np.vstack([weights, weights @ coding.effects]))) > len(weights):
-        meaning += ", with the other columns at 0"
+        qualifier = ", with the other columns at 0"
         warn(
             "model-file",
             f"The contrast '{test.name}' is tested where the model's other columns are 0, such as at age 0. "
@@ -378,7 +378,9 @@ def _weighted_contrast(test: _WeightedTest, label: str, coding: Coding) -> Contr
         )
     tested = [term.term for term in coding.terms if weights[:, term.columns].any()]
     variables = tuple(dict.fromkeys(name for term in tested for name in term.variables))
-    return Contrast(test.name, label, weights, meaning, variables)
+    meaning = _meaning(weights, coding) + qualifier
+    opposite = _meaning(-weights, coding) + qualifier if len(weights) == 1 else ""
+    return Contrast(test.name, label, weights, meaning, variables, negative_means=opposite)
 
 
 def _columns_of(condition: str, coding: Coding) -> list[int]:
@@ -420,6 +422,8 @@ def _meaning(weights: Floats64, coding: Coding) -> str:
             return term_meaning(term) + scaled
         if is_whole_term and len(term.factors) == 1 and term.factors[0].reference is not None:
             return f"{term.factors[0].reference} > {term.factors[0].levels[0]}{scaled}"
+        if is_whole_term and is_reduced:
+            return term_meaning(term, negative=True) + scaled
     if len(weights) > 1:
         return f"any effect among {', '.join(coding.names[index] for index in used)} (no direction)"
     return weighted_sum(weights[0], coding.names)

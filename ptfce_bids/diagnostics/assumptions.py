@@ -20,7 +20,7 @@ _LEAST_SAFE_UNITS = 4  # in effect, and as the sandwich's degrees of freedom
 def check_least_p(evidence: Evidence) -> Iterator[Diagnostic]:
     """A test whose resamples cannot reach alpha."""
     options = evidence.options
-    for name, finding in evidence.findings.items():
+    for name, finding in evidence.tested_findings.items():
         least_p = finding.summary.least_p
         if not least_p or least_p <= options.alpha * (1 + 1e-9):
             continue
@@ -75,7 +75,7 @@ def check_equal_spread(evidence: Evidence) -> Iterator[Diagnostic]:
     """A permutation that the user asked for, of rows that differ in spread."""
     if not evidence.options.permutations or not _asks_for_permutation(evidence):
         return
-    for name, finding in evidence.findings.items():
+    for name, finding in evidence.tested_findings.items():
         for spread in finding.summary.spread:
             if spread.differs and evidence.tests[name].schemes.can_permute:
                 yield Diagnostic(
@@ -93,7 +93,7 @@ def check_group_size(evidence: Evidence) -> Iterator[Diagnostic]:
     """A contrast that rests on a small group, and what its test then assumes."""
     if not evidence.options.permutations or _asks_for_permutation(evidence):
         return
-    for name, finding in evidence.findings.items():
+    for name, finding in evidence.tested_findings.items():
         schemes = evidence.tests[name].schemes
         if not schemes.has_few_rows or _flips_tied_rows(schemes):
             continue

@@ -65,4 +65,9 @@ class Evidence:
     cohort: Cohort = field(default_factory=Cohort)
     preprocessing: PreprocessingOptions | None = None  # when the images are our own derivatives
     images: ImageEvidence | None = None
-    findings: Mapping[str, FindingEvidence] = field(default_factory=dict)  # by contrast
+    findings: Mapping[str, FindingEvidence] = field(default_factory=dict)  # by contrast or conjunction
+
+    @property
+    def tested_findings(self) -> dict[str, FindingEvidence]:
+        """The findings that have a test of their own, as a conjunction's has not."""
+        return {name: finding for name, finding in self.findings.items() if name in self.tests}

@@ -6,6 +6,7 @@ tests nothing. Which models are tried follows from the design, and not from the 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Robustness:
     reanalyses: tuple[Reanalysis, ...]  # the model itself first; none without clusters
     is_about_scans: bool  # the term describes the scans, so that it is not held against them
     has_scores: bool  # of scan quality
+    components: "tuple[Robustness, ...]" = ()  # of a conjunction, in its clusters
 
     @property
     def associations(self) -> tuple[ScanAssociation, ...]:
@@ -78,40 +80,61 @@ def measure_robustness(
     design : Design
     tests : mapping of str to ContrastTest
     means : mapping of str to array of shape (rows, clusters)
-        Each row's mean in each cluster, for the contrasts that have any.
+        Each row's mean in each cluster, for each contrast or conjunction that is to be examined.
     cohort : Cohort
     protocols : mapping
         Each row's value, by its label, of each aspect in which the scans differ.
     unlikeness : Unlikeness or None
     """
     scores = quality_scores(design, cohort)
-    found = {}
-    for contrast in design.contrasts:
-        test = tests[contrast.name]
-        tested = [design.source_columns.get(name, name) for name in _tested_variables(contrast)]
+
+    def examine(name: str, clusters: Floats64) -> Robustness:
+        contrast = design.contrast(name)
+        test = tests[name]
+        tested = [design.source_columns.get(variable, variable) for variable in _tested_variables(contrast)]
         is_about_scans = any(map(design.roles.describes_scans, tested))
         confounders = [] if is_about_scans else find_confounders(design, test, scores, protocols)
         model = test.refit()
         reanalyses = []
-        if contrast.name in means and (first := model.fit(means[contrast.name])):
-            alternatives = [
+        if clusters.size and (first := model.fit(clusters)):
+            alternatives = chain(
                 [(Reanalysis("as modelled", ""), model)],
                 _adjusted(model, confounders),
                 () if is_about_scans and scores is not None else _without_worst(model, scores, unlikeness),
                 _without_each_level(design, contrast, model),
                 _with_curves(design, model),
                 _by_head_size(design, contrast, test, cohort),
-            ]
-            for reanalysis, other in (pair for some in alternatives for pair in some):
-                estimate = other.fit(means[contrast.name], first)
+            )
+            for reanalysis, other in alternatives:
+                estimate = other.fit(clusters, first)
                 kind = reanalysis.kind or reanalysis.name
-                reanalyses.append(
-                    replace(reanalysis, kind=kind, n_images=int(other.rows.sum()), estimate=estimate)
-                )
-        found[contrast.name] = Robustness(
-            tuple(confounders), tuple(reanalyses), is_about_scans, scores is not None
-        )
+                n_images = int(other.rows.sum())
+                reanalyses.append(replace(reanalysis, kind=kind, n_images=n_images, estimate=estimate))
+        return Robustness(tuple(confounders), tuple(reanalyses), is_about_scans, scores is not None)
+
+    components = {conjunction.name: conjunction.components for conjunction in design.conjunctions}
+    found = {}
+    for name, clusters in means.items():
+        each = [examine(one, clusters) for one in components.get(name, [name])]
+        found[name] = _least_robust(each) if name in components else each[0]
     return found
+
+
+def _least_robust(components: list[Robustness]) -> Robustness:
+    """A conjunction's robustness: in each reanalysis, the least share of its components' effects."""
+    by_name: dict[str, list[Reanalysis]] = {}
+    for component in components:
+        for reanalysis in component.reanalyses:
+            by_name.setdefault(reanalysis.name, []).append(reanalysis)
+    reanalyses = []
+    for alike in by_name.values():
+        estimates = [one.estimate for one in alike if one.estimate]
+        least = None
+        if len(estimates) == len(alike):
+            least = replace(estimates[0], shares=np.min([one.shares for one in estimates], axis=0))
+        reanalyses.append(replace(alike[0], estimate=least))
+    is_about_scans = all(one.is_about_scans for one in components)
+    return Robustness((), tuple(reanalyses), is_about_scans, components[0].has_scores, tuple(components))
 
 
 def omitted_head_sizes(design: Design, cohort: Cohort) -> Floats64 | None:

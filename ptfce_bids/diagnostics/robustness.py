@@ -4,6 +4,7 @@ benchmarks/scan_quality.py measures how often the warnings come, and how often t
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,11 +27,16 @@ def check_robustness(evidence: Evidence) -> Iterator[Diagnostic]:
     with_clusters = {name: one for name, one in evidence.findings.items() if one.robustness.reanalyses}
     warned_of_head_size = {one.contrast for one in check_head_size(evidence)} if with_clusters else set()
     for name, finding in with_clusters.items():
-        verdict = _Verdict(name, finding)
-        if doubt := verdict.confounded() or verdict.not_held(skip_head_size=name in warned_of_head_size):
+        skip_head_size = not warned_of_head_size.isdisjoint([name, *finding.summary.components])
+        doubts = []
+        for robustness in finding.robustness.components or [finding.robustness]:
+            if robustness.reanalyses:
+                verdict = _Verdict(name, replace(finding, robustness=robustness))
+                doubts.append(verdict.confounded() or verdict.not_held(skip_head_size=skip_head_size))
+        if doubt := max(filter(None, doubts), key=lambda one: one.serious, default=None):
             yield doubt
             continue
-        sentences = [verdict.how_it_held()]
+        sentences = [_Verdict(name, finding).how_it_held()]
         if finding.robustness.is_about_scans:
             sentences.append("It is an effect of the scans themselves, so it was not checked against them.")
         elif sentences[0] and evidence.preprocessing and not finding.robustness.has_scores:

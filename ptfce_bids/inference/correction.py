@@ -151,7 +151,7 @@ def _analytic(
 
     level = -math.log10(alpha)
     uncorrected, corrected = uncorrected_of(z), familywise_of(z)
-    fdr = _benjamini_hochberg(uncorrected)
+    fdr = benjamini_hochberg(uncorrected)
     significant = corrected >= level
     sign = enhancement.signs[0]
     return Corrected(
@@ -182,7 +182,8 @@ def _least_significant_z(is_significant: Callable[[float], bool]) -> float:
     return high
 
 
-def _benjamini_hochberg(neg_logs: Floats64) -> Floats64:
+def benjamini_hochberg(neg_logs: Floats64) -> Floats64:
+    """Adjust a vector of -log10 p for the false discovery rate."""
     order = np.argsort(neg_logs)  # from the greatest p, whose rank is the number of voxels
     ranks = np.arange(order.size, 0, -1)
     adjusted = np.empty_like(neg_logs)

@@ -246,7 +246,9 @@ def _files_by_output(analysis: Analysis, results: AnalysisFolder) -> dict[str, l
             "stat_files": finding.statistic.kind,
             "z_files": "z",
             "enhanced_files": enhanced_map_name(METHODS[analysis.summary.settings.method]),
-            "neg_log10_p_files": "neglog10p_desc-fwePerm" if finding.null else "neglog10p_desc-fweAnalytic",
+            "neg_log10_p_files": "neglog10p_desc-fwePerm"
+            if finding.is_resampled
+            else "neglog10p_desc-fweAnalytic",
             "significant_files": "z_desc-significant",
         }
         endings = {output: image_names(map_stem(name)) for output, name in maps.items()}

@@ -48,15 +48,24 @@ def cluster_table(analysis: Analysis, name: str) -> OutputTable:
     for index, key in enumerate(form.place_columns):
         columns[key] = [form.place_cells(place)[index] for place in places]
     if analysis.study:
+        sized = [effects.in_cluster(at) for at in range(len(clusters))] if effects else []
         columns |= {
-            "effect": effects.estimates.tolist() if effects and effects.estimates is not None else unknown,
-            "standardised_effect": effects.standardised.tolist() if effects else unknown,
-            "standardised_as": [effects and effects.measure] * len(clusters),
+            "effect": [
+                None if one.estimates is None else float(one.estimates[at]) for at, one in enumerate(sized)
+            ],
+            "standardised_effect": [float(one.standardised[at]) for at, one in enumerate(sized)],
+            "standardised_as": [one.measure for one in sized],
             "influential": [unit and unit.name for unit in effects.influential_units] if effects else unknown,
         }
         if coverage := analysis.coverage:
             counts = coverage.counts[coverage.analysed]
             columns["least_n_images"] = [int(counts[cluster.points].min()) for cluster in clusters]
+        if finding.summary.components:
+            columns["weakest_contrast"] = effects.weakest if effects else []
+        for component in finding.summary.components:
+            label = analysis.findings[component].statistic.label
+            estimates = effects.components[component].estimates if effects else None
+            columns[f"effect_{label}"] = unknown if estimates is None else estimates.tolist()
     return rounded_table(columns, zip(*columns.values(), strict=True))
 
 
@@ -83,9 +92,9 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
     if not analysis.study:
         return rounded_table(header, map(astuple, shares))
     tests, untested = _regional_cells(analysis, name), (None,) * len(_TEST_COLUMNS)
-    has_gaps = analysis.findings[name].statistic.point_dof is not None
+    statistic = analysis.findings[name].statistic
     if (
-        has_gaps
+        (statistic.point_dof is not None or statistic.effect is None)
         and (regions := analysis.regions[name].smoothed)
         and (effect := regions.columns.fit.effect) is not None
     ):
@@ -109,7 +118,7 @@ def _regional_cells(analysis: Analysis, name: str) -> dict[int, tuple[object, ..
     columns = (
         *(neither if test.interval is None else test.interval),
         *(test.fit.stat, test.p, test.p_corrected, [percents.get(label) for label in labels]),
-        *(test.fit.standardised, regions.test.effect_measure),
+        *(test.fit.standardised, regions.effect_measures),
         *(neither if test.bounds is None else test.bounds),
         test.detectable,
     )
@@ -126,11 +135,12 @@ def value_table(analysis: Analysis, name: str) -> OutputTable:
 
 
 def robustness_table(analysis: Analysis, name: str) -> OutputTable:
-    """A row for each cluster under each analysis. An F contrast has a share, but no single effect."""
-    is_t, rows = analysis.findings[name].statistic.kind == "t", []
+    """A row for each cluster under each analysis. An F contrast or a conjunction has only a share."""
+    has_effect = analysis.findings[name].statistic.effect is not None
+    rows = []
     for at in range(len(analysis.findings[name].clusters)):
         for one in analysis.robustness[name].reanalyses:
-            effect = float(one.estimate.effects[0, at]) if one.estimate and is_t else None
+            effect = float(one.estimate.effects[0, at]) if one.estimate and has_effect else None
             rows.append(
                 (at + 1, one.name, one.n_images, effect, one.estimate and float(one.estimate.shares[at]))
             )

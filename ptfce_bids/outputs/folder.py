@@ -148,7 +148,7 @@ class AnalysisFolder:
     def _contrast_files(self, stat: str, options: AnalysisOptions) -> Iterator[str]:
         has_model = self.command != "enhance"
         plan = ContrastPlan(
-            stat,
+            "t" if stat == "conjunction" else stat,
             METHODS[options.method],
             has_model and stat == "t",
             has_model and options.permutations > 0,
@@ -207,6 +207,7 @@ def claim_for_model(
 ) -> AnalysisFolder:
     """Claim ``results`` for this model. ``others`` are any more files that the run reads."""
     kinds = {contrast.label: "t" if len(contrast.weights) == 1 else "F" for contrast in design.contrasts}
+    kinds |= {conjunction.label: "conjunction" for conjunction in design.conjunctions}
     read = [file for table in tables if table for file in (table, table.with_suffix(".json"))]
     own = (DESIGN, UNLIKENESS, *[JOINS] * (results.command == "glm"))
     return replace(results, planned=own).claim(options, kinds, [*read, *others])

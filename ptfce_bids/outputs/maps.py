@@ -62,6 +62,8 @@ def _by_theory(finding: Finding, settings: Settings) -> str:
 
 def _by_resampling(finding: Finding, settings: Settings) -> str:
     scope = " over all contrasts" if settings.correct_contrasts else ""
+    if finding.summary.components:
+        return f"family-wise{scope}, by resampling each contrast and taking the largest p"
     return f"family-wise{scope}, by {null_size(finding.summary)}"
 
 
@@ -136,7 +138,7 @@ MAPS = (
         exists=lambda plan: plan.is_tested,
         values=lambda finding: np.where(finding.corrected.significant, finding.statistic.z, 0),
         scale=lambda _, settings: f"raw Z where the corrected p is at most {settings.alpha:g}, else 0",
-        correction=lambda finding, settings: (_by_resampling if finding.null else _by_theory)(
+        correction=lambda finding, settings: (_by_resampling if finding.is_resampled else _by_theory)(
             finding, settings
         ),
     ),
@@ -161,7 +163,7 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
         statistic.kind,
         METHODS[settings.method],
         statistic.effect is not None,
-        finding.null is not None,
+        finding.is_resampled,
         statistic.point_dof is not None,
     )
     for name, entry in planned_maps(plan).items():
@@ -176,6 +178,12 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
             "PositiveMeans": statistic.positive_means,
             "DegreesOfFreedom": statistic.dof if statistic.point_dof is None else "see the map stat-dof",
         }
+        if summary.components:
+            sidecar["ConjunctionOf"] = summary.components
+            if not name.startswith(("neglog10p", "dof")):
+                sidecar["Scale"] = (
+                    f"{sidecar['Scale']}; of the weakest contrast, and 0 where their signs differ"
+                )
         if name == "standardError":
             varying = "see the map stat-dof_desc-standardError"
             sidecar["DegreesOfFreedom"] = (statistic.error_dof,) if statistic.point_dof is None else varying

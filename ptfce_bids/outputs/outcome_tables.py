@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ptfce_bids._version import __version__
+from ptfce_bids.analysis.joint_outcomes import JointOutcomeTest
 from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.analysis.table import TableAnalysis, TableStudy
 from ptfce_bids.design.model import write_design
@@ -40,7 +41,7 @@ def outcome_table(test: OutcomeTest | None) -> OutputTable:
         "p_corrected": result.p_corrected,
         "standardised_effect": fit.standardised,
         "standardised_error": test.standardised_errors,
-        "standardised_as": test.test.effect_measure,
+        "standardised_as": test.effect_measures,
         "effect_percent": test.percent(fit.effect),
         "dof": fit.dof,
         "simultaneous_low": simultaneous_low,
@@ -51,6 +52,9 @@ def outcome_table(test: OutcomeTest | None) -> OutputTable:
     for group, means in zip(test.groups, test.means, strict=True):
         columns[f"n_{group.name}"] = np.isfinite(test.outcomes.values[group.rows]).sum(axis=0)
         columns[f"adjusted_mean_{group.name}"] = means
+    if isinstance(test, JointOutcomeTest):
+        columns["weakest_contrast"] = [test.components[index].contrast.name for index in test.weakest]
+        columns["same_direction"] = test.agrees
     cells = (np.broadcast_to(np.asarray(column), result.p.shape).tolist() for column in columns.values())
     return rounded_table(["outcome", *columns], zip(test.outcomes.names, *cells, strict=True), _DIGITS)
 
@@ -77,7 +81,7 @@ def claim_for_table(study: TableStudy, folder: Path, name: str, *, overwrite: bo
     )
     results = AnalysisFolder(folder, "glm", name, parameters, overwrite=overwrite)
     planned = [results.summary, results.report, folder / DESIGN]
-    planned += [results.path(contrast.label, OUTCOMES) for contrast in study.plan.design.contrasts]
+    planned += [results.path(label, OUTCOMES) for label in study.plan.design.labels.values()]
     read = [path for file in files if file for path in (file, file.with_suffix(".json"))]
     results = replace(
         results, planned=tuple(path.name for path in planned), inputs=(*read, *options.files.values())

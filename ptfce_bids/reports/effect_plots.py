@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.analysis.effects import Effects
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.names import natural_key
@@ -117,30 +118,41 @@ def require_cluster(summary: Summary, name: str, cluster: int) -> None:
 def effect_plot(analysis: Analysis, name: str, cluster: int) -> EffectPlot:
     """The plot of one of a contrast's clusters, which are numbered from 1."""
     assert analysis.study is not None
-    design = analysis.study.design
+    plan = analysis.study.plan
     effects = analysis.effects[name]
     index = cluster - 1
-    contrast = next(contrast for contrast in design.contrasts if contrast.name == name)
     feature = feature_title(analysis.summary.settings, "image value")
-    points = scatter(design, contrast, analysis.study.plan.tests[name], effects.means[:, index])
+    scatters = {}
+    sizes = []
+    for one, own in (effects.components or {name: effects}).items():
+        contrast = plan.design.contrast(one)
+        scatters[one] = scatter(plan.design, contrast, plan.tests[one], effects.means[:, index])
+        size = _size(contrast, own, index, scatters[one], feature)
+        sizes.append(f"For {one}: {size[0].lower()}{size[1:]}" if effects.components else size)
+    points = scatters[effects.weakest[index] if effects.components else name]
+    label = f"{feature[0].upper()}{feature[1:]}, adjusted"
+    region = analysis.peaks(name)[index][0].place.region
+    return EffectPlot(cluster, region, ". ".join(sizes), label, points, effects.influential_units[index])
+
+
+def _size(contrast: Contrast, effects: Effects, index: int, points: Scatter, feature: str) -> str:
+    """A contrast's effect in one cluster, in words."""
     if effects.estimates is None:
-        raw = f"The fit spans {number(np.ptp(np.concatenate([y for _, _, y in points.fits])))} in {feature}"
+        fitted = np.concatenate([y for _, _, y in points.fits])
+        raw = f"The fit spans {number(np.ptp(fitted))} in {feature}"
+    elif np.isnan(effects.estimates[index]):
+        return "Too few images have most of the cluster to measure its effect"
     else:
         raw = f"{number(effects.estimates[index])} in {feature}"
         if not effects.is_slope:
             raw = f"Effect {raw}"
         elif contrast.held:
-            raw = f"Slope {raw} for {name}"
+            raw = f"Slope {raw} for {contrast.name}"
         elif points.series_names:
             raw = f"The slopes differ by {raw} per unit of {points.x_label}"
         else:
-            raw = f"Slope {raw} per unit of {name}"
-    size = f"{raw}; {effects.measure} = " + f"{effects.standardised[index]:.2f}".replace("-", "−")
-    if effects.estimates is not None and np.isnan(effects.estimates[index]):
-        size = "Too few images have most of the cluster to measure its effect"
-    label = f"{feature[0].upper()}{feature[1:]}, adjusted"
-    region = analysis.peaks(name)[index][0].place.region
-    return EffectPlot(cluster, region, size, label, points, effects.influential_units[index])
+            raw = f"Slope {raw} per unit of {contrast.name}"
+    return f"{raw}; {effects.measure} = " + f"{effects.standardised[index]:.2f}".replace("-", "−")
 
 
 def scatter(design: Design, contrast: Contrast, test: ContrastTest, values: Floats64) -> Scatter:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptfce_bids.analysis.joint_outcomes import JointOutcomeTest
 from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.design.model import Design
@@ -37,16 +38,19 @@ def forest_plot(test: OutcomeTest | None, design: Design) -> ForestPlot | None:
     if test is None or (result := test.columns).fit.effect is None or result.interval is None:
         return None
     sizes = np.vstack([result.fit.effect, result.interval])
-    if (shares := test.percent(sizes)) is not None:
+    is_joint = isinstance(test, JointOutcomeTest)  # its components need not share a baseline, or units
+    shares = None if is_joint else test.percent(sizes)
+    is_standardised = shares is None and (is_joint or not test.outcomes.labels)
+    if shares is not None:
         sizes = shares
         has_baseline = any(group.baseline_share for group in test.groups) and test.outcomes.scale == "amount"
         baseline = listed([group.name for group in test.groups if group.baseline_share])
         scale = f"in percent of the adjusted mean of {baseline}" if has_baseline else "in percent"
-    elif test.outcomes.labels:
+    elif not is_standardised:
         scale = "in the images' units"
     else:  # a table's columns may each have their own units
         sizes = sizes * result.fit.standardised / np.where(sizes[0], sizes[0], np.nan)
-        scale = f"as {test.test.effect_measure}"
+        scale = f"as {' or '.join(sorted(set(test.effect_measures)))}" + " of the weakest contrast" * is_joint
     rows = []
     for at in test.strongest_first[:_MOST_ROWS]:
         effect, low, high = np.nan_to_num(sizes[:, at]).tolist()
@@ -54,7 +58,7 @@ def forest_plot(test: OutcomeTest | None, design: Design) -> ForestPlot | None:
         name = region_in_words(test.outcomes.names[at])
         rows.append(ForestRow(name, effect, low, high, p, bool(result.significant[at])))
     axis = Axis.spanning([0, *(end for row in rows for end in (row.low, row.high))])
-    is_per_unit = not test.test.difference_scale and (shares is not None or bool(test.outcomes.labels))
+    is_per_unit = not test.test.difference_scale and not is_standardised
     is_volume = test.outcomes.measure == "volume" and not design.is_within_subjects(test.contrast)
     return ForestPlot(
         rows,

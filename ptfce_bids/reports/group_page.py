@@ -177,7 +177,7 @@ class _ContrastSection:
 def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> _ContrastSection:
     contrast = summary.contrasts[name]
     is_warned_of = any(
-        record["severity"] == "serious" and record["contrast"] in (None, name)
+        record["severity"] == "serious" and record["contrast"] in (None, name, *contrast.components)
         for record in summary.diagnostics
     )
     null = None if context.null_maxima is None else charts.null_chart(context.null_maxima, contrast)

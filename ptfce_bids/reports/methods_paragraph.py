@@ -58,7 +58,9 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
     """
     writer = _Writer(summary, oriented)
     if summary.settings.is_table:
-        return _paragraph([writer.software(), *writer.table_model(), *writer.checks()], writer.cited)
+        return _paragraph(
+            [writer.software(), *writer.table_model(), *writer.conjunctions(), *writer.checks()], writer.cited
+        )
     sentences = [
         writer.software(),
         *(writer.preprocessing(n_stripped) if summary.command == "group" else []),
@@ -67,6 +69,7 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
         *writer.smoothness(),
         writer.enhancement(),
         *writer.inference(),
+        *writer.conjunctions(),
         *writer.regions(),
         *writer.regional_tests(),
         *writer.checks(),
@@ -85,6 +88,7 @@ class _Writer:
         self.oriented = oriented
         self.summary = summary
         self.settings = summary.settings
+        self.contrasts = {name: one for name, one in summary.contrasts.items() if not one.components}
         self.domain = domain_style(summary.settings)
         self.cited: set[Reference] = set()
 
@@ -145,7 +149,7 @@ class _Writer:
         return [
             f"The input was a map of {statistic(contrast)} over {extent(self.summary)}"
             f"{'' if contrast.stat == 'z' else ', which was converted to Z'}."
-            for contrast in self.summary.contrasts.values()
+            for contrast in self.contrasts.values()
         ]
 
     def model(self) -> list[str]:
@@ -153,7 +157,7 @@ class _Writer:
         voxels = extent(summary)
         subjects = modelled_rows(summary)
         left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
-        tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
+        tests = [f"{name} by {statistic(contrast)}" for name, contrast in self.contrasts.items()]
         return [
             f"The images were smoothed{self.domain.smoothing} with a Gaussian kernel of {fwhm:g} mm FWHM."
             if fwhm
@@ -170,7 +174,7 @@ class _Writer:
     def table_model(self) -> list[str]:
         summary = self.summary
         left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
-        tests = [f"{name} by {statistic(contrast)}" for name, contrast in summary.contrasts.items()]
+        tests = [f"{name} by {statistic(contrast)}" for name, contrast in self.contrasts.items()]
         how = self._permutations() if self.settings.permutations else self._analytic()
         return [
             f"A general linear model ({terms(summary.formula)}) was fitted to each of {extent(summary)} in "
@@ -183,13 +187,13 @@ class _Writer:
         ]
 
     def _robust_errors(self) -> str:
-        contrasts = self.summary.contrasts
+        contrasts = self.contrasts
         robust = [name for name, one in contrasts.items() if one.regional and one.regional.is_robust]
         which = f" for {listed(robust)}" if len(robust) < len(contrasts) else ""
         return f", with CR2 standard errors{which} {self.cite(references.CR2)}" if robust else ""
 
     def _error_rate(self) -> str:
-        contrasts = self.summary.contrasts
+        contrasts = self.contrasts
         sides = sorted({sidedness(contrast) for contrast in contrasts.values() if contrast.stat != "F"})
         scope = " over all contrasts together" if self.settings.correct_contrasts else " for each contrast"
         return (
@@ -209,7 +213,7 @@ class _Writer:
         return size and f"The search volume was {size}."
 
     def regional_tests(self) -> list[str]:
-        tests = {name: one.regional for name, one in self.summary.contrasts.items() if one.regional}
+        tests = {name: one.regional for name, one in self.contrasts.items() if one.regional}
         if not tests:
             return []
         first = next(iter(tests.values()))
@@ -266,7 +270,7 @@ class _Writer:
             "across units": "the estimate was pooled across units",
         }
         estimated = {
-            wording: [name for name, contrast in summary.contrasts.items() if contrast.estimate == estimate]
+            wording: [name for name, contrast in self.contrasts.items() if contrast.estimate == estimate]
             for estimate, wording in wordings.items()
         }
         return [
@@ -311,7 +315,7 @@ class _Writer:
 
     def regions(self) -> list[str]:
         atlas = self.settings.atlas
-        if not any(contrast.n_clusters for contrast in self.summary.contrasts.values()):
+        if not any(contrast.n_clusters for contrast in self.contrasts.values()):
             return []
         peaks = f"Local peaks{' at least 8 mm apart' if self.oriented else ''} were listed."
         if atlas not in _ATLAS_SOURCES:
@@ -322,7 +326,7 @@ class _Writer:
         return [peaks, f"Regions were named with the {title} {self.cite(_ATLAS_SOURCES[atlas])}{fitted}."]
 
     def checks(self) -> list[str]:
-        contrasts, sentences = self.summary.contrasts.values(), []
+        contrasts, sentences = self.contrasts.values(), []
         checked = dict.fromkeys(one.variable for contrast in contrasts for one in contrast.scan_associations)
         if names := [name for name in checked if not name.startswith("scan_")]:
             scored = " (noise, blur and ringing from movement, scored in each scan)"
@@ -336,7 +340,7 @@ class _Writer:
         return sentences
 
     def inference(self) -> list[str]:
-        contrasts = self.summary.contrasts
+        contrasts = self.contrasts
         kinds = {contrast.inference for contrast in contrasts.values()}
         if kinds <= {"none"}:
             return ["No significance test was made."]
@@ -354,6 +358,14 @@ class _Writer:
             )
         return sentences
 
+    def conjunctions(self) -> list[str]:
+        return [
+            f"The conjunction of {listed(list(components))} was tested by the largest of their corrected "
+            f"p-values, where their effects had the same sign {self.cite(references.CONJUNCTION)}."
+            for components in dict.fromkeys(one.components for one in self.summary.contrasts.values())
+            if components
+        ]
+
     def _feature(self) -> list[str]:
         if not self.settings.feature:
             return []
@@ -362,7 +374,7 @@ class _Writer:
 
     def _permutations(self) -> str:
         groups: dict[str, list[str]] = {}
-        for name, contrast in self.summary.contrasts.items():
+        for name, contrast in self.contrasts.items():
             groups.setdefault(self._scheme(contrast), []).append(name)
         schemes = [
             f"{scheme} for {listed(names)}" if len(groups) > 1 else scheme for scheme, names in groups.items()
@@ -396,7 +408,7 @@ class _Writer:
     def _analytic_check(self) -> list[str]:
         rates = [
             f"{percent(contrast.analytic_false_positive_rate)} ({name})"
-            for name, contrast in self.summary.contrasts.items()
+            for name, contrast in self.contrasts.items()
             if contrast.analytic_false_positive_rate is not None
         ]
         if not rates:

@@ -83,6 +83,11 @@ FDR = Reference(
     "to multiple testing. Journal of the Royal Statistical Society B 57:289–300. "
     "doi:10.1111/j.2517-6161.1995.tb02031.x",
 )
+CONJUNCTION = Reference(
+    "Nichols et al., 2005",
+    "Nichols T, Brett M, Andersson J, Wager T, Poline JB (2005). Valid conjunction inference with the "
+    "minimum statistic. NeuroImage 25:653–660. doi:10.1016/j.neuroimage.2004.12.005",
+)
 WILD_BOOTSTRAP = Reference(
     "Davidson and Flachaire, 2008",
     "Davidson R, Flachaire E (2008). The wild bootstrap, tamed at last. Journal of Econometrics 146:162–169.",

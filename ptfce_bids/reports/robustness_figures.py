@@ -27,13 +27,12 @@ class RobustnessFigures:
 
 def robustness_figures(analysis: Analysis, name: str) -> RobustnessFigures:
     assert analysis.study is not None
-    design, found = analysis.study.design, analysis.robustness[name]
-    contrast = next(contrast for contrast in design.contrasts if contrast.name == name)
-    test = analysis.study.plan.tests[name]
-    suspects = [
-        EffectPlot(0, None, "", f"{label}, adjusted", scatter(design, contrast, test, values), None)
-        for label, values in list(found.suspects.items())[:_MOST_SUSPECTS]
-    ]
+    plan = analysis.study.plan
+    found = analysis.robustness[name]
+    suspects = []
+    for label, values in list(found.suspects.items())[:_MOST_SUSPECTS]:
+        points = scatter(plan.design, plan.design.contrast(name), plan.tests[name], values)
+        suspects.append(EffectPlot(0, None, "", f"{label}, adjusted", points, None))
     rows: dict[str, list[tuple[int, float]]] = {}
     for one in found.reanalyses[1:]:
         rows.setdefault(one.name if len(found.reanalyses) <= _MOST_ROWS else one.kind, []).extend(

@@ -47,7 +47,7 @@ def table_page(analysis: TableAnalysis) -> str:
 
 def _listing(test: OutcomeTest) -> _Listing:
     fit = test.columns.fit
-    measure = test.test.effect_measure
+    measure = " or ".join(sorted(set(test.effect_measures)))
     columns: dict[str, Floats64 | None] = {
         "n": test.counts.astype(float),
         **{

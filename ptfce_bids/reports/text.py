@@ -128,6 +128,12 @@ def null_size(contrast: ContrastSummary) -> str:
 
 def basis(contrast: ContrastSummary) -> list[str]:
     """Sentences on the estimate, on what it rests on, and on how the subjects differ in spread."""
+    if contrast.components:
+        return [
+            f"This is the conjunction of {listed(list(contrast.components))}. It holds where each of them is "
+            "significant, in the same direction. Its p is the largest of theirs, and its statistic is "
+            "that of the weakest."
+        ]
     sentences = [_ESTIMATES[contrast.estimate]] if contrast.estimate in _ESTIMATES else []
     if contrast.effective_subjects and contrast.variation_left is not None:
         sentences.append(
@@ -176,11 +182,8 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
     if not contrast.n_significant:
         return f"No {point(settings)} survives correction ({test})."
     if settings.is_table and contrast.regional:
-        signs = (
-            [] if contrast.stat == "F" else [f"{words} in {count}" for words, count in directions(contrast)]
-        )
         sentence = _significant_outcomes(contrast.regional, test)
-        return f"{sentence} Direction: {'; '.join(signs)}." if signs else sentence
+        return sentence if contrast.stat == "F" else f"{sentence} Direction: {in_directions(contrast)}."
     found = (
         f"{counted(contrast.n_significant, point(settings))} in {counted(contrast.n_clusters, 'cluster')} "
         f"{'is' if contrast.n_significant == 1 else 'are'} significant ({test})"
@@ -189,21 +192,24 @@ def outcome(contrast: ContrastSummary, settings: Settings) -> str:
         return f"{found}." + (
             f" The test is for {contrast.positive_means}." if contrast.positive_means else ""
         )
-    meaning = f" Positive means “{contrast.positive_means}”." if contrast.positive_means else ""
-    return f"{found}: {contrast.n_positive:,} positive and {contrast.n_negative:,} negative.{meaning}"
+    return f"{found}: {in_directions(contrast)}."
+
+
+def in_directions(contrast: ContrastSummary) -> str:
+    """The direction of a finding, such as "decreases with age"; with their counts, if it has both."""
+    signs = directions(contrast)
+    if len(signs) == 1:
+        return signs[0][0]
+    return ", and ".join(f"{words} (in {count:,})" for words, count in signs)
 
 
 def directions(contrast: ContrastSummary) -> list[tuple[str, int]]:
     """What each sign of a t or Z means, with its number of significant points if it has any."""
     positive = contrast.positive_means
+    negative = contrast.negative_means or f"the opposite of “{positive}”"  # as release 0.3.0 stored it
     if not (positive and contrast.label):  # a single statistic map has no label
-        positive, negative = "positive", "negative"
-    elif positive.startswith("increases with "):
-        negative = positive.replace("increases", "decreases", 1)
-    elif re.fullmatch(r"\S+ > \S+", positive):
-        negative = positive.replace(" > ", " < ")
-    else:  # it may be the user's own words, or hold a condition
-        negative = f"the opposite of “{positive}”"
+        positive = "positive"
+        negative = "negative"
     signs = [(positive, contrast.n_positive), (negative, contrast.n_negative)]
     return sorted((sign for sign in signs if sign[1]), key=lambda sign: -sign[1])
 
@@ -323,6 +329,9 @@ def criterion(contrast: ContrastSummary, settings: Settings) -> str:
     else:
         how = f"analytic {FWE_NAMES[settings.fwe]} threshold"
     scope = " over all contrasts" if settings.correct_contrasts else ""
+    if contrast.components:
+        scope += " in each contrast" if not scope else ", in each of these"
+        how = "by resampling" if contrast.inference == "permutation" else how
     return f"family-wise p ≤ {settings.alpha:g}{scope}, {sidedness(contrast)}, {how}"
 
 
@@ -336,6 +345,8 @@ def statistic(contrast: ContrastSummary) -> str:
     """The test statistic, such as "t(118)", "F(2, 116)" or "Z"."""
     if contrast.stat == "z":
         return "Z"
+    if contrast.components:
+        return "minimum t"
     return f"{contrast.stat}({', '.join(f'{dof:g}' for dof in contrast.dof)})"
 
 

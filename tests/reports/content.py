@@ -38,7 +38,7 @@ FOUND = ContrastSummary(
     n_significant_analytic=2100, n_significant_fdr=5200, analytic_threshold_z=5.19, n_permutations=1000,
     permutation_scheme="Freedman-Lane", permutation_threshold=6.67, permutation_threshold_z=6.67,
     analytic_false_positive_rate=0.19, analytic_false_positive_interval=(0.167, 0.215),
-    analytic_is_inflated=True,
+    analytic_is_inflated=True, negative_means="decreases with age",
 )  # fmt: skip
 NOTHING = replace(FOUND, n_significant=0, n_positive=0, n_negative=0, n_clusters=0)
 ANALYTIC = ContrastSummary(

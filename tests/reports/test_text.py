@@ -9,7 +9,10 @@ from tests.reports.content import ANALYTIC, FOUND, NOTHING, SETTINGS, UNTESTED
 def test_a_finding_gives_the_counts_the_test_and_the_direction():
     assert finding("age", FOUND, SETTINGS) == (
         "age: 1,500 voxels in 2 clusters are significant (family-wise p ≤ 0.05, two-sided, 1,000 "
-        "permutations): 1,000 positive and 500 negative. Positive means “increases with age”."
+        "permutations): increases with age (in 1,000), and decreases with age (in 500)."
+    )
+    assert finding("age", replace(FOUND, n_positive=0, n_negative=1500), SETTINGS).endswith(
+        "permutations): decreases with age."
     )
 
 
@@ -55,19 +58,9 @@ def test_the_analytic_check_follows_the_measured_error_rate(contrast, said):
     assert said in analytic_check(contrast, SETTINGS)
 
 
-@pytest.mark.parametrize(
-    ("positive", "negative"),
-    [
-        ("increases with age", "decreases with age"),
-        ("M > F", "M < F"),
-        ("higher where age > 60", "the opposite of “higher where age > 60”"),
-        ("> 65 > young", "the opposite of “> 65 > young”"),
-    ],
-)
-def test_a_negative_effect_is_put_in_words_only_where_that_is_safe(positive, negative):
-    contrast = replace(FOUND, positive_means=positive, n_positive=8, n_negative=33)
-    assert directions(contrast) == [(negative, 33), (positive, 8)]
-    assert directions(replace(contrast, n_negative=0)) == [(positive, 8)]
+def test_the_summary_of_an_earlier_release_has_words_for_one_direction_only():
+    contrast = replace(FOUND, positive_means="> 65 > young", negative_means="", n_positive=8, n_negative=33)
+    assert directions(contrast) == [("the opposite of “> 65 > young”", 33), ("> 65 > young", 8)]
 
 
 def test_what_the_warnings_of_several_contrasts_share_is_said_once():
