@@ -20,6 +20,7 @@ from ptfce_bids.core.options import DEFAULT_COVERAGE, AnalysisOptions
 from ptfce_bids.inference.domains.clusters import cluster_numbers
 from ptfce_bids.io.intents import Intent, intent_of
 from ptfce_bids.outputs import cluster_tables, outcome_tables
+from ptfce_bids.outputs.sample_table import sample_table
 from ptfce_bids.reports import text
 
 if TYPE_CHECKING:
@@ -277,6 +278,14 @@ class FitResult:
         return DataFrame(design.matrix.copy(), Index(design.subjects, name="participant_id"), design.columns)
 
     @property
+    def sample(self) -> "DataFrame":
+        """The table of ``sample.tsv``: the people who were analysed, by the tested factor's levels."""
+        from pandas import DataFrame
+
+        header, rows = sample_table(self._study.plan.design)
+        return DataFrame(rows, columns=header)
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
         return asdict(self._analysis.summary)
@@ -356,7 +365,7 @@ class FitResult:
     def __repr__(self) -> str:
         summary = self._analysis.summary
         lines = [text.model_line(summary), *map(repr, self.contrasts.values())]
-        lines += filter(None, [*summary.notes, text.roles_line(summary)])
+        lines += filter(None, [text.groups_line(summary), *summary.notes, text.roles_line(summary)])
         if summary.excluded:
             lines.append(f"Left out: {listing(summary.excluded)}.")
         if summary.warnings:

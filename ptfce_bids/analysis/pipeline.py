@@ -31,6 +31,7 @@ from ptfce_bids.diagnostics.reanalyses import measure_robustness
 from ptfce_bids.diagnostics.unlikeness import measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
+from ptfce_bids.sampling.analysis_mask import LEAST_MEAN_TISSUE
 from ptfce_bids.sampling.preparation import Preparation
 
 
@@ -168,7 +169,16 @@ def _summarise(analysis: Analysis, study: Study, stack: Stack) -> Summary:
 
 
 def _settings(study: Study, options: AnalysisOptions) -> Settings:
-    settings = replace(describe_settings(options), mesh=study.reader.mesh_names)
+    preparation = Preparation.of(study.preprocessing, options)
+    coverage = preparation.coverage_needed(has_mask=study.mask is not None)
+    settings = replace(
+        describe_settings(options),
+        mesh=study.reader.mesh_names,
+        mask=study.mask.name if study.mask and not study.preprocessing else None,
+        mask_threshold=options.mask_threshold,
+        tissue_threshold=LEAST_MEAN_TISSUE if preparation.is_tissue else None,
+        min_coverage=coverage if preparation.zero_is_missing else None,
+    )
     if (preprocessing := study.preprocessing) is None:
         return settings
     return replace(

@@ -105,8 +105,8 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
 
     labels = reader.row_labels
     with_nan = [label for label, summary in zip(labels, summaries, strict=True) if summary.gaps]
-    if self_made and not preparation.coverage_is_given:
-        preparation = replace(preparation, min_coverage=1)
+    coverage_needed = preparation.coverage_needed(has_mask=study.mask is not None)
+    preparation = replace(preparation, min_coverage=coverage_needed)
     # Gaps need sign flips, and a scan that was cut must not have an analysis refused.
     can_flip = all(FLIPS in test.schemes.names for test in study.plan.tests.values())
     should_fit = tally.n_lesioned or (tally.n_cut and can_flip)

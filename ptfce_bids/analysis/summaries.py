@@ -7,6 +7,8 @@ from ptfce_bids._version import __version__
 from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.core.summary import ContrastSummary, Settings, Summary
 from ptfce_bids.design.model import Design
+from ptfce_bids.design.roles import MEASURED
+from ptfce_bids.design.sample_table import group_sizes
 from ptfce_bids.diagnostics.reanalyses import Robustness
 
 
@@ -19,6 +21,10 @@ def summarise_model(
     notes: Sequence[str],
 ) -> Summary:
     """The summary, without its diagnostics."""
+    derived = {
+        *design.measured,
+        *(role.column for role in design.roles.chosen.values() if role.chosen_by == MEASURED),
+    }
     return Summary(
         command=command,
         name="main",
@@ -35,6 +41,8 @@ def summarise_model(
         confounds=design.confounds,
         notes=tuple(notes),
         roles=design.roles.as_dict(),
+        groups=group_sizes(design),
+        derived_variables=tuple(name for name in design.source_columns.values() if name in derived),
     )
 
 

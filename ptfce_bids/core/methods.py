@@ -87,7 +87,7 @@ METHODS = {
         Method(
             name="cluster-extent",
             title="cluster extent",
-            phrase="the size of its cluster above a one-sided p of {cluster_p:g}",
+            phrase="the extent of its cluster at a cluster-forming one-sided p of {cluster_p:g}",
             sentence="Clusters were formed at an uncorrected one-sided p of {cluster_p:g}, with {clusters}, "
             "and tested by their size.",
             treatment="tested by the size of its clusters at p < {cluster_p}",

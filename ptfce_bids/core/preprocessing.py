@@ -36,7 +36,7 @@ def _tissue(name: str, colour: str) -> Feature:
         f"After non-local means denoising, {colour.lower()} matter was segmented by a linear "
         "partial-volume model with local tissue intensities. The ventricles' walls and white-matter "
         "hypointensities were kept out of grey matter, and the thalamus, putamen and pallidum were taken "
-        f"from the registered HCPex atlas {{HCPEX}}. It was {modulated}"
+        f"from the registered HCPex atlas {{HCPEX}}. The tissue map was {modulated}"
     )
     return Feature(
         name=name,

@@ -10,6 +10,7 @@ from ptfce_bids.core.errors import Diagnostic, serious_first, stored_warnings
 FORMAT_VERSION = 1
 # How the reasons in Summary.excluded begin, for rows that the user left out.
 EXCLUDED, OUTSIDE_SUBSET = "named in --exclude", "outside the subset"
+NO_VALUE = "no value for"  # likewise, for those that lack a variable of the model
 _SEVERITIES = ("serious", "warning", "note")
 _CAUTIONS = ("global-intensity", "head-size", "not-robust")  # a finding may not mean what it seems to
 
@@ -169,6 +170,11 @@ class Settings:
     missing: str = "drop"  # or "fit", for the points that some images lack
     lesions_ignored: bool = False  # by --lesions ignore
     is_table: bool = False  # the data are a table's columns, which n_voxels and n_significant then count
+    # What a point had to meet to be tested.
+    mask: str | None = None  # the name of a mask that was given to ptfce glm
+    mask_threshold: float | None = None  # the images' mean had to be above it
+    tissue_threshold: float | None = None  # the least mean of a smoothed tissue map
+    min_coverage: float | None = None  # the least share of the images that are not 0, where 0 is no data
 
 
 @dataclass(frozen=True)
@@ -200,6 +206,8 @@ class Summary:
     roles: dict[str, Role] = field(default_factory=dict)
     # Each `Diagnostic` as JSON. The warnings, the flagged rows, the cautions and robustness follow from them.
     diagnostics: tuple[dict[str, Any], ...] = ()
+    groups: dict[str, dict[str, int]] = field(default_factory=dict)  # by tested factor: each level's people
+    derived_variables: tuple[str, ...] = ()  # those of the model that no table holds, such as icv
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 
@@ -46,6 +47,8 @@ from ptfce_bids.design.subsets import rows_left_out, warn_of_subset
 from ptfce_bids.design.variables import Reading, Variable, quoted
 from ptfce_bids.io.nifti import ImageSource, count_volumes
 from ptfce_bids.io.tables.table import TableSource, read_table
+
+_MISSPELT = 0.8  # difflib's likeness of two words of five letters, of which one is wrong
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,8 @@ def build_design(
     if coding and others is None:
         terms = [] if units.codes is None else [term_contrasts(coding, term)[0] for term in coding.terms]
         confounds = assess_confounds(coding, model.variables, estimator.inflation_within(terms))
-        _warn_of_coding(coding, model.variables, units)
+        _warn_of_lone_levels(model.variables, contrasts, units)
+        _warn_of_coding(coding)
     roles = settle_roles(sample, model.variables if coding else {})
     patients: tuple[Patient, ...] = ()
     if others and coding:
@@ -268,16 +272,31 @@ def _blocks(model: _CodedModel, spec: ModelSpec, units: Units) -> Codes | None:
     return blocks
 
 
-def _warn_of_coding(coding: Coding, variables: Mapping[str, Variable], units: Units) -> None:
-    codes = range(len(coding.matrix)) if units.codes is None else units.codes.tolist()
+def _warn_of_lone_levels(
+    variables: Mapping[str, Variable], contrasts: Sequence[Contrast], units: Units
+) -> None:
+    """A level of one may be a typing error, unless it is a patient whom a t contrast compares with others."""
     for name, variable in variables.items():
+        codes = range(len(variable.values)) if units.codes is None else units.codes.tolist()
         counts = Counter(value for value, _ in set(zip(variable.values, codes, strict=True)))
-        if lone := [level for level in variable.levels if counts[level] == 1]:
+        comparisons = [one for one in contrasts if name in one.variables and not one.is_f]
+        compared = {group.name for contrast in comparisons for group in contrast.groups}
+        common = [level.casefold() for level in variable.levels if counts[level] > 1]
+        lone = [
+            level
+            for level in variable.levels
+            if counts[level] == 1
+            and (level not in compared or get_close_matches(level.casefold(), common, cutoff=_MISSPELT))
+        ]
+        if lone:
             warn(
                 "lone-level",
                 f"Only one {units.name or 'subject'} has the level {listing(lone)} of '{name}'. Check its "
                 "spelling.",
             )
+
+
+def _warn_of_coding(coding: Coding) -> None:
     if not coding.at_means:
         warn(
             "uncentred-formula",

@@ -6,6 +6,7 @@ from datetime import date
 
 from ptfce_bids.core.errors import DataError, Diagnostic, UsageError, collecting_warnings, report
 from ptfce_bids.core.names import name_key, suggestion
+from ptfce_bids.core.summary import NO_VALUE
 from ptfce_bids.design.roles import Roles
 from ptfce_bids.design.variables import Reading, Value, Variable, have_values, read_variable
 from ptfce_bids.io.tables.identifiers import SESSION_KEYS
@@ -119,7 +120,7 @@ class Sample:
             for label, is_present in zip(self.labels, self._present(name, reading), strict=True):
                 if not is_present:
                     lacking.setdefault(label, {})[name] = None
-        reasons = {label: f"no value for {', '.join(names)}" for label, names in lacking.items()}
+        reasons = {label: f"{NO_VALUE} {', '.join(names)}" for label, names in lacking.items()}
         return self.without(reasons)
 
     def read(self, name: str, reading: Reading = "auto") -> Variable:

@@ -103,6 +103,8 @@ def check_group_size(evidence: Evidence) -> Iterator[Diagnostic]:
         unequal = (spread for spread in finding.summary.spread if spread.differs)
         seen = "".join(f" Here {describe_spread(spread)}." for spread in unequal)
         consequence, serious = _assumption(schemes, seen)
+        if schemes.smallest_group == 1 and evidence.design.centred is not None:
+            consequence += " To compare one patient with controls, --reference is the better test."
         yield Diagnostic(
             "small-group", f"'{name}' rests on {few}, {consequence}", serious=serious, contrast=name
         )

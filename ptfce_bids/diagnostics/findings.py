@@ -87,6 +87,11 @@ def check_influence(evidence: Evidence) -> Iterator[Diagnostic]:
                 continue
             (index, unit), *others = clusters
             likewise = f" They also sway {finding.named([at for at, _ in others])}." if others else ""
+            rows = [evidence.design.rows[row] for row in unit.rows]
+            if unit.is_indispensable:
+                text = f"The effect of '{name}' is a finding about {who} alone."
+                yield Diagnostic("influential-unit", text, contrast=name, rows=rows).as_note()
+                continue
             part = f"In {finding.named([index])}, the effect" if finding.outcomes else f"Cluster {index + 1}"
             yield Diagnostic(
                 "influential-unit",
@@ -95,7 +100,7 @@ def check_influence(evidence: Evidence) -> Iterator[Diagnostic]:
                 "and also report the result without them.",
                 serious=share >= _MOST_OF_THE_FINDING,
                 contrast=name,
-                rows=(evidence.design.rows[row] for row in unit.rows),
+                rows=rows,
             )
 
 

@@ -223,7 +223,10 @@ def _with_curves(design: Design, model: PartialModel) -> _Alternatives:
         square = (line - line.mean()) ** 2
         if whole.allows_for(line) and not whole.allows_for(square):
             remedy = f"put a curve in the formula, such as bs({quoted(name)}, df=4)"
-            yield Reanalysis(f"with a curve in {name}", remedy), model.adjusted_for(square)
+            yield (
+                Reanalysis(f"with a curve in {name}", remedy, f"with a quadratic term for {name}"),
+                model.adjusted_for(square),
+            )
 
 
 def _by_head_size(design: Design, contrast: Contrast, test: ContrastTest, cohort: Cohort) -> _Alternatives:

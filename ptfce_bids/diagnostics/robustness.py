@@ -100,9 +100,10 @@ class _Verdict:
         weak = self._finding.named(np.flatnonzero(~held).tolist())
         if self._matter(~held):
             where = "" if self._finding.outcomes else "; the plot shows in which"
-            return f"In one or more of {count}, {weak} fell below half the effect{where}."
+            return f"In one or more of {count}, {weak} kept less than half of the effect{where}."
         share = self._sizes[~held].sum() / self._sizes.sum()
-        return f"It held in {count}, but for {weak} ({max(share, 0.01):.0%} of it), which fell below half."
+        extent = "" if self._finding.outcomes else f" ({max(share, 0.01):.0%} of the finding's extent)"
+        return f"It held in {count}, except that {weak}{extent} kept less than half of the effect."
 
     def _adjusted_for(self, name: str) -> Estimate | None:
         return next(

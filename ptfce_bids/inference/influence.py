@@ -36,6 +36,11 @@ class InfluentialUnit:
     remaining: float | None  # as in `Influence`
 
     @property
+    def is_indispensable(self) -> bool:
+        """Whether the contrast is about them, as about a single patient, so that they cannot be left out."""
+        return self.remaining is None
+
+    @property
     def consequence(self) -> str:
         if self.remaining is None:
             return "the effect cannot be estimated"

@@ -35,6 +35,7 @@ DESIGN, JOINS, FIGURE = "design.tsv", "images.tsv", "figure.png"
 UNLIKENESS = "unlikeness.tsv"
 OUTCOMES = "outcomes.tsv"
 PLOTS = "plots.json"
+SAMPLE = "sample.tsv"
 MASK, CLUSTER_NUMBERS = "desc-analysis_mask", "desc-clusters_dseg"
 COUNT, OVERLAP = map_stem("count"), map_stem("count_desc-lesion")
 _SUMMARY, _REPORT, _PROVENANCE = "summary.json", "report.html", "provenance.json"
@@ -209,7 +210,7 @@ def claim_for_model(
     kinds = {contrast.label: "t" if len(contrast.weights) == 1 else "F" for contrast in design.contrasts}
     kinds |= {conjunction.label: "conjunction" for conjunction in design.conjunctions}
     read = [file for table in tables if table for file in (table, table.with_suffix(".json"))]
-    own = (DESIGN, UNLIKENESS, *[JOINS] * (results.command == "glm"))
+    own = (DESIGN, SAMPLE, UNLIKENESS, *[JOINS] * (results.command == "glm"))
     return replace(results, planned=own).claim(options, kinds, [*read, *others])
 
 

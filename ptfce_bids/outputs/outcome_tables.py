@@ -15,8 +15,9 @@ from ptfce_bids.design.model import write_design
 from ptfce_bids.io.files import write_text
 from ptfce_bids.io.tables.table import table_names, write_table
 from ptfce_bids.outputs.cluster_tables import OutputTable, rounded_table
-from ptfce_bids.outputs.folder import DESIGN, OUTCOMES, AnalysisFolder
+from ptfce_bids.outputs.folder import DESIGN, OUTCOMES, SAMPLE, AnalysisFolder
 from ptfce_bids.outputs.provenance import analysis_parameters, fingerprint_objects
+from ptfce_bids.outputs.sample_table import sample_table
 
 _DIGITS = 8  # these are fitted in double precision, and go on into meta-analyses
 
@@ -38,7 +39,9 @@ def outcome_table(test: OutcomeTest | None) -> OutputTable:
         "ci_high": ci_high,
         "stat": fit.stat,
         "p": result.p,
-        "p_corrected": result.p_corrected,
+        "p_corrected": None
+        if result.p_corrected is None
+        else list(map(_in_single_precision, result.p_corrected)),
         "standardised_effect": fit.standardised,
         "standardised_error": test.standardised_errors,
         "standardised_as": test.effect_measures,
@@ -57,6 +60,11 @@ def outcome_table(test: OutcomeTest | None) -> OutputTable:
         columns["same_direction"] = test.agrees
     cells = (np.broadcast_to(np.asarray(column), result.p.shape).tolist() for column in columns.values())
     return rounded_table(["outcome", *columns], zip(test.outcomes.names, *cells, strict=True), _DIGITS)
+
+
+def _in_single_precision(p: float) -> float:
+    """A corrected p went through float32, whose last digits would put a p of just alpha above it."""
+    return float(f"{p:.6g}")
 
 
 def write_outcomes(results: AnalysisFolder, tests: Iterable[OutcomeTest]) -> None:
@@ -80,7 +88,7 @@ def claim_for_table(study: TableStudy, folder: Path, name: str, *, overwrite: bo
         data=fingerprint_objects(study.outcomes, study.plan.design.matrix) if None in files else None,
     )
     results = AnalysisFolder(folder, "glm", name, parameters, overwrite=overwrite)
-    planned = [results.summary, results.report, folder / DESIGN]
+    planned = [results.summary, results.report, folder / DESIGN, folder / SAMPLE]
     planned += [results.path(label, OUTCOMES) for label in study.plan.design.labels.values()]
     read = [path for file in files if file for path in (file, file.with_suffix(".json"))]
     results = replace(
@@ -97,6 +105,7 @@ def publish_table(analysis: TableAnalysis, results: AnalysisFolder) -> None:
     analysis = replace(analysis, summary=replace(analysis.summary, name=results.name))
     with results.staging(table_fingerprint(analysis.study)) as staged:
         write_design(staged.folder / DESIGN, analysis.study.plan.design)
+        write_table(staged.folder / SAMPLE, *sample_table(analysis.study.plan.design))
         write_outcomes(staged, analysis.outcomes.values())
         write_text(staged.report, table_page(analysis))
         staged.write_summary(analysis.summary)

@@ -18,9 +18,10 @@ from ptfce_bids.core.types import Map
 from ptfce_bids.io.checksums import changed_since
 from ptfce_bids.io.files import replacing, write_text
 from ptfce_bids.io.intents import intent_of
+from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.outputs.cluster_tables import write_cluster_tables
 from ptfce_bids.outputs.figure_data import write_figure_data
-from ptfce_bids.outputs.folder import COUNT, DESIGN, FIGURE, JOINS, MASK, OVERLAP, AnalysisFolder
+from ptfce_bids.outputs.folder import COUNT, DESIGN, FIGURE, JOINS, MASK, OVERLAP, SAMPLE, AnalysisFolder
 from ptfce_bids.outputs.maps import map_stem, maps_of
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
 from ptfce_bids.reports.publication_figure import Mosaic, as_png
@@ -75,8 +76,10 @@ def _write_tables(analysis: Analysis, staged: AnalysisFolder) -> None:
     if analysis.study:
         from ptfce_bids.design.model import write_design, write_joins  # ptfce enhance needs none of these
         from ptfce_bids.outputs.outcome_tables import write_outcomes
+        from ptfce_bids.outputs.sample_table import sample_table
 
         write_design(staged.folder / DESIGN, analysis.study.design)
+        write_table(staged.folder / SAMPLE, *sample_table(analysis.study.design))
         write_outcomes(staged, analysis.outcomes.values())
         if staged.command == "glm":
             write_joins(staged.folder / JOINS, analysis.study.design, analysis.study.images)

@@ -16,6 +16,7 @@ from ptfce_bids.core.summary import Association, Confounds, ContrastSummary, Sub
 from ptfce_bids.reports.colours import BLUES, ColourScale, data_uri
 
 if TYPE_CHECKING:
+    from ptfce_bids.design.sample_table import SampleTable
     from ptfce_bids.diagnostics.unlikeness import Unlikeness
     from ptfce_bids.reports.slices import SliceFigure
 
@@ -31,13 +32,14 @@ class CohortContext:
     subjects: Sequence[str]  # the rows of the design
     columns: Sequence[str]
     matrix: NDArray[Any]
-    role_values: Mapping[str, Sequence[float | str | None]]  # each row's age, sex and site
+    role_values: Mapping[str, Sequence[float | str | None]]  # each person's first age, sex and site
     n_sites: int
     quality: Mapping[str, SubjectSummary] = field(default_factory=dict)
     subject_links: Mapping[str, str] = field(default_factory=dict)  # relative to the group's page
     unit_name: str = "subject"
     unlikeness: "Unlikeness | None" = None
     unlike_figures: "Mapping[int, SliceFigure]" = field(default_factory=dict)  # by row
+    sample: "SampleTable | None" = None
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ def cohort_chart(cohort: CohortContext) -> CohortChart | None:
     """Age and sex by site, as far as the table has them."""
     if not {"age", "sex", "site"} & set(cohort.role_values):
         return None
-    nothing = [None] * len(cohort.subjects)
+    nothing = [None] * max(map(len, cohort.role_values.values()))
     ages = np.array(
         [math.nan if isinstance(age, str) else age for age in cohort.role_values.get("age", nothing)], float
     )

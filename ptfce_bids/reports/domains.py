@@ -57,8 +57,8 @@ _SURFACE = DomainStyle(
     coordinates="in the mesh's own millimetres, and its vertices are numbered from 0",
     smoothing=" along the surface, within the mask,",
     clusters="clusters measured by area",
-    neighbours="Neighbours and areas were those of the mesh {mesh}, "
-    "and all its tested vertices were one family, in a field of two dimensions.",
+    neighbours="Adjacency and surface area were taken from the mesh ({mesh}), "
+    "and the correction was over all its tested vertices together.",
     tfce_exponent=1,
     fwhm_axes=1,
     fwhm_direction="Along the surface",

@@ -142,6 +142,7 @@ def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
 def _cohort_context(analysis: Analysis) -> CohortContext | None:
     if analysis.study is None:
         return None
+    from ptfce_bids.design.sample_table import describe_sample, roles_at_first_visit
     from ptfce_bids.reports.robustness_figures import unlike_figures
 
     design, cohort = analysis.study.design, analysis.study.cohort
@@ -149,13 +150,14 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
         design.rows,
         design.columns,
         design.matrix,
-        design.role_values,
+        roles_at_first_visit(design),
         len(analysis.site_images),
         cohort.subjects,
         {label: f"../../{page}" for label, page in cohort.pages.items()},
         design.unit_name or "subject",
         analysis.unlikeness,
         unlike_figures(analysis),
+        describe_sample(design),
     )
 
 

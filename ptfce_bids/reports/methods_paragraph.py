@@ -5,7 +5,7 @@ from string import Formatter
 
 from ptfce_bids.core.methods import METHODS
 from ptfce_bids.core.preprocessing import FEATURES
-from ptfce_bids.core.summary import EXCLUDED, OUTSIDE_SUBSET, ContrastSummary, Summary
+from ptfce_bids.core.summary import EXCLUDED, NO_VALUE, OUTSIDE_SUBSET, ContrastSummary, Summary
 from ptfce_bids.inference.correction import CLUSTER_FACTOR
 from ptfce_bids.reports import references
 from ptfce_bids.reports.domains import domain_style
@@ -17,20 +17,20 @@ from ptfce_bids.reports.text import (
     counted,
     counted_rows,
     extent,
+    group_sizes,
     listed,
     modelled_rows,
     number,
     percent,
-    sidedness,
     statistic,
     terms,
 )
 
 _JOINT_PROCESSING = (
-    "Each subject's scans were aligned rigidly in a space midway between them, evened in bias and averaged, "
-    "and the brain mask and the warp to the template were estimated from that average. Each scan kept its "
-    "own smooth deformation to the average, which entered the Jacobian, and its own tissue classification, "
-    "before which a subject's scans were matched in sharpness."
+    "Each subject's scans were rigidly registered to a midway space, corrected for differential intensity "
+    "bias and averaged into an unbiased within-subject template, from which the brain mask and the "
+    "registration to the standard template were estimated. Each scan's own smooth deformation to that "
+    "average entered its Jacobian. A subject's scans were matched in sharpness, and each was then segmented."
 )
 _FIRST_ELASTIC_REVISION = 3  # of the registration
 _WARPS = {
@@ -42,6 +42,19 @@ _LESION_MASKING = (
     "registration or the tissue model, and counted as no tissue; the warp was continued smoothly across it."
 )
 
+_DERIVED_VARIABLES = {
+    "icv": "icv is the intracranial volume in ml, measured as the volume of the brain mask",
+    "time": "time is the years since the subject's first scan",
+    "lesion_ml": "lesion_ml is the volume of the lesion mask in ml",
+    "scan_noise": "scan_noise is the scan's noise, in percent of the white matter's intensity",
+    "scan_blur": "scan_blur is the apparent width of its edges in mm",
+    "scan_motion": "scan_motion is a score of its ringing from head motion",
+}
+_ESTIMATES = {
+    "within subjects": "estimated within subjects, with a fixed effect for each",
+    "within units": "estimated within units, with a fixed effect for each",
+    "across units": "pooled across units",
+}
 _ATLAS_SOURCES = {"AAL3": references.AAL3, "Desikan-Killiany": references.DESIKAN}
 
 
@@ -58,16 +71,23 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
     """
     writer = _Writer(summary, oriented)
     if summary.settings.is_table:
-        return _paragraph(
-            [writer.software(), *writer.table_model(), *writer.conjunctions(), *writer.checks()], writer.cited
-        )
+        sentences = [
+            writer.software(),
+            *writer.sample(),
+            *writer.table_model(),
+            *writer.conjunctions(),
+            *writer.checks(),
+        ]
+        return _paragraph(sentences, writer.cited)
+    has_model = summary.command != "enhance"
     sentences = [
         writer.software(),
+        *(writer.sample() if has_model else []),
         *(writer.preprocessing(n_stripped) if summary.command == "group" else []),
-        *(writer.statistic_map() if summary.command == "enhance" else writer.model()),
+        *(writer.model() if has_model else writer.statistic_map()),
         writer.fill(writer.domain.neighbours),
         *writer.smoothness(),
-        writer.enhancement(),
+        *writer.enhancement(),
         *writer.inference(),
         *writer.conjunctions(),
         *writer.regions(),
@@ -115,10 +135,33 @@ class _Writer:
         engine = (
             f", built on Nipype {self.cite(references.NIPYPE)}" if self.summary.command == "group" else ""
         )
-        return (
-            f"The analysis was run with ptfce-bids {self.summary.version}, an implementation of a published "
-            f"pipeline {self.cite(references.HYBRID)}{engine}."
-        )
+        return f"The analysis was run with ptfce-bids {self.summary.version}{engine}."
+
+    def sample(self) -> list[str]:
+        """Who was analysed, and who was left out and why."""
+        summary = self.summary
+        groups = f", {group_sizes(summary)}" if summary.groups else ""
+        outside = [label for label, why in summary.excluded.items() if why.startswith(OUTSIDE_SUBSET)]
+        named = [label for label, why in summary.excluded.items() if why == EXCLUDED]
+        by_cause: dict[str, list[str]] = {}
+        for label, why in summary.excluded.items():
+            if label in summary.failed:
+                by_cause.setdefault("for failing preprocessing or quality control", []).append(label)
+            elif why.startswith(NO_VALUE):
+                by_cause.setdefault("for missing values of the model's variables", []).append(label)
+            elif not why.startswith((OUTSIDE_SUBSET, EXCLUDED)):
+                by_cause.setdefault("for lack of data, or on other grounds", []).append(label)
+        causes = [f"{counted_rows(labels)} {cause}" for cause, labels in by_cause.items()]
+        sentences = [f"The sample comprised {modelled_rows(summary)}{groups}."]
+        if subset := self.settings.subset:
+            sentences.append(
+                f"The analysis was restricted to {subset}, which left out {counted_rows(outside)}."
+            )
+        if named:
+            sentences.append(f"We excluded {listed(named)} by name.")
+        if causes:
+            sentences.append(f"We left out {listed(causes)}.")
+        return sentences
 
     def preprocessing(self, n_stripped: int) -> list[str]:
         template = self.settings.template or "study"
@@ -153,38 +196,51 @@ class _Writer:
         ]
 
     def model(self) -> list[str]:
-        summary, fwhm = self.summary, self.settings.fwhm_mm
-        voxels = extent(summary)
-        subjects = modelled_rows(summary)
-        left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
-        tests = [f"{name} by {statistic(contrast)}" for name, contrast in self.contrasts.items()]
+        fwhm = self.settings.fwhm_mm
         return [
             f"The images were smoothed{self.domain.smoothing} with a Gaussian kernel of {fwhm:g} mm FWHM."
             if fwhm
             else "The images were modelled with no further smoothing.",
-            f"A general linear model ({terms(summary.formula)}) was fitted at each of "
-            f"{voxels} to {subjects}{left_out}.",
-            self._search_volume(),
-            *self._chosen_rows(),
+            *self._search_volume(),
+            f"A general linear model ({terms(self.summary.formula)}) was fitted at each {self.domain.point}.",
+            self._variables(),
             *self._units(),
             *self._missing(),
-            f"We tested {listed(tests)}, and converted each statistic to Z.",
+            f"We tested {self._tests()}, and converted each statistic to Z.",
         ]
 
     def table_model(self) -> list[str]:
         summary = self.summary
-        left_out = f", after leaving out {counted_rows(summary.excluded)}" if summary.excluded else ""
-        tests = [f"{name} by {statistic(contrast)}" for name, contrast in self.contrasts.items()]
         how = self._permutations() if self.settings.permutations else self._analytic()
         return [
-            f"A general linear model ({terms(summary.formula)}) was fitted to each of {extent(summary)} in "
-            f"{modelled_rows(summary)}{left_out}.",
-            *self._chosen_rows(),
+            f"A general linear model ({terms(summary.formula)}) was fitted to each of {extent(summary)}.",
+            self._variables(),
             *self._units(),
             "Each outcome was fitted on the rows that had a value." * (self.settings.missing == "fit"),
-            f"We tested {listed(tests)}{self._robust_errors()}.",
+            f"We tested {self._tests()}{self._robust_errors()}.",
             f"{self._error_rate()} by {how}.",
         ]
+
+    def _variables(self) -> str:
+        """What the variables are that the user's table does not explain."""
+        known = [
+            _DERIVED_VARIABLES[name] for name in self.summary.derived_variables if name in _DERIVED_VARIABLES
+        ]
+        head_size = self.summary.roles.get("head_size")
+        if head_size and head_size.column and head_size.chosen_by in ("name", "correlation"):
+            known.append(f"{head_size.column} is the study's own measure of head size")
+        return f"In this model, {'; '.join(known)}." if known else ""
+
+    def _tests(self) -> str:
+        """The contrasts, with the direction of a one-sided test, gathered by their statistic."""
+        by_statistic: dict[str, list[str]] = {}
+        for name, contrast in self.contrasts.items():
+            sought = {"positive": contrast.positive_means, "negative": contrast.negative_means}
+            direction = sought.get(contrast.tail) if contrast.stat == "t" else None
+            by_statistic.setdefault(statistic(contrast), []).append(
+                f"{name} ({direction})" if direction else name
+            )
+        return ", and ".join(f"{listed(names)} with {test}" for test, names in by_statistic.items())
 
     def _robust_errors(self) -> str:
         contrasts = self.contrasts
@@ -194,23 +250,41 @@ class _Writer:
 
     def _error_rate(self) -> str:
         contrasts = self.contrasts
-        sides = sorted({sidedness(contrast) for contrast in contrasts.values() if contrast.stat != "F"})
+        tails = {contrast.tail for contrast in contrasts.values() if contrast.stat != "F"}
+        sides = ["two-sided" if tail == "two" else f"one-sided, {tail} tail" for tail in sorted(tails)]
         scope = " over all contrasts together" if self.settings.correct_contrasts else " for each contrast"
         return (
-            f"The family-wise error rate over {self.domain.points} was set to {self.settings.alpha:g}"
+            f"The family-wise error rate over {self.domain.points} was controlled at {self.settings.alpha:g}"
             f"{scope if len(contrasts) > 1 else ''}{f' ({listed(sides)})' if sides else ''}"
         )
 
-    def _search_volume(self) -> str:
-        summary, settings = self.summary, self.settings
-        limits = [f"the regions {listed(list(settings.regions))} of {settings.atlas}"] * bool(
-            settings.regions
-        )
-        limits += [f"the mask {settings.search_mask}"] * bool(settings.search_mask)
-        size = f"{number(summary.volume_mm3)} mm³" if summary.volume_mm3 else ""
-        if limits:
-            return f"The search volume, {size or extent(summary)}, was confined to {' within '.join(limits)}."
-        return size and f"The search volume was {size}."
+    def _search_volume(self) -> list[str]:
+        summary = self.summary
+        settings = self.settings
+        within = f" within the mask {settings.mask}" if settings.mask else ""
+        if settings.feature:
+            within = " of the cortex" if settings.mesh else " within the template's brain mask"
+        rules = []
+        if settings.tissue_threshold is not None:
+            rules.append(f"the sample's mean tissue value was at least {settings.tissue_threshold:g}")
+        if settings.mask_threshold is not None:
+            rules.append(f"the unsmoothed images' mean was above {settings.mask_threshold:g}")
+        if coverage := settings.min_coverage:
+            share = "all" if coverage == 1 else f"at least {100 * coverage:g}% of the"
+            rules.append(f"{share} images had a value other than 0")
+        where = f" where {listed(rules)}" if rules else ""
+        size = extent(summary) + (f" ({number(summary.volume_mm3)} mm³)" if summary.volume_mm3 else "")
+        limits = []
+        if settings.regions:
+            limits.append(f"the regions {listed(list(settings.regions))} of {settings.atlas}")
+        if settings.search_mask:
+            limits.append(f"the mask {settings.search_mask}")
+        if not limits:
+            return [f"The analysis mask comprised the {size}{within}{where}."]
+        return [
+            f"The analysis mask comprised the {self.domain.points}{within}{where}.",
+            f"The search was confined to {' within '.join(limits)}, which left {size}.",
+        ]
 
     def regional_tests(self) -> list[str]:
         tests = {name: one.regional for name, one in self.contrasts.items() if one.regional}
@@ -219,27 +293,14 @@ class _Writer:
         first = next(iter(tests.values()))
         atlas = self.settings.atlas
         credit = f" {self.cite(_ATLAS_SOURCES[atlas])}" if atlas in _ATLAS_SOURCES else ""
-        source = f", from the atlas {atlas}{credit}" if atlas else ""
+        source = f", based on the atlas {atlas}{credit}" if atlas else ""
         correction = ""
         if first.n_significant is not None:
             correction = (
-                " Those tests were corrected over all of them by their maximum in the same resamples."
+                " Their family-wise error was controlled by the maximum statistic in the same resamples."
             )
-        return [
-            f"The model was also fitted to {counted(first.n_regions, f'unsmoothed {first.measure}')}{source}"
-            f"{self._robust_errors()}.{correction}"
-        ]
-
-    def _chosen_rows(self) -> list[str]:
-        reasons, subset = self.summary.excluded, self.settings.subset
-        outside = [label for label, why in reasons.items() if why.startswith(OUTSIDE_SUBSET)]
-        named = [label for label, why in reasons.items() if why == EXCLUDED]
-        return [
-            f"The analysis was restricted to {subset}, which left out {counted_rows(outside)}."
-            if subset
-            else "",
-            f"We excluded {listed(named)} by name." if named else "",
-        ]
+        outcomes = counted(first.n_regions, f"unsmoothed {first.measure}")
+        return [f"The same model was fitted to {outcomes}{source}{self._robust_errors()}.{correction}"]
 
     def _missing(self) -> list[str]:
         point, n_lesioned = self.domain.point, self.summary.n_lesioned
@@ -264,21 +325,16 @@ class _Writer:
         summary = self.summary
         if not summary.n_units:
             return []
-        wordings = {
-            "within subjects": "each subject's mean was removed first",
-            "within units": "each unit's mean was removed first",
-            "across units": "the estimate was pooled across units",
-        }
-        estimated = {
-            wording: [name for name, contrast in self.contrasts.items() if contrast.estimate == estimate]
-            for estimate, wording in wordings.items()
-        }
-        return [
-            f"The {summary.n_images:,} images formed {summary.n_units:,} independent units, by "
-            f"{self.settings.unit or 'subject'}, so errors were estimated by the CR2 sandwich with "
-            f"Satterthwaite's degrees of freedom {self.cite(references.SANDWICH, references.CR2)}.",
-            *(f"For {listed(names)}, {wording}." for wording, names in estimated.items() if names),
+        sentences = [
+            f"To allow for the dependence within each {self.settings.unit or 'subject'} "
+            f"({counted(summary.n_units, 'independent unit')}), standard errors were cluster-robust, "
+            "by the CR2 sandwich estimator with Satterthwaite's degrees of freedom "
+            f"{self.cite(references.SANDWICH, references.CR2)}."
         ]
+        for estimate, words in _ESTIMATES.items():
+            if names := [name for name, one in self.contrasts.items() if one.estimate == estimate]:
+                sentences.append(f"The effect of {listed(names)} was {words}.")
+        return sentences
 
     def smoothness(self) -> list[str]:
         smoothness = self.summary.smoothness
@@ -294,28 +350,29 @@ class _Writer:
         widths = " × ".join(f"{width:.1f}" for width in each[: self.domain.fwhm_axes])
         return [f"Smoothness, {source}, was {widths} {'mm' if self.oriented else 'voxels'} FWHM."]
 
-    def enhancement(self) -> str:
-        settings, method = self.settings, METHODS[self.settings.method]
+    def enhancement(self) -> list[str]:
+        settings = self.settings
+        method = METHODS[settings.method]
         if method.sentence:
-            return self.fill(method.sentence)
-        levels = (
-            "integrated exactly over all thresholds"
-            if settings.thresholds == "exact"
-            else f"summed over {settings.thresholds} thresholds"
-        )
+            return [self.fill(method.sentence)]
+        levels = f"summed over {settings.thresholds} thresholds"
+        if settings.thresholds == "exact":
+            levels = f"integrated exactly over all thresholds {self.cite(references.EXACT_TFCE)}"
         how = f"{levels}, with {self.fill('{clusters}')}"
         if not settings.members:
-            return f"Z was enhanced by {self.fill(method.phrase)}, {how}."
-        scores = "; by ".join(self.fill(METHODS[member].phrase) for member in settings.members)
-        return (
-            f"Each {self.domain.point} was scored by {scores}; {how}. The least of these scores' "
-            f"family-wise p-values, with all but Z's multiplied by {CLUSTER_FACTOR}, "
-            "was the test statistic, and was corrected by its own distribution in the same resamples."
-        )
+            return [f"Z was enhanced by {self.fill(method.phrase)}, {how}."]
+        scores = [self.fill(METHODS[member].phrase) for member in settings.members]
+        return [
+            f"Several statistics were computed at each {self.domain.point}: {'; '.join(scores)}.",
+            f"Threshold-free scores were {how}.",
+            "The statistics were combined by the minimum-p method: the least of their family-wise p-values, "
+            f"after the cluster-based ones were multiplied by {CLUSTER_FACTOR}, was corrected by its own "
+            "distribution in the same resamples.",
+        ]
 
     def regions(self) -> list[str]:
         atlas = self.settings.atlas
-        if not any(contrast.n_clusters for contrast in self.contrasts.values()):
+        if not any(contrast.n_clusters for contrast in self.summary.contrasts.values()):
             return []
         peaks = f"Local peaks{' at least 8 mm apart' if self.oriented else ''} were listed."
         if atlas not in _ATLAS_SOURCES:
@@ -331,11 +388,14 @@ class _Writer:
         if names := [name for name in checked if not name.startswith("scan_")]:
             scored = " (noise, blur and ringing from movement, scored in each scan)"
             what = listed([name + scored * (name == "scan quality") for name in names])
-            sentences.append(f"The tested terms were checked for partial correlation with {what}.")
+            sentences.append(
+                f"To look for confounding, the tested terms were checked for partial correlation with {what}."
+            )
         if others := list(dict.fromkeys(name for contrast in contrasts for name in contrast.reanalyses)):
             found = "significant outcome" if self.settings.is_table else "cluster"
             sentences.append(
-                f"To describe its robustness, each {found}'s effect was estimated again: {listed(others)}."
+                f"In descriptive sensitivity analyses, each {found}'s effect was estimated again: "
+                f"{listed(others)}."
             )
         return sentences
 

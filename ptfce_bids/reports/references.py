@@ -13,6 +13,11 @@ HYBRID = Reference(
     "Yin D, Chen H, Miki T, Yang E (2026). Hybrid eTFCE–GRF: exact cluster-size retrieval with analytical "
     "p-values for voxel-based morphometry. arXiv:2603.11344",
 )
+EXACT_TFCE = Reference(
+    "Chen et al., 2026",
+    "Chen X, Weeda WD, Nichols TE, Goeman JJ (2026). eTFCE: exact threshold-free cluster enhancement via "
+    "fast cluster retrieval. arXiv:2603.03004",
+)
 PTFCE = Reference(
     "Spisák et al., 2019",
     "Spisák T, Spisák Z, Zunhammer M, et al. (2019). Probabilistic TFCE: a generalized combination of "

@@ -8,6 +8,7 @@ from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.analysis.table import TableAnalysis
 from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.types import Floats64
+from ptfce_bids.design.sample_table import describe_sample, roles_at_first_visit
 from ptfce_bids.reports import charts
 from ptfce_bids.reports.forest_plot import forest_plot
 from ptfce_bids.reports.methods_paragraph import write_methods
@@ -26,7 +27,14 @@ def table_page(analysis: TableAnalysis) -> str:
     """The self-contained HTML page."""
     summary = analysis.summary
     design = analysis.study.plan.design
-    cohort = charts.CohortContext(design.rows, design.columns, design.matrix, design.role_values, n_sites=0)
+    cohort = charts.CohortContext(
+        design.rows,
+        design.columns,
+        design.matrix,
+        roles_at_first_visit(design),
+        n_sites=0,
+        sample=describe_sample(design),
+    )
     return render(
         "table.html",
         summary=summary,

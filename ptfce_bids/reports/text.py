@@ -53,6 +53,20 @@ def modelled_rows(summary: Summary) -> str:
     return subjects
 
 
+def groups_line(summary: Summary) -> str:
+    """The size of each group; empty if no factor is tested."""
+    return f"Subjects {group_sizes(summary)}." if summary.groups else ""
+
+
+def group_sizes(summary: Summary) -> str:
+    """Such as "by group: HC (n = 40) and SZ (n = 38)"."""
+    parts = []
+    for factor, sizes in summary.groups.items():
+        levels = [f"{level} (n = {size:,})" for level, size in sizes.items()]
+        parts.append(f"by {factor}: {listed(levels)}")
+    return "; ".join(parts)
+
+
 def counted_rows(labels: Collection[str]) -> str:
     """How many subjects and single scans these labels name, such as "2 subjects and 3 scans"."""
     n_scans = sum(bool(re.search("_ses-|_scan-", label)) for label in labels)
@@ -137,12 +151,12 @@ def basis(contrast: ContrastSummary) -> list[str]:
     sentences = [_ESTIMATES[contrast.estimate]] if contrast.estimate in _ESTIMATES else []
     if contrast.effective_subjects and contrast.variation_left is not None:
         sentences.append(
-            f"It rests on {counted(round(contrast.effective_subjects), 'subject')} in effect, and on "
-            f"{percent(contrast.variation_left)} of the tested term's variation."
+            f"Its effective sample size is {counted(round(contrast.effective_subjects), 'subject')}, and it "
+            f"uses {percent(contrast.variation_left)} of the tested term's variation."
         )
     if contrast.permutation_scheme == SCALED_SCHEMES:
         sentences.append(
-            "The contrast is lopsided, so skewed errors could mislead sign flips. A finding must also pass "
+            "The contrast is unbalanced, so skewed errors could mislead sign flips. A finding must also pass "
             "a permutation that keeps each group's spread."
         )
     for spread in contrast.spread:
@@ -254,14 +268,12 @@ def ruled_out(contrast: ContrastSummary, settings: Settings) -> str:
     bound = f"With {confidence}, the data rule out {sign}{effect}s larger than {limit}"
     detectable = size(regional.median_detectable)
     if regional.n_regions == 1:
-        return (
-            f"{bound} in the one {regional.measure} ({widest}). Its test would have found {detectable} four "
-            "times in five."
-        )
+        power = f"Its test had 80% power to detect {detectable}."
+        return f"{bound} in the one {regional.measure} ({widest}). {power}"
     return (
         f"{bound} in any of the {counted(regional.n_regions, regional.measure)}. That limit is set by the "
-        f"least precise one ({widest}); in a typical one it is {size(regional.median_bound)}, and a true "
-        f"{effect} of {detectable} would have been found four times in five."
+        f"least precise one ({widest}); the median limit is {size(regional.median_bound)}. "
+        f"A typical one had 80% power to detect a true {effect} of {detectable}."
     )
 
 

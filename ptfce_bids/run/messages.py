@@ -8,7 +8,7 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.summary import summary_from_json
 from ptfce_bids.io.files import read_json
 from ptfce_bids.outputs.folder import AnalysisFolder
-from ptfce_bids.reports.text import basis, finding, merged, model_line, roles_line, unchecked
+from ptfce_bids.reports.text import basis, finding, groups_line, merged, model_line, roles_line, unchecked
 from ptfce_bids.run.console import print_warnings, say
 
 
@@ -30,6 +30,8 @@ def announce(results: AnalysisFolder, *, already_said: Collection[str] = ()) -> 
             say(note)
     if summary.n_subjects is not None:
         say(model_line(summary))
+    if groups := groups_line(summary):
+        say(groups)
     if roles := roles_line(summary):
         say(roles)
     name_subjects("Left out", summary.excluded)

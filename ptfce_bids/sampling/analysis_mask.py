@@ -9,7 +9,7 @@ from ptfce_bids.core.types import Mask
 from ptfce_bids.sampling.preparation import Preparation
 from ptfce_bids.sampling.readers import SampledImage, StudyImages
 
-_LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
+LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
 _LEAST_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
 _MERE_EDGE = 0.02  # of the mask: so many points can be lost at its edge, where images never quite agree
 
@@ -72,7 +72,7 @@ class Tally:
             rules[rule] = self.covered / present >= preparation.min_coverage
         usable = np.ones_like(finite)
         if preparation.is_tissue:
-            usable &= self._total / present >= _LEAST_MEAN_TISSUE
+            usable &= self._total / present >= LEAST_MEAN_TISSUE
         expected = usable.sum()
         could_be_fitted = np.any(usable & ~finite & (self.present > 0))
         dropped = usable & ~np.logical_and.reduce(list(rules.values()))

@@ -31,6 +31,11 @@ class Preparation:
             naming=options,
         )
 
+    def coverage_needed(self, *, has_mask: bool) -> float:
+        """The share of the images that must have data at a point: all, if only they make the mask."""
+        is_self_made = not has_mask and self.mask_threshold is None
+        return 1 if is_self_made and not self.coverage_is_given else self.min_coverage
+
     @property
     def is_scaled(self) -> bool:
         return self.feature is not None and FEATURES[self.feature].is_intensity

@@ -129,7 +129,7 @@ def test_a_null_result_says_what_it_rules_out(tmp_path):
     for words in (
         f"larger than {reach.max():.3g}% in any of the {len(regions)} regional means",
         f"least precise one ({region_in_words(regions.outcome[reach.idxmax()])})",
-        f"a true effect of {detectable:.3g}% would have been found four times in five",
+        f"80% power to detect a true effect of {detectable:.3g}%",
     ):
         assert words in repr(result)
         assert words in Page(page).text
@@ -148,7 +148,9 @@ def test_a_search_of_chosen_regions_tests_the_same_values_there(tmp_path):
     np.testing.assert_allclose(part.stat.get_fdata(), whole.stat.get_fdata() * inside, atol=1e-4)
     gain = (part.neg_log10_p.get_fdata() - whole.neg_log10_p.get_fdata())[inside]
     assert gain.min() > -1e-6 < 0.1 < gain.max()
-    assert f"search volume, {64 * inside.sum():,} mm³, was confined" in result.save(tmp_path).read_text()
+    assert (
+        f"which left {inside.sum():,} voxels ({64 * inside.sum():,} mm³)" in result.save(tmp_path).read_text()
+    )
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,14 @@ def test_an_analysis_gets_these_files(model):
     }
     endings |= {"desc-clusters_dseg.tsv", *with_sidecars(["desc-clusters_dseg"])}
     expected |= {f"space-{SPACE}_contrast-{name}_{ending}" for name in stats for ending in endings}
-    expected |= {"report.html", "summary.json", "design.tsv", "unlikeness.tsv", "provenance.json"}
+    expected |= {
+        "report.html",
+        "summary.json",
+        "design.tsv",
+        "sample.tsv",
+        "unlikeness.tsv",
+        "provenance.json",
+    }
     assert {path.name for path in model.iterdir()} == expected
 
 

@@ -65,7 +65,7 @@ def test_the_fit_follows_the_choice_and_says_it(tmp_path):
         expected = smf.ols(f"y ~ {reference}", frame).fit().params["age"]
         assert result.contrasts["age"].effect.get_fdata()[0, 0, 0] == pytest.approx(expected, rel=1e-5)
         assert words in (report := result.save(tmp_path / estimate).read_text())
-    assert "It rests on 12 subjects in effect" in report
+    assert "Its effective sample size is 12 subjects" in report
     summary = result.summary["contrasts"]["age"]
     assert summary["variation_left"] == pytest.approx(6 * 0.5 / (60 * table.age.var(ddof=0)))
     assert "varies mostly between them" in result.summary["warnings"][0]
@@ -93,7 +93,9 @@ def test_in_families_a_change_is_within_subjects_and_its_error_between_families(
     summary = related.summary["contrasts"][term]
     assert (summary["estimate"], summary["dof"][0] <= 11) == ("within subjects", True)
     if term == "time":
-        assert "each subject's mean was removed" in html.unescape(related.save(tmp_path).read_text())
+        assert "estimated within subjects, with a fixed effect" in html.unescape(
+            related.save(tmp_path).read_text()
+        )
 
 
 def test_in_families_what_is_constant_in_a_subject_can_still_be_compared_within_them():

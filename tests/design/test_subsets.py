@@ -280,7 +280,7 @@ def test_scans_that_are_left_out_are_counted_as_scans(tmp_path, dropped):
     table = table.assign(wave=table.session_id * 10).drop(columns=dropped)
     report = fitted(voxels(table), table, "score", subset="wave < 30").save(tmp_path).read_text()
     assert "12 scans</a> were left out" in report
-    assert "to 24 images of 12 subjects, after leaving out 12 scans." in report
+    assert "The sample comprised 24 images of 12 subjects." in report
     assert "which left out 12 scans." in report
 
 

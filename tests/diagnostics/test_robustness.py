@@ -80,7 +80,7 @@ def test_a_true_effect_holds_and_its_table_agrees_with_new_fits(run):
         assert (found.effect[name], found.n_images[name]) == pytest.approx((expected, len(kept)), rel=1e-4)
     page = analysis_page(analysis)
     assert "Without site x" in page
-    assert re.search("checked for partial correlation with scan quality.*with a curve in age", page)
+    assert re.search("checked for partial correlation with scan quality.*with a quadratic term for age", page)
 
 
 def test_an_effect_of_noisier_scans_draws_the_warning_and_a_plot(run):

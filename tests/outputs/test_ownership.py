@@ -30,6 +30,7 @@ LIKE_OURS = [
     "summary.json",
     "provenance.json",
     "design.tsv",
+    "sample.tsv",
     "clusters.tsv",
     "desc-analysis_mask.nii.gz",
     "stat-z_statmap.nii.gz",
@@ -72,7 +73,8 @@ def survives(rng, folder, names, inputs, command, steps):
         outcomes.append(refusal is None)
         if refusal:
             assert snapshot(folder) == before
-            for path in [path for path in foreign if path.parent == folder and path.name in refusal]:
+            in_the_way = [path for path in foreign if path.parent == folder and path not in inputs]
+            for path in [path for path in in_the_way if path.name in refusal]:
                 del foreign[path]
                 path.unlink()
             if "provenance.json" in refusal or not (folder / "provenance.json").exists():

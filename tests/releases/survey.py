@@ -71,6 +71,7 @@ def attributes(_):
         "fit()": [name for name in dir(result) if not name.startswith("_")],
         "fit().contrasts[]": [name for name in dir(contrast) if not name.startswith("_")],
         "fit().summary": list(result.summary),
+        "fit().sample": _columns(result.sample),
         "fit().design": _placed([result.design.index.name, *result.design]),
         **{f"fit().contrasts[].{name}": _columns(table) for name, table in tables.items()},
         "enhance()": _fields(ptfce_bids.enhance(z, np.ones(z.shape, bool), smoothness)),
@@ -115,6 +116,7 @@ def volume_files(folder):
     runs = {"hybrid": (*glm, *in_mni, "--formula", "age + site")}
     for method in ("ptfce", "tfce", "cluster-mass", "voxel", "cluster-extent", "combined"):
         runs[method] = (*glm, *mask, "--formula", "age", "--method", method)
+    runs["conjunction"] = (*glm, *in_mni, "--formula", "age + site", "--contrast", "(age) & (a - b)")
     runs["units"] = (*glm, *mask, "--formula", "age", "--unit", "family")
     holed = _images()
     holed[:3, :3, :3, :2] = np.nan

@@ -76,7 +76,7 @@ def test_a_group_page_has_every_part_in_order():
     )
     page = page_of(summary, cohort=cohort_context())
     parts = [
-        *("What was found", "increases with age in 1,000", "peaks at −36, 20, 12 mm", "How large"),
+        *("What was found", "increases with age (in 1,000)", "peaks at −36, 20, 12 mm", "How large"),
         *("No voxel survives", "evidence about a region", "What was tested"),
         *(
             "Glass brain",
@@ -115,7 +115,7 @@ def test_a_statistic_map_says_what_was_not_checked():
     assert page.sections[2:] == ["contrast-1", "smoothness", "methods"]
     assert "The error rate was not checked" in page.text
     assert "biased by signal" in page.text
-    assert "positive in 1,000, and negative in 500" in page.text.replace(" ,", ",")
+    assert "positive (in 1,000), and negative (in 500)" in page.text.replace(" ,", ",")
     assert "Null distribution" not in page.text
 
 
