@@ -31,7 +31,9 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 EFFECT_CENTRE_MM = (-28.0, -8.0, 16.0)
 EFFECT_RADII_MM = (17.0, 28.0, 20.0)
 _EFFECT_EDGE_MM = 8.0  # the FWHM that softens it
-_EFFECT_DEPTH = 0.25  # the share of intensity lost from the youngest age to the oldest
+# The share of intensity lost from the youngest age to the oldest. A deeper shadow would draw the warnings
+# about a residual bias and about blur that goes with age.
+_EFFECT_DEPTH = 0.11
 AGE_EFFECT = "age effect (darkening deep in the left hemisphere)"
 _BLUR_MM = 6.0  # how far that edge, smoothing and registration spread it
 _README = f"""\

@@ -107,6 +107,7 @@ def test_the_planted_effect_is_found_and_no_other(demo, model):
     assert summary["n_subjects"] == DEMO_SUBJECTS
     assert summary["contrasts"]["age"]["n_significant"] == recovery.n_significant
     assert summary["contrasts"]["sex"]["n_significant"] == 0
+    assert summary["warnings"] == []
     printed = (demo / "printed.txt").read_text()
     assert recovery.sentence in printed
     assert str(model / "report.html") in printed
