@@ -1,31 +1,42 @@
 """How often the checks of scans speak where nothing is wrong.
 
-    python benchmarks/scan_checks.py [DERIVATIVES ...]
+    python benchmarks/scan_checks.py IXI_OUT [DERIVATIVES ...]
 
-It counts the warnings in each folder of derivatives, such as those of the IXI heads. It then gives the IXI
-people sidecars such as dcm2niix writes, splits them at random, and counts the splits that a stated
-difference is said to go with.
+IXI_OUT is a run on IXI with --preset vbm. The script counts the scans' warnings in each folder. It then
+gives the IXI people sidecars such as dcm2niix writes, splits them at random into two groups, and counts the
+analyses that have a serious warning. For speed, those take every second voxel on each axis.
 """
 
 import json
+import shutil
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
 from measure import data_folder, print_table
 
-from ptfce_bids.analysis.study import open_study
+from ptfce_bids.analysis.pipeline import analyse
+from ptfce_bids.analysis.plan import resolve
+from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.diagnostics.confounders import find_confounders
-from ptfce_bids.io.nifti import InMemory
-from ptfce_bids.io.protocols import read_protocols
-from ptfce_bids.io.scans import Scan
+from ptfce_bids.core.preprocessing import PreprocessingOptions
+from ptfce_bids.core.volume import Volume
+from ptfce_bids.design.cohort import design_for_cohort
+from ptfce_bids.image.filters import smooth
+from ptfce_bids.io.nifti import read_volume, write_volume
+from ptfce_bids.io.templates import load_template
+from ptfce_bids.outputs.gathering import gather_study
+from ptfce_bids.run.plan import DatasetRequest, GroupRequest, make_plan
 
 SPLITS = 200
+VBM = PreprocessingOptions(feature="gm", output_resolution=2.0)
+OPTIONS = AnalysisOptions(
+    formula="group + age + sex", contrasts=("group",), method="combined", permutations=100, fwhm=0.0
+)
 
 
 def count_warnings(folders: list[Path]) -> None:
@@ -66,33 +77,46 @@ def sidecar(sex: str, rng: np.random.Generator) -> dict[str, object]:
     }
 
 
-def split_at_random(table: pd.DataFrame, folder: Path) -> None:
+def coarsen(volume: Volume, path: Path) -> Path:
+    write_volume(path, Volume(volume.data[::2, ::2, ::2], volume.affine * [2, 2, 2, 1]))
+    return path
+
+
+def split_at_random(ixi_out: Path, folder: Path) -> None:
     rng = np.random.default_rng(0)
-    grid = folder / "grid.nii"
-    nib.save(nib.Nifti1Image(np.ones((2, 2, 2), np.float32), np.eye(4)), grid)
-    scans = {}
-    for label, sex in zip(table.participant_id, table.sex, strict=True):
-        scan = Scan(folder, Path(label, "anat", f"{label}_T1w.nii"))
-        scan.path.parent.mkdir(parents=True)
-        scan.path.with_suffix(".json").write_text(json.dumps(sidecar(sex, rng)))
-        scans[label] = scan, grid
-    options = AnalysisOptions(formula="group + age + sex", contrasts=("group",))
-    rows = []
-    for size in (20, len(table)):
-        images = InMemory(nib.Nifti1Image(np.ones((2, 2, 2, size), np.float32), np.eye(4)), "images")
-        warned = 0
-        for _ in range(SPLITS):
-            people = table.sample(size, random_state=rng).assign(group=np.resize(["a", "b"], size))
-            study = open_study([images], people.reset_index(drop=True), None, options)
-            protocols = read_protocols({label: scans[label] for label in people.participant_id})
-            found = find_confounders(study.design, study.plan.tests["group"], None, protocols)
-            warned += any(one.association.goes_with for one in found)
-        rows.append([size, ", ".join(protocols), f"{warned} of {SPLITS}"])
-    print_table(["People", "Fields that differ", "Splits with the warning"], rows)
+    raw = shutil.copytree(data_folder() / "ixi", folder / "bids", copy_function=shutil.copyfile)
+    people = pd.read_csv(raw / "participants.tsv", sep="\t").dropna()[["participant_id", "age", "sex"]]
+    for label, sex in zip(people.participant_id, people.sex, strict=True):
+        (raw / label / "anat" / f"{label}_T1w.json").write_text(json.dumps(sidecar(sex, rng)))
+    mask = coarsen(load_template().mask_at(2), folder / "mask.nii")
+    coarse = {
+        path: coarsen(smooth(read_volume(path), 8), folder / path.stem)
+        for path in ixi_out.glob("sub-*/anat/*_res-2_label-GM_desc-modulated_probseg.nii.gz")
+    }
+    groups = np.resize(["a", "b"], len(people))
+    people.assign(group=groups).to_csv(folder / "groups.tsv", sep="\t", index=False)
+    group = GroupRequest(OPTIONS, [folder / "groups.tsv"], "splits", add_icv=True)
+    plan = make_plan(DatasetRequest(raw, ixi_out, VBM, group), folder)
+    planned = plan.group.planned
+    study = gather_study(plan.subjects, plan.cohort, planned)
+    images = study.images
+    study = replace(study, images=tuple(coarse[path] for path in images), mask=mask)
+    warned = 0
+    codes = Counter()
+    for _ in range(SPLITS):
+        table = people.assign(group=rng.permutation(groups))
+        design = design_for_cohort(images, table, planned.spec, study.cohort)
+        split = replace(study, plan=resolve(design, planned.options))
+        summary = analyse(split, planned.options, Workspace(folder, 1, 4.0)).summary
+        serious = {one["code"] for one in summary.diagnostics if one["severity"] == "serious"}
+        warned += bool(serious)
+        codes.update(serious)
+    row = [len(people), len(study.protocols), f"{warned} of {SPLITS}", dict(codes) or "none"]
+    print_table(["People", "Fields that differ", "Splits with a serious warning", "Warnings"], [row])
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        count_warnings([Path(folder) for folder in sys.argv[1:]])
+    folders = [Path(folder).resolve() for folder in sys.argv[1:]]
+    count_warnings(folders)
     with tempfile.TemporaryDirectory() as scratch:
-        split_at_random(pd.read_csv(data_folder() / "ixi/participants.tsv", sep="\t").dropna(), Path(scratch))
+        split_at_random(folders[0], Path(scratch))
