@@ -9,6 +9,7 @@ import pytest
 from filelock import FileLock
 
 from ptfce_bids.simulation.demo import write_cohort
+from tests.remembering import remember_slow_steps
 from tests.support import ptfce, ptfce_bids
 
 # One worker makes the demo while the other does what needs none. The quick files come last, so that both
@@ -53,6 +54,20 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
+    """The one that parallel workers share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembering(common_folder):
+    with pytest.MonkeyPatch.context() as patch:
+        remember_slow_steps(patch, common_folder / "remembered")
+        yield
+
+
+@pytest.fixture(scope="session")
 def warmed_up(tmp_path_factory):
     """Process one scan here, so that each run's forked workers inherit the kernels, template and atlas."""
     folder = tmp_path_factory.mktemp("warm")
@@ -63,13 +78,12 @@ def warmed_up(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, warmed_up):
+def demo(common_folder, warmed_up):
     """The folder of one whole run of the demo, with what it printed in printed.txt. Do not alter it.
 
     Its workers are spawned, as on macOS and Windows. Other tests compare its images with forked ones'.
     """
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    folder = common_folder / "demo"
     with FileLock(folder.with_suffix(".lock")):  # parallel workers share the one run
         if not (folder / "printed.txt").exists():
             plugin = folder.with_suffix(".yml")
