@@ -14,7 +14,7 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: docker build --tag ptfce-bids .
 
       - name: Run the demo under Docker
@@ -26,7 +26,15 @@ jobs:
           grep -q 'was recovered in' docker.log
           if grep '^\[cache\] compiled' docker.log; then exit 1; fi
 
-      - uses: eWaterCycle/setup-apptainer@v2
+      - name: Install Apptainer
+        env:
+          VERSION: "1.4.3" # before 1.4.1, it cannot read an image from a recent Docker daemon
+        run: |
+          curl --fail --location --output "$RUNNER_TEMP/apptainer.deb" \
+            "https://github.com/apptainer/apptainer/releases/download/v$VERSION/apptainer_${VERSION}_amd64.deb"
+          sudo apt-get update
+          sudo apt-get install --yes "$RUNNER_TEMP/apptainer.deb"
+
       - name: Run the demo under Apptainer, with a broken numpy on the host
         shell: bash
         run: |
