@@ -28,7 +28,9 @@ COPY . /src
 RUN sh /src/deploy/install.sh /opt/ptfce-bids /opt/tools
 
 FROM system
-LABEL org.opencontainers.image.title="ptfce-bids" org.opencontainers.image.licenses="Apache-2.0"
+# The image holds atlases and a template under licences of their own, which NOTICE lists.
+LABEL org.opencontainers.image.title="ptfce-bids" \
+    org.opencontainers.image.licenses="Apache-2.0 AND GPL-3.0-only AND LicenseRef-ICBM152 AND LicenseRef-FreeSurfer"
 # Apptainer passes the host's variables in, unless the image sets them.
 ENV PATH=/opt/ptfce-bids/bin:/usr/local/bin:/usr/bin:/bin \
     LANG=C.UTF-8 NIPYPE_NO_ET=1 PYTHONHOME="" PYTHONNOUSERSITE=1 PYTHONPATH=""

@@ -63,6 +63,11 @@ def test_the_image_gets_the_notice_that_the_templates_licence_asks_for():
     assert re.search(r"^cp .*NOTICE", (ROOT / "deploy/install.sh").read_text(), re.MULTILINE)
 
 
+def test_the_images_label_owns_up_to_the_atlases_licence():
+    licences = re.search(r'image\.licenses="(.*)"', (ROOT / "Dockerfile").read_text())[1].split(" AND ")
+    assert {"Apache-2.0", "GPL-3.0-only"} <= set(licences)
+
+
 def test_no_recipe_lets_apptainer_evaluate_its_arguments():
     recipes = [
         path
