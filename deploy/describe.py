@@ -30,6 +30,24 @@ _LESION_DIR = {
     "value-key": "[LESION_DIR]",
     "type": "File",
 }
+_TEMPLATE_FILE = {
+    "id": "template_file",
+    "name": "template file",
+    "description": "the image of a template of your own; it overrides template",
+    "value-key": "[TEMPLATE_FILE]",
+    "type": "File",
+}
+# A BIDS App's descriptor has the output folder as a File too, under the same key. It cannot stand in for
+# output_dir, since Boutiques drops a key if the first input that has it is left out.
+_EARLIER_OUTPUT = {
+    "id": "participant_level_analysis_dir",
+    "name": "participant level analysis dir",
+    "description": "the output of an earlier run, for the platform to fetch; name it in output_dir too",
+    "type": "File",
+    "optional": True,
+}
+# The start that Boutiques asks of a BIDS App.
+_FIRST_KEYS = ("[BIDS_DIR]", "[OUTPUT_DIR]", "[ANALYSIS_LEVEL]", "[PARTICIPANT_LABEL]", "[SESSION_LABEL]")
 _BUNDLED_ATLAS = {
     "id": "bundled_atlas",
     "name": "bundled atlas",
@@ -42,25 +60,27 @@ _BUNDLED_ATLAS = {
 
 def describe() -> dict[str, Any]:
     parser = build_parser()
-    # The positional arguments come first, where a list of labels cannot swallow them.
-    actions = sorted(parser._actions, key=lambda action: bool(action.option_strings))
-    inputs = [_describe_input(action) for action in actions if action.dest not in _NOT_INPUTS]
+    inputs = [_describe_input(action) for action in parser._actions if action.dest not in _NOT_INPUTS]
     for first, second in (
+        ("output_dir", _EARLIER_OUTPUT),
+        ("template", _TEMPLATE_FILE),
         ("participants", _MORE_TABLES),
         ("lesions", _LESION_DIR),
         ("atlas", _BUNDLED_ATLAS),
     ):
         at = next(place for place, entry in enumerate(inputs) if entry["id"] == first)
         inputs.insert(at + 1, inputs[at] | second)
+    keys = dict.fromkeys([*_FIRST_KEYS, *(entry["value-key"] for entry in inputs)])
     faults = sorted(errors.PtfceError.__subclasses__(), key=lambda fault: fault.exit_code)
     return {
         "name": parser.prog,
         "tool-version": __version__,
         "schema-version": "0.5",
         "description": parser.description,
-        "command-line": " ".join([parser.prog, *(entry["value-key"] for entry in inputs)]),
+        "command-line": " ".join(["mkdir -p [OUTPUT_DIR];", parser.prog, *keys]),
         "container-image": {"type": "docker", "image": f"ptfce-bids:{__version__}", "entrypoint": True},
         "inputs": inputs,
+        "groups": [{"id": "templates", "name": "Template", "members": ["template", "template_file"]}],
         "output-files": [{"id": "derivatives", "name": "Derivatives", "path-template": "[OUTPUT_DIR]"}],
         "error-codes": [
             {"code": fault.exit_code, "description": fault.__doc__.splitlines()[0]} for fault in faults

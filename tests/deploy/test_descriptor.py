@@ -20,7 +20,9 @@ def _no_network(monkeypatch):
 
 def parse_simulated(invocation):
     simulation = boutiques.execute("simulate", str(DESCRIPTOR), "-i", json.dumps(invocation))
-    program, *words = shlex.split(simulation.shell_command)
+    making, running = simulation.shell_command.split("; ", 1)
+    assert shlex.split(making) == ["mkdir", "-p", invocation["output_dir"]]
+    program, *words = shlex.split(running)
     assert program == "ptfce-bids"
     return build_parser().parse(words)
 
@@ -36,9 +38,12 @@ def test_the_descriptor_is_current():
 
 
 def test_bosh_accepts_the_descriptor_and_would_refuse_a_wrong_one():
-    boutiques.bosh(["validate", str(DESCRIPTOR)])
+    boutiques.bosh(["validate", "--bids", str(DESCRIPTOR)])
     with pytest.raises(DescriptorValidationError, match="BIDS_DIR"):
         boutiques.bosh(["validate", json.dumps(describe() | {"command-line": "ptfce-bids"})])
+    no_folder = describe()["command-line"].removeprefix("mkdir")
+    with pytest.raises(DescriptorValidationError, match="Invalid BIDS app"):
+        boutiques.bosh(["validate", "--bids", json.dumps(describe() | {"command-line": no_folder})])
 
 
 def test_values_reach_the_parser_whole():
@@ -52,6 +57,8 @@ def test_values_reach_the_parser_whole():
             "participants": "/a.tsv",
             "more_tables": ["/b c.tsv", "/d.tsv"],
             "lesion_dir": "/drawn masks",
+            "template_file": "/my template.nii",
+            "participant_level_analysis_dir": "/fetched/out",
             "permutations": 0,
             "overwrite": False,
         }
@@ -60,6 +67,7 @@ def test_values_reach_the_parser_whole():
     assert (arguments.formula, arguments.permutations) == ("age + `brain volume`", 0)
     assert arguments.table == [Path("/a.tsv"), Path("/b c.tsv"), Path("/d.tsv")]
     assert arguments.lesions == Path("/drawn masks")
+    assert (arguments.template, arguments.output_dir) == ("/my template.nii", Path("/out"))
     assert not arguments.overwrite
 
 
