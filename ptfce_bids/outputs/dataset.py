@@ -31,6 +31,18 @@ _NOT_YET_IN_BIDS = (
     "region_volumes.*",
     "*_thickness.*",
 )
+_README = """\
+These BIDS derivatives were made from T1-weighted scans by ptfce-bids. dataset_description.json gives
+its version and the raw dataset, and each image's JSON sidecar says what the image holds.
+
+sub-*/         each scan's brain mask, transforms and normalised images
+sub-*.html     a page on which to check each subject's preprocessing
+*.tsv          each scan's quality scores and, where they were measured, its volumes and thickness
+group/model-*/ the maps and tables of each analysis; start with its report.html, which has the methods
+
+The modulated tissue maps (desc-modulated_probseg) hold volumes and not probabilities, so they may exceed 1.
+This file is yours to edit: ptfce-bids never replaces it.
+"""
 _MEASURES = {
     False: "Modulated grey matter, not smoothed, summed over the region",
     True: "The region's whole volume by the warp alone: the Jacobian determinant, summed over it",
@@ -237,6 +249,8 @@ def describe_dataset(out_dir: Path, bids_dir: Path, lesions: Path | str | None =
     }
     if description != present:
         write_json(path, description)
+    if not any(out_dir.glob("README*")):  # BIDS allows only one, with any of several endings
+        write_text(out_dir / "README", _README)
     return _write_bidsignore(out_dir / ".bidsignore")
 
 

@@ -261,7 +261,7 @@ class ScanFiles:
         return SubjectSummary(self.label, scan, self.template.name, False, None, failure, (), __version__)
 
     def sidecar(self, path: Path, inputs: ScanInputs, *, is_cut: bool = False) -> dict[str, object]:
-        fields = {"Sources": [f"bids:raw:{self.scan.relative.as_posix()}"], **self._describe(path)}
+        fields = {"Sources": [self._source_uri], **self._describe(path)}
         if inputs.joint:
             fields["Longitudinal"] = True
         revisions = dict(inputs.revisions)
@@ -289,6 +289,10 @@ class ScanFiles:
             return FEATURES[self.options.feature]
         return _NORMALISED if path == self.normalised else None
 
+    @property
+    def _source_uri(self) -> str:
+        return f"bids:raw:{self.scan.relative.as_posix()}"
+
     def _describe(self, path: Path) -> dict[str, object]:
         if path in self.thickness:
             description = FEATURES["thickness"].description
@@ -302,9 +306,13 @@ class ScanFiles:
             return {
                 "Type": "Brain",
                 "Description": "The brain out to the inner skull, on the scan's own grid.",
+                "SpatialReference": self._source_uri,
             }
         if path == self.unscanned:
-            return {"Description": "The part of the brain that the scan lacks, and the space around it."}
+            return {
+                "Description": "The part of the brain that the scan lacks, and the space around it.",
+                "SpatialReference": self._source_uri,
+            }
         feature = self._feature_in(path)
         if not feature and path not in (self.lesion, self.lacking):
             source, target = ("the scan", "the template")[:: 1 if path == self.forward else -1]

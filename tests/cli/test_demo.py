@@ -48,6 +48,7 @@ def test_a_subject_gets_these_files(demo):
     assert others == {
         ".bidsignore",
         "dataset_description.json",
+        "README",
         "group",
         "logs",
         "region_volumes.tsv",
@@ -139,6 +140,11 @@ def test_the_bids_validator_finds_no_error(demo):
         run = subprocess.run([validator, demo / dataset, "--json"], capture_output=True, text=True)
         assert [i for i in json.loads(run.stdout)["issues"]["issues"] if i["severity"] == "error"] == []
         assert run.returncode == 0
+
+
+def test_the_brain_mask_names_the_scan_that_it_lies_on(demo):
+    sidecar = json.loads((demo / "derivatives/sub-01/anat/sub-01_desc-brain_mask.json").read_text())
+    assert sidecar["SpatialReference"] == "bids:raw:sub-01/anat/sub-01_T1w.nii.gz"
 
 
 def through(transform_file, image, grid, interpolator):
