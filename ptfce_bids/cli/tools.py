@@ -141,6 +141,7 @@ def _define_figure(commands: Any) -> None:
         "-o", "--output", type=absolute_path, required=True, metavar="FILE", help="a .png, .pdf or .svg file"
     )
     parser.add_argument("--contrast", metavar="NAME", help="the contrast to draw, if there are several")
+    parser.add_argument("--subject", metavar="ID", help="the patient to draw, in the results of --reference")
     parser.add_argument(
         "--view", choices=FIGURE_VIEWS, help="(default: axial, or surface for results on a mesh)"
     )

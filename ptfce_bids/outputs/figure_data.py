@@ -10,13 +10,13 @@ import numpy as np
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.core.summary import FORMAT_VERSION
 from ptfce_bids.core.surface import Surface
+from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.io.files import read_record, sidecar_of, write_json, write_text
 from ptfce_bids.io.nifti import read_volume, write_volume
 from ptfce_bids.io.surfaces.files import write_mesh
 from ptfce_bids.outputs.folder import PLOTS, AnalysisFolder
-from ptfce_bids.reports.map_figures import BUNDLED_MESH
-from ptfce_bids.reports.underlays import StudyAnatomy, study_anatomy
+from ptfce_bids.reports.underlays import Placement, StudyAnatomy, study_anatomy
 
 if TYPE_CHECKING:  # a single statistic map need not load the design
     from ptfce_bids.reports.effect_plots import EffectPlot
@@ -31,15 +31,23 @@ _LEAST_PLOTS = 3
 
 def write_figure_data(results: AnalysisFolder, analysis: Analysis) -> None:
     """Write the anatomy that no installed file holds, and the plots of each contrast's largest clusters."""
-    if isinstance(analysis.domain, Mesh):
-        if analysis.summary.settings.mesh != BUNDLED_MESH:
-            write_meshes(results, analysis.domain.surface)
-    elif anatomy := study_anatomy(analysis):
+    placement = Placement.of(analysis.summary.settings)
+    write_anatomy(results, analysis.domain, placement, study_anatomy(analysis))
+    if analysis.study:
+        _write_plots(results, analysis, len(analysis.study.design.rows))
+
+
+def write_anatomy(
+    results: AnalysisFolder, domain: VoxelGrid | Mesh, placement: Placement, anatomy: StudyAnatomy | None
+) -> None:
+    """Write the mesh or the image that figures are drawn on, unless it comes with the package."""
+    if isinstance(domain, Mesh):
+        if not placement.on_fsaverage5:
+            _write_meshes(results, domain.surface)
+    elif anatomy:
         path = results.path("", _UNDERLAY)
         write_volume(path, anatomy.volume)
         write_json(sidecar_of(path), {"Description": "What the figures are drawn on.", "Name": anatomy.name})
-    if analysis.study:
-        _write_plots(results, analysis, len(analysis.study.design.rows))
 
 
 def _write_plots(results: AnalysisFolder, analysis: Analysis, n_rows: int) -> None:
@@ -53,8 +61,7 @@ def _write_plots(results: AnalysisFolder, analysis: Analysis, n_rows: int) -> No
         write_text(results.path(finding.statistic.label, PLOTS), text + "\n")
 
 
-def write_meshes(results: AnalysisFolder, surface: Surface) -> None:
-    """Write a mesh for each of the surface's files."""
+def _write_meshes(results: AnalysisFolder, surface: Surface) -> None:
     for part in surface.files:
         side = f"hemi-{part.side}_" if len(surface.files) > 1 else ""
         write_mesh(results.path("", side + _MESH), surface, part)

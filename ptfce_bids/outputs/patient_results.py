@@ -1,7 +1,7 @@
 """Writing a comparison with controls: each patient's maps, tables and page, and the cohort's."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ptfce_bids._version import __version__
+from ptfce_bids.analysis.regions import VolumeLocator
 from ptfce_bids.analysis.study import Study
 from ptfce_bids.core.errors import PtfceError, collecting_warnings
 from ptfce_bids.core.summary import FORMAT_VERSION
@@ -20,11 +21,13 @@ from ptfce_bids.io.checksums import changed_since
 from ptfce_bids.io.files import write_json, write_text
 from ptfce_bids.io.intents import Intent, intent_of
 from ptfce_bids.io.nifti import InMemory, read_head, read_series, read_volume
+from ptfce_bids.io.spaces import is_mni
 from ptfce_bids.io.tables.table import write_table
 from ptfce_bids.io.transforms import read_field
 from ptfce_bids.normative.results import Comparison, PatientFindings
 from ptfce_bids.outputs import patient_tables
 from ptfce_bids.outputs.derivatives import ScanFiles
+from ptfce_bids.outputs.figure_data import write_anatomy
 from ptfce_bids.outputs.folder import CLUSTER_NUMBERS, DESIGN, JOINS, MASK, AnalysisFolder, claim_folder
 from ptfce_bids.outputs.maps import map_stem
 from ptfce_bids.outputs.outcome_tables import claim_for_table
@@ -33,6 +36,7 @@ from ptfce_bids.outputs.results import inputs_changed
 from ptfce_bids.reports import patient_text
 from ptfce_bids.reports.patient_figures import OwnScan, PatientPlotter
 from ptfce_bids.reports.patient_page import cohort_page, patient_page
+from ptfce_bids.reports.underlays import Placement, own_template
 
 _COUNTS = {
     "significant": ("count_desc-deviation", "have a significant deviation"),
@@ -68,7 +72,7 @@ def publish_comparison(
             comparison = replace(comparison, warnings=(inputs_changed(changed), *comparison.warnings))
         if in_doubt:
             fingerprint = None
-    stems = _file_stems(comparison)
+    stems = file_stems(comparison.patients)
     pages = {label: f"{stem}.html" for label, stem in stems.items()}
     plotter = PatientPlotter(comparison) if comparison.locator else None
     with results.staging(fingerprint) as staged:
@@ -112,14 +116,23 @@ def summarise(comparison: Comparison) -> dict[str, object]:
         "notes": list(comparison.notes),
         "warnings": list(map(str, warnings)),
         "diagnostics": [one.as_json() for one in warnings],
+        "placement": asdict(_placement(comparison)) if comparison.locator else None,
     }
 
 
-def _file_stems(comparison: Comparison) -> dict[str, str]:
+def _placement(comparison: Comparison) -> Placement:
+    study = comparison.study
+    assert study is not None
+    template = study.space if study.preprocessing else None
+    in_mni = isinstance(comparison.locator, VolumeLocator) and comparison.locator.in_mni
+    return Placement(template, in_mni or is_mni(template), list(study.reader.mesh_names))
+
+
+def file_stems(labels: Iterable[str]) -> dict[str, str]:
     """Each patient's label as the start of a file name. A table's IDs may hold any text."""
     stems: dict[str, str] = {}
     taken = set()
-    for label in comparison.patients:
+    for label in labels:
         stem = re.sub(r"[^\w-]", "-", label)
         while stem.casefold() in taken:
             stem += "+"
@@ -192,6 +205,7 @@ def _write_cohort(comparison: Comparison, staged: AnalysisFolder) -> None:
     if comparison.locator is None:
         return
     domain = comparison.locator.domain
+    write_anatomy(staged, domain, _placement(comparison), own_template(comparison.study))
     described = {"Type": "ROI", "Description": "Where the controls give a reference."}
     staged.write_image("", MASK, domain, np.ones(domain.size, bool), described)
     for kind, (name, words) in _COUNTS.items():

@@ -15,13 +15,12 @@ from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.domains.mesh import Mesh
 from ptfce_bids.reports import text
 from ptfce_bids.reports.colours import ColourScale, signed_scales
-from ptfce_bids.reports.underlays import fits_mni
+from ptfce_bids.reports.underlays import Placement
 
 if TYPE_CHECKING:
     from ptfce_bids.reports.publication_figure import Mosaic
     from ptfce_bids.reports.slices import SliceFigure
 
-BUNDLED_MESH = ("fsaverage5",)  # `Settings.mesh` of our own thickness
 FEW_CONTRASTS = 10  # more get smaller figures, which keeps the page small
 
 
@@ -57,8 +56,7 @@ class ResultMap:
     scales: tuple[ColourScale, ...]  # of ``shown``, and the same in every view; none if it is all 0
     quantity: str  # that ``shown`` is, such as "t(118)"
     finding: str  # in a sentence
-    in_mni: bool
-    on_fsaverage5: bool
+    placement: Placement
     unthresholded_quantity: str = "Z"
 
     @classmethod
@@ -75,8 +73,7 @@ class ResultMap:
             signed_scales(shown),
             text.quantity(contrast, settings),
             text.finding(name, contrast, settings),
-            in_mni=fits_mni(settings),
-            on_fsaverage5=settings.mesh == BUNDLED_MESH,
+            Placement.of(settings),
         )
 
     @property

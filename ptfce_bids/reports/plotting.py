@@ -23,7 +23,7 @@ from ptfce_bids.reports.forest_plot import forest_plot
 from ptfce_bids.reports.map_figures import result_map
 from ptfce_bids.reports.publication_figure import DPI, FONT_SIZE, WIDTH, Mosaic
 from ptfce_bids.reports.text import SELECTION_CAVEAT, number
-from ptfce_bids.reports.underlays import choose_underlay, study_anatomy
+from ptfce_bids.reports.underlays import Placement, choose_underlay, study_anatomy
 from ptfce_bids.reports.views import draw_view
 
 _OVERVIEW_INCHES = 10.0  # wide
@@ -71,7 +71,7 @@ def plot_findings(
     underlay = None
     if isinstance(domain := analysis.domain, VoxelGrid):
         underlay = choose_underlay(
-            domain.mask, study_anatomy(analysis), analysis.summary.settings, sharp=True
+            domain.mask, study_anatomy(analysis), Placement.of(analysis.summary.settings), sharp=True
         )
     mosaics = {}
     for name in names:

@@ -28,7 +28,6 @@ from ptfce_bids.reports.colours import (
     overlay,
 )
 from ptfce_bids.reports.map_figures import (
-    BUNDLED_MESH,
     FEW_CONTRASTS,
     MapFigures,
     ResultMap,
@@ -36,6 +35,7 @@ from ptfce_bids.reports.map_figures import (
     result_map,
 )
 from ptfce_bids.reports.publication_figure import WIDTH, Mosaic, Panel
+from ptfce_bids.reports.underlays import Placement
 
 _FILLED = 0.92  # of a picture's width or height
 _AMBIENT = 0.45
@@ -78,7 +78,7 @@ class SurfacePlotter:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        is_bundled = analysis.summary.settings.mesh == BUNDLED_MESH
+        is_bundled = Placement.of(analysis.summary.settings).on_fsaverage5
         self._canvas = _Canvas.inflated() if is_bundled else _Canvas.of(cast(Mesh, analysis.domain).surface)
 
     def maps(self) -> MapFigures:
@@ -113,13 +113,13 @@ def surface_mosaic(result: ResultMap) -> Mosaic:
             "outside the cerebral cortex is not shown."
         )
         return _Canvas.inflated().mosaic(_on_cortex(result, result.domain), remark)
-    canvas = _Canvas.inflated() if result.on_fsaverage5 else _Canvas.of(result.domain.surface)
+    canvas = _Canvas.inflated() if result.placement.on_fsaverage5 else _Canvas.of(result.domain.surface)
     return canvas.mosaic(result)
 
 
 def _on_cortex(result: ResultMap, grid: VoxelGrid) -> ResultMap:
     """The result at fsaverage5's vertices. Voxels are not interpolated, which would blur the threshold."""
-    if not result.in_mni:
+    if not result.placement.in_mni:
         raise UsageError(
             "The surface view draws voxels on fsaverage5, which fits only the adult MNI spaces, and these "
             "results are not known to be in one. Choose another view; or, if another pipeline's images are "

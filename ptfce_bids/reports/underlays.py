@@ -1,8 +1,9 @@
 """Choosing the anatomical image that a map of voxels is drawn on."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ptfce_bids.io.spaces import is_mni
 from ptfce_bids.reports.colours import looks_anatomical
 from ptfce_bids.reports.slices import Underlay, WorldBox
 
+if TYPE_CHECKING:  # a single statistic map need not load the design
+    from ptfce_bids.analysis.study import Study
+
 
 class StudyAnatomy(NamedTuple):
     """An image to draw on that only the study has, and that is therefore saved with its results."""
@@ -21,15 +25,40 @@ class StudyAnatomy(NamedTuple):
     volume: Volume
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Where a result lies, as far as its figures need to know."""
+
+    template: str | None  # the name of that of our own derivatives
+    in_mni: bool  # x = 0 is known to be the midline, and the MNI template to fit
+    mesh: Sequence[str]  # as in `Settings`
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Placement":
+        # An atlas is chosen only for images that lie where their space's name says.
+        in_mni = is_mni(settings.template) or (settings.atlas is not None and is_mni(settings.space))
+        return cls(settings.template, in_mni, settings.mesh)
+
+    @property
+    def on_fsaverage5(self) -> bool:
+        """Whether this is the bundled mesh of our own thickness."""
+        return list(self.mesh) == ["fsaverage5"]
+
+
+def own_template(study: "Study | None") -> StudyAnatomy | None:
+    """The template of our own derivatives, unless it is the default."""
+    if study is None or study.preprocessing is None or study.preprocessing.template is None:
+        return None
+    from ptfce_bids.io.templates import load_template  # slow to import
+
+    template = load_template(study.preprocessing.template)
+    return StudyAnatomy("the template", template.at(study.preprocessing.output_resolution))
+
+
 def study_anatomy(analysis: Analysis) -> StudyAnatomy | None:
     """The user's own template, or the mean of another pipeline's images if it shows anatomy."""
-    if analysis.study and (preprocessing := analysis.study.preprocessing):
-        if preprocessing.template is None:
-            return None
-        from ptfce_bids.io.templates import load_template  # only our own derivatives have one
-
-        template = load_template(preprocessing.template)
-        return StudyAnatomy("the template", template.at(preprocessing.output_resolution))
+    if analysis.study and analysis.study.preprocessing:
+        return own_template(analysis.study)
     for site, (mean, _) in islice(analysis.site_images.items(), 1):
         if looks_anatomical(mean.data):
             of_site = "" if len(analysis.site_images) == 1 else f" of site {site}"
@@ -37,32 +66,22 @@ def study_anatomy(analysis: Analysis) -> StudyAnatomy | None:
     return None
 
 
-def fits_mni(settings: Settings) -> bool:
-    """Whether x = 0 is known to be the midline, and the MNI template known to fit."""
-    # An atlas is chosen only for images that lie where their space's name says.
-    return is_mni(settings.template) or (settings.atlas is not None and is_mni(settings.space))
-
-
 def choose_underlay(
-    mask: Volume, anatomy: StudyAnatomy | None, settings: Settings, *, sharp: bool
+    mask: Volume, anatomy: StudyAnatomy | None, placement: Placement, *, sharp: bool
 ) -> Underlay:
     """The best there is to draw on. If ``sharp``, the bundled template has its full resolution."""
     if anatomy:
-        return Underlay.of(anatomy.volume, is_template=settings.template is not None, name=anatomy.name)
-    if not fits_mni(settings):
+        return Underlay.of(anatomy.volume, is_template=placement.template is not None, name=anatomy.name)
+    if not placement.in_mni:
         return Underlay.of(mask, name="the mask")
     from ptfce_bids.io.templates import BUNDLED_NAME, bundled_sketch, load_template
 
-    name = "the template" if settings.template == BUNDLED_NAME else "the MNI152 template"
-    if sharp:
-        brain = load_template().brain
-    elif settings.template == BUNDLED_NAME and settings.resolution_mm:
-        brain = load_template().at(settings.resolution_mm)
-    else:
-        brain = bundled_sketch()
-    underlay = Underlay.of(brain, is_template=True, name=name)
-    if settings.template == BUNDLED_NAME:
-        return underlay
+    if placement.template == BUNDLED_NAME:
+        template = load_template()
+        brain = template.brain if sharp else template.at(round(float(mask.spacing.min()), 4))
+        return Underlay.of(brain, is_template=True, name="the template")
+    brain = load_template().brain if sharp else bundled_sketch()
+    underlay = Underlay.of(brain, is_template=True, name="the MNI152 template")
     tested = WorldBox.around(mask)
     both = WorldBox(np.minimum(underlay.box.low, tested.low), np.maximum(underlay.box.high, tested.high))
     return replace(underlay, box=both)

@@ -131,7 +131,7 @@ def _slice_panel(plane: Plane, pixels: Pixels, positions: list[float], result: R
     at = plane.position
     label = f"{'xyz'[plane.axis]} = {round(at, 1) + 0.0:g} mm".replace("-", "−")
     title = ""
-    if plane.axis == SAGITTAL and result.in_mni:
+    if plane.axis == SAGITTAL and result.placement.in_mni:
         title = "Left" if at < 0 else "Right" if at > 0 else "Midline"
     elif plane.axis == SAGITTAL and min(positions) < max(positions):  # the midline may be anywhere
         title = {min(positions): "Leftmost", max(positions): "Rightmost"}.get(at, "")
@@ -160,7 +160,7 @@ def _glass_mosaic(result: ResultMap, underlay: Underlay) -> Mosaic:
     """Projections of what is significant. Where the midline is known, each hemisphere has its side view."""
     shown = _volume(result, result.shown)
     sights = [(SAGITTAL, "Both sides", shown), (CORONAL, "", shown), (AXIAL, "", shown)]
-    if result.in_mni:
+    if result.placement.in_mni:
         x = (shown.affine[0, 3] + shown.affine[0, 0] * np.arange(len(shown.data))).reshape(-1, 1, 1)
         left = (SAGITTAL, "Left", replace(shown, data=shown.data * (x <= 0)))
         right = (SAGITTAL, "Right", replace(shown, data=shown.data * (x >= 0)))

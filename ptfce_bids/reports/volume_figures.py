@@ -51,7 +51,7 @@ from ptfce_bids.reports.slices import (
     projection,
     svg_path,
 )
-from ptfce_bids.reports.underlays import choose_underlay, study_anatomy
+from ptfce_bids.reports.underlays import Placement, choose_underlay, study_anatomy
 from ptfce_bids.reports.views import slice_mosaic
 
 _GLASS_PIXELS, _SITE_PIXELS = 300, 140
@@ -134,7 +134,9 @@ class VolumePlotter:
     def _underlay(self) -> Underlay:
         analysis = self._analysis
         mask = self._locator.domain.mask
-        return choose_underlay(mask, study_anatomy(analysis), analysis.summary.settings, sharp=False)
+        return choose_underlay(
+            mask, study_anatomy(analysis), Placement.of(analysis.summary.settings), sharp=False
+        )
 
 
 class MapSlicer:

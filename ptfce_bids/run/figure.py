@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ptfce_bids.core.errors import CannotCreateError, UsageError, collecting_warnings
 from ptfce_bids.io.files import file_key, read_record, replacing
-from ptfce_bids.outputs.saved_analysis import SavedAnalysis
+from ptfce_bids.outputs.saved_analysis import SavedAnalysis, SavedComparison, open_results
 from ptfce_bids.reports.plotting import JournalFigure, draw_cluster, draw_mosaics, require_view_or_cluster
 from ptfce_bids.reports.views import draw_view
 from ptfce_bids.run.console import print_warnings, say
@@ -22,6 +22,7 @@ class FigureRequest:
     results_dir: Path
     output: Path
     contrast: str | None
+    subject: str | None
     view: str | None
     slices: Sequence[float] | None
     cluster: int | None
@@ -40,21 +41,33 @@ def run_figure(request: FigureRequest) -> None:
     _require_free(request)
     figure = JournalFigure()
     with collecting_warnings() as messages:
-        saved = SavedAnalysis(request.results_dir)
-        name = saved.contrast(request.contrast)
-        if request.cluster is None:
-            mosaic = draw_view(saved.result_map(name), saved.underlay(), request.view, request.slices)
-            caption = mosaic.caption
-            draw_mosaics(figure, [mosaic if request.caption else replace(mosaic, caption="")])
-        else:
-            plot = saved.effect_plot(name, request.cluster)
-            caption = plot.caption
-            draw_cluster(figure, plot, caption=request.caption)
+        caption = _draw(figure, open_results(request.results_dir), request)
     with replacing(request.output) as temporary:
         figure.savefig(temporary, format=file_format)
     print_warnings(messages)
     say(f"Caption: {caption}")
     say(f"Figure: {request.output}")
+
+
+def _draw(figure: JournalFigure, saved: SavedAnalysis | SavedComparison, request: FigureRequest) -> str:
+    """Fill the figure, and return its caption."""
+    if isinstance(saved, SavedComparison):
+        if request.contrast is not None or request.cluster is not None:
+            raise UsageError(
+                "These results compare single patients with controls. Choose a --subject and a view."
+            )
+        result = saved.result_map(request.subject)
+    elif request.subject is not None:
+        raise UsageError("--subject goes with the results of --reference, and these are a group's.")
+    elif request.cluster is not None:
+        plot = saved.effect_plot(saved.contrast(request.contrast), request.cluster)
+        draw_cluster(figure, plot, caption=request.caption)
+        return plot.caption
+    else:
+        result = saved.result_map(saved.contrast(request.contrast))
+    mosaic = draw_view(result, saved.underlay(), request.view, request.slices)
+    draw_mosaics(figure, [mosaic if request.caption else replace(mosaic, caption="")])
+    return mosaic.caption
 
 
 def _require_free(request: FigureRequest) -> None:

@@ -12,7 +12,7 @@ import pytest
 from matplotlib import pyplot
 from PIL import Image
 
-from ptfce_bids import fit
+from ptfce_bids import deviations, fit
 from tests import surfaces
 from tests.api.studies import (
     LEFT_HIPPOCAMPUS,
@@ -163,6 +163,23 @@ def test_results_on_a_mesh_need_no_file_outside_their_folder(tmp_path):
     for mesh in folder.glob("*.surf.gii"):  # as before release 0.4.0
         mesh.unlink()
     ptfce("figure", folder, "-o", tmp_path / "again.png").refused(66, "does not hold the mesh")
+
+
+def test_each_patient_gets_their_own_deviations(tmp_path):
+    table = people(44).assign(group=["HC"] * 42 + ["AD"] * 2)
+    data = 50 + noise(44)
+    data[42] -= 12 * bump(LEFT_HIPPOCAMPUS)
+    data[43] -= 12 * bump(RIGHT_PUTAMEN)
+    with warnings.catch_warnings(action="ignore"):
+        result = deviations(image(np.moveaxis(data, 0, -1), "LAS"), table, "age", reference="group == 'HC'")
+    folder = result.save(tmp_path / "results").parent
+    for subject, is_left in (("sub-43", True), ("44", False)):
+        path = drawn(folder, tmp_path / f"{subject}.png", "--subject", subject, "--view", "glass")
+        red, _, blue, _ = np.moveaxis(np.asarray(Image.open(path), int)[:-96], -1, 0)
+        left, right, _, _ = (tile.any() for tile in np.hsplit(blue - red > 100, 4))
+        assert (left, right) == (is_left, not is_left)
+    ptfce("figure", folder, "-o", tmp_path / "a.png").refused(64, "--subject: sub-43")
+    ptfce("figure", folder, "--subject", "01", "-o", tmp_path / "a.png").refused(64, "no patient '01'")
 
 
 @pytest.mark.parametrize("method", ["hybrid", "tfce"])

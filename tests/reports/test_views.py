@@ -15,6 +15,7 @@ from ptfce_bids.io.surfaces.fsaverage import desikan_vertices, fitted_fsaverage5
 from ptfce_bids.reports.colours import signed_scales
 from ptfce_bids.reports.map_figures import ResultMap
 from ptfce_bids.reports.slices import Underlay
+from ptfce_bids.reports.underlays import Placement
 from ptfce_bids.reports.views import draw_view
 
 LEFT_FRONT = (-44, 30, 20)  # in the lateral cortex, as is the next
@@ -42,7 +43,9 @@ def planted(orientation="RAS", warm=LEFT_FRONT, cool=RIGHT_BACK):
         if centre:
             shown[np.linalg.norm(world[inside] - centre, axis=-1) < 9] = value
     z = np.random.default_rng(0).standard_normal(shown.size).astype(np.float32)
-    result = ResultMap(VoxelGrid(mask), shown, z, signed_scales(shown), "t(9)", "Found.", True, False)
+    result = ResultMap(
+        VoxelGrid(mask), shown, z, signed_scales(shown), "t(9)", "Found.", Placement(None, True, ())
+    )
     return result, Underlay.of(mask)
 
 
@@ -110,7 +113,9 @@ def test_a_finding_in_the_insula_is_not_hidden_by_the_folds():
     shown = np.float32(5) * (regions == names.index("insula") + 1)
     shown[10242:] = 0
     mesh = Mesh(fitted_fsaverage5(), np.ones(regions.size, bool))
-    result = ResultMap(mesh, shown, shown, signed_scales(shown), "t(9)", "Found.", False, True)
+    result = ResultMap(
+        mesh, shown, shown, signed_scales(shown), "t(9)", "Found.", Placement(None, False, ["fsaverage5"])
+    )
     tiles = draw_view(result, None).tiles
     red, _, blue = np.moveaxis(tiles[0].pixels.astype(int), -1, 0)
     assert np.mean((red - blue)[red > 0] > 40) > 0.04  # it is 3% of the cortex, and faces the eye
@@ -137,7 +142,7 @@ def test_with_nothing_significant_the_figure_says_so_without_its_caption(view):
 
 def test_outside_mni_space_no_midline_is_assumed():
     result, underlay = planted()
-    result = replace(result, in_mni=False)
+    result = replace(result, placement=Placement(None, False, ()))
     tiles = draw_view(result, underlay, "sagittal", [54, 5, -44]).tiles
     assert [tile.title for tile in tiles] == ["Rightmost", "", "Leftmost"]
     assert draw_view(result, underlay, "glass").tiles[0].title == "Both sides"
