@@ -42,8 +42,8 @@ def _tissue(name: str, colour: str) -> Feature:
         name=name,
         title=f"modulated {colour.lower()} matter",
         suffix=f"label-{name.upper()}_desc-modulated_probseg",
-        description=f"{colour}-matter fraction times the Jacobian determinant; not smoothed. Despite the suffix "
-        "probseg, the values are volumes and not probabilities, and may exceed 1.",
+        description=f"{colour}-matter fraction times the Jacobian determinant; not smoothed. "
+        "Despite the suffix probseg, the values are volumes and not probabilities, and may exceed 1.",
         sentence=by_shares,
         earlier_sentences=(by_priors + modulated, by_shares + pooled * (name == "gm")),
         default_fwhm_mm=8.0,

@@ -149,7 +149,7 @@ class SavedComparison(_SavedMaps):
 
     def __init__(self, folder: Path, summary: Mapping[str, Any]) -> None:
         super().__init__(folder, Placement(**summary["placement"]), summary["version"])
-        self._findings = {label: one["finding"] for label, one in summary["subjects"].items()}
+        self._findings: dict[str, str] = {label: one["finding"] for label, one in summary["subjects"].items()}
 
     def result_map(self, subject: str | None) -> ResultMap:
         """A patient's w-scores where they are significant. The ID may be None if there is one patient."""
