@@ -1,6 +1,6 @@
 """Registration of OASIS brains to the 2 mm template: ours, greedy's and ANTsPy's, side by side.
 
-    python benchmarks/registration.py [--threads 2] [--peers greedy ants] [--brains 5]
+    python benchmarks/registration.py [--threads 2] [--peers greedy ants] [--brains 4]
 
 Label overlap is Dice after nearest-neighbour warping to the template, averaged over the labels with more
 than 60 voxels in both subjects, then over all pairs. Every program is judged by SimpleITK from its fields.
@@ -156,7 +156,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--peers", nargs="*", choices=("greedy", "ants"), default=["greedy", "ants"])
-    parser.add_argument("--brains", type=int, default=5)
+    parser.add_argument("--brains", type=int, default=4)
     options = parser.parse_args()
     os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = str(options.threads)  # ANTsPy has no other setting
     with tempfile.TemporaryDirectory() as folder:
