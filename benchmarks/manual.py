@@ -39,11 +39,11 @@ COHORT = "scale.py {scratch}/cohort --subjects 20000"
 IXI = Step("ixi", APP + " {data}/ixi {ixi} group --preset vbm --formula age+sex", "benchmarks", is_timed=True)
 STEPS = (  # in the order of their worth to a user
     Step("preset-errors", "error_rates.py {ixi} combined", "README, validation"),
-    Step("hybrid-errors", "error_rates.py {ixi} hybrid", "README, validation"),
+    Step("hybrid-errors", "error_rates.py {ixi} hybrid --studies 500", "README, validation"),
     Step("patient-errors", "patients.py rates {ixi}", "patients"),
     Step("patient-power", "patients.py power {ixi} {own}", "validation"),
     Step("region-volumes", "region_volumes.py {oasis}", "README, regions"),
-    Step("region-errors", "outcomes.py {ixi}", "regions"),
+    Step("region-errors", "outcomes.py {ixi} --studies 500", "regions"),
     Step("thickness", "thickness.py", "thickness, validation"),
     Step("atrophy", "atrophy.py {own} {ixi} --others-only", "README, registration"),
     Step("grey-matter", "grey_matter.py {oasis} labels lesions", "README, validation"),
