@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from ptfce_bids.cli import app, tools
-from tests.support import ROOT, summary_of
+from tests.support import ROOT, only, summary_of
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -41,11 +41,14 @@ def run(command, folder):
 
 def test_the_tutorial_runs(beside_demo):
     printed = run(["bash", "-e", "-c", "".join(examples(ROOT / "docs/tutorial.md", "bash"))], beside_demo)
-    assert printed.count("up to date") == 2
-    sites = summary_of(beside_demo / "demo/derivatives/group/model-sites")
-    assert [contrast["positive_means"] for contrast in sites["contrasts"].values()] == ["north > east"]
-    assert summary_of(beside_demo / "enhanced")["contrasts"]["map"]["dof"] == [22]
-    assert summary_of(beside_demo / "glm")["contrasts"]["age"]["dof"] == [22]
+    assert printed.count("up to date") == 1
+    groups = beside_demo / "demo/derivatives/group/model-groups"
+    pair, _conjunction = summary_of(groups)["contrasts"].values()
+    assert pair["positive_means"] == "north > east"
+    assert "north" in (groups / "sample.tsv").read_text(encoding="utf-8")
+    assert "Hippocampus_L" in only(groups, "*NorthVsEast_outcomes.tsv").read_text(encoding="utf-8")
+    assert (beside_demo / "age.pdf").read_bytes().startswith(b"%PDF")
+    assert (beside_demo / "age_surface.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(
