@@ -43,9 +43,9 @@ def test_the_tutorial_runs(beside_demo):
     printed = run(["bash", "-e", "-c", "".join(examples(ROOT / "docs/tutorial.md", "bash"))], beside_demo)
     assert printed.count("up to date") == 1
     groups = beside_demo / "demo/derivatives/group/model-groups"
-    pair, _conjunction = summary_of(groups)["contrasts"].values()
-    assert pair["positive_means"] == "north > east"
-    assert "north" in (groups / "sample.tsv").read_text(encoding="utf-8")
+    directions = {contrast["positive_means"] for contrast in summary_of(groups)["contrasts"].values()}
+    assert directions == {"north > east", "north > west", "north > east and north > west"}
+    assert "site=north" in (groups / "sample.tsv").read_text(encoding="utf-8")
     assert "Hippocampus_L" in only(groups, "*NorthVsEast_outcomes.tsv").read_text(encoding="utf-8")
     assert (beside_demo / "age.pdf").read_bytes().startswith(b"%PDF")
     assert (beside_demo / "age_surface.png").read_bytes().startswith(b"\x89PNG")
