@@ -44,7 +44,7 @@ def write_anatomy(
     if isinstance(domain, Mesh):
         if not placement.on_fsaverage5:
             _write_meshes(results, domain.surface)
-    elif anatomy:
+    elif anatomy and placement.prints_own_anatomy:
         path = results.path("", _UNDERLAY)
         write_volume(path, anatomy.volume)
         write_json(sidecar_of(path), {"Description": "What the figures are drawn on.", "Name": anatomy.name})

@@ -54,7 +54,7 @@ class _SavedMaps:
         if isinstance(self._domain, Mesh):
             return None
         anatomy = figure_data.read_anatomy(self._files)
-        return choose_underlay(self._domain.mask, anatomy, self._placement, sharp=True)
+        return choose_underlay(self._domain.mask, anatomy, self._placement, for_print=True)
 
     @cached_property
     def _domain(self) -> VoxelGrid | Mesh:

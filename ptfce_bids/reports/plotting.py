@@ -71,7 +71,10 @@ def plot_findings(
     underlay = None
     if isinstance(domain := analysis.domain, VoxelGrid):
         underlay = choose_underlay(
-            domain.mask, study_anatomy(analysis), Placement.of(analysis.summary.settings), sharp=True
+            domain.mask,
+            study_anatomy(analysis),
+            Placement.of(analysis.summary.settings),
+            for_print=not is_overview,
         )
     mosaics = {}
     for name in names:

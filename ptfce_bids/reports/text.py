@@ -221,6 +221,8 @@ def directions(contrast: ContrastSummary) -> list[tuple[str, int]]:
     """What each sign of a t or Z means, with its number of significant points if it has any."""
     positive = contrast.positive_means
     negative = contrast.negative_means or f"the opposite of “{positive}”"  # as release 0.3.0 stored it
+    if not contrast.negative_means and positive.startswith("increases with "):
+        negative = positive.replace("increases", "decreases", 1)
     if not (positive and contrast.label):  # a single statistic map has no label
         positive = "positive"
         negative = "negative"

@@ -40,6 +40,11 @@ class Placement:
         return cls(settings.template, in_mni, settings.mesh)
 
     @property
+    def prints_own_anatomy(self) -> bool:
+        """Whether a figure for print is drawn on the `StudyAnatomy`, if there is one."""
+        return self.template is not None or not self.in_mni
+
+    @property
     def on_fsaverage5(self) -> bool:
         """Whether this is the bundled mesh of our own thickness."""
         return list(self.mesh) == ["fsaverage5"]
@@ -67,10 +72,14 @@ def study_anatomy(analysis: Analysis) -> StudyAnatomy | None:
 
 
 def choose_underlay(
-    mask: Volume, anatomy: StudyAnatomy | None, placement: Placement, *, sharp: bool
+    mask: Volume, anatomy: StudyAnatomy | None, placement: Placement, *, for_print: bool
 ) -> Underlay:
-    """The best there is to draw on. If ``sharp``, the bundled template has its full resolution."""
-    if anatomy:
+    """The best there is to draw on.
+
+    A report shows the study's own images, and is quick. A figure ``for_print`` has the MNI template at its
+    full resolution wherever that fits, since a mean of smoothed images shows little anatomy.
+    """
+    if anatomy and (not for_print or placement.prints_own_anatomy):
         return Underlay.of(anatomy.volume, is_template=placement.template is not None, name=anatomy.name)
     if not placement.in_mni:
         return Underlay.of(mask, name="the mask")
@@ -78,9 +87,9 @@ def choose_underlay(
 
     if placement.template == BUNDLED_NAME:
         template = load_template()
-        brain = template.brain if sharp else template.at(round(float(mask.spacing.min()), 4))
+        brain = template.brain if for_print else template.at(round(float(mask.spacing.min()), 4))
         return Underlay.of(brain, is_template=True, name="the template")
-    brain = load_template().brain if sharp else bundled_sketch()
+    brain = load_template().brain if for_print else bundled_sketch()
     underlay = Underlay.of(brain, is_template=True, name="the MNI152 template")
     tested = WorldBox.around(mask)
     both = WorldBox(np.minimum(underlay.box.low, tested.low), np.maximum(underlay.box.high, tested.high))

@@ -135,7 +135,7 @@ class VolumePlotter:
         analysis = self._analysis
         mask = self._locator.domain.mask
         return choose_underlay(
-            mask, study_anatomy(analysis), Placement.of(analysis.summary.settings), sharp=False
+            mask, study_anatomy(analysis), Placement.of(analysis.summary.settings), for_print=False
         )
 
 

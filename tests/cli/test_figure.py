@@ -95,7 +95,7 @@ def test_the_left_hippocampus_is_under_the_l_of_a_file_for_print(study, tmp_path
 def test_text_stays_text_and_the_caption_is_printed_instead_of_drawn(study, tmp_path):
     result, folder = study
     run = ptfce("figure", folder, "--contrast", "group", "--slices", -14, "-o", tmp_path / "a.svg")
-    assert f"Caption: {result.contrasts['group']!r}" in run.out
+    assert f"Caption: {result.contrasts['group']!r} Drawn on the MNI152 template." in run.out
     assert {"L", "R", "z = −14 mm"} < set(texts(tmp_path / "a.svg"))
     assert not any("significant" in words for words in texts(tmp_path / "a.svg"))
     result.contrasts["group"].plot(slices=[-14]).savefig(tmp_path / "b.svg")
@@ -163,6 +163,15 @@ def test_results_on_a_mesh_need_no_file_outside_their_folder(tmp_path):
     for mesh in folder.glob("*.surf.gii"):  # as before release 0.4.0
         mesh.unlink()
     ptfce("figure", folder, "-o", tmp_path / "again.png").refused(66, "does not hold the mesh")
+
+
+def test_images_in_no_known_space_are_drawn_on_their_mean(tmp_path):
+    result = fitted(planted(TABLE), TABLE, stored={"code": 2, "axes": "ASL"})
+    folder = result.save(tmp_path / "results").parent
+    run = ptfce("figure", folder, "--view", "sagittal", "-o", tmp_path / "figure.png")
+    assert "Drawn on the mean image" in run.out
+    assert_same_picture(result.plot(view="sagittal", caption=False), tmp_path / "figure.png")
+    ptfce("figure", folder, "--view", "surface", "-o", tmp_path / "a.png").refused(64, "--space MNI152")
 
 
 def test_each_patient_gets_their_own_deviations(tmp_path):

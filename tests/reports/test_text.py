@@ -61,6 +61,7 @@ def test_the_analytic_check_follows_the_measured_error_rate(contrast, said):
 def test_the_summary_of_an_earlier_release_has_words_for_one_direction_only():
     contrast = replace(FOUND, positive_means="> 65 > young", negative_means="", n_positive=8, n_negative=33)
     assert directions(contrast) == [("the opposite of “> 65 > young”", 33), ("> 65 > young", 8)]
+    assert directions(replace(contrast, positive_means="increases with age"))[0] == ("decreases with age", 33)
 
 
 def test_what_the_warnings_of_several_contrasts_share_is_said_once():
