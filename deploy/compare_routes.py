@@ -85,7 +85,9 @@ def compare(expected: Path, found: Path) -> None:
 def main(recipes: Path) -> None:
     write_cohort(_RAW, n_subjects=_SUBJECTS)
     _CORRUPT.write_bytes(_CORRUPT.read_bytes()[:50_000])
-    local, plugin, array = Path("local"), Path("plugin"), Path("job array")
+    local = Path("local")
+    plugin = Path("plugin")
+    array = Path("job array")
     run_group(local)
 
     run_group(plugin, "--use-plugin", recipes / "slurm_plugin.yml")

@@ -76,7 +76,8 @@ def preprocess_sessions(folder: Path) -> None:
 
 def write_study(folder: Path) -> None:
     """Noise with an effect of age in one block, strong enough for clusters to be found."""
-    random, affine = np.random.default_rng(0), np.diag([2.0, 2.0, 2.0, 1.0])
+    random = np.random.default_rng(0)
+    affine = np.diag([2.0, 2.0, 2.0, 1.0])
     rows = [(f"sub-{number}", str(20 + 5 * number), "abc"[number % 3]) for number in range(_SUBJECTS)]
     write_table(folder / "table.tsv", ("participant_id", "age", "site"), rows)
     write_volume(folder / "mask.nii.gz", Volume(np.ones(_SHAPE, bool), affine))
@@ -104,7 +105,8 @@ def analyse_designs() -> None:
     """Small and large studies are resampled in different precisions, and each design has its own kernels."""
     random = np.random.default_rng(0)
     for rows, (formula, options) in itertools.product((40, 120), _DESIGNS):
-        values, row = random.normal(size=(6, 6, 6, rows)).astype(np.float32), np.arange(rows)
+        values = random.normal(size=(6, 6, 6, rows)).astype(np.float32)
+        row = np.arange(rows)
         if "missing" in options:
             values[:2, :2, :2, :3] = np.nan
         columns = {"score": random.uniform(size=rows), "family": row // 2, "site": row // 2 % 8}
@@ -125,14 +127,13 @@ def analyse_surface(folder: Path) -> None:
 
 def require_every_kernel() -> None:
     """Fail if a kernel has left no file. One that is always inlined has none of its own."""
-    missed = [
-        f"{source.name}: {name}"
-        for source in Path(ptfce_bids.__file__).parent.rglob("*.py")
+    missed = []
+    for source in Path(ptfce_bids.__file__).parent.rglob("*.py"):
         for name in re.findall(
             r"^@kernel\((?!.*inline).*\ndef (\w+)", source.read_text("utf-8"), re.MULTILINE
-        )
-        if not any(source.parent.glob(f"__pycache__/{source.stem}.{name}-*.kernel"))
-    ]
+        ):
+            if not any(source.parent.glob(f"__pycache__/{source.stem}.{name}-*.kernel")):
+                missed.append(f"{source.name}: {name}")
     if missed:
         sys.exit(f"No route in warm_up.py reaches these kernels: {', '.join(missed)}")
 

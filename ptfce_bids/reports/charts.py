@@ -117,7 +117,8 @@ class HeatMap:
 
 def null_chart(maxima: NDArray[Any], contrast: ContrastSummary) -> NullChart | None:
     """The histogram of the null maxima. The first of ``maxima`` is the observed one."""
-    observed, null = float(maxima[0]), maxima[1:]
+    observed = float(maxima[0])
+    null = maxima[1:]
     if not null.size:
         return None
     thresholds = {"analytic": contrast.analytic_threshold_z, "permutation": contrast.permutation_threshold}
@@ -137,7 +138,8 @@ def null_chart(maxima: NDArray[Any], contrast: ContrastSummary) -> NullChart | N
 
 def design_chart(cohort: CohortContext) -> DesignChart:
     matrix = np.asarray(cohort.matrix, dtype=float)
-    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    low = matrix.min(axis=0)
+    high = matrix.max(axis=0)
     shares = np.divide(matrix - low, high - low, out=np.ones_like(matrix), where=high > low)
     picture = data_uri(ColourScale(BLUES, 0, 1).to_rgb(shares.T), lossless=True)
     return DesignChart(picture, list(zip(cohort.columns, low.tolist(), high.tolist(), strict=True)))
@@ -158,7 +160,8 @@ def cohort_chart(cohort: CohortContext) -> CohortChart | None:
     levels = sorted(set(sexes)) if "sex" in cohort.role_values else []
 
     def row(name: str, members: NDArray[np.bool_]) -> SiteRow:
-        counts, its_ages = Counter(sexes[members]), ages[members & known]
+        counts = Counter(sexes[members])
+        its_ages = ages[members & known]
         heights = axis.histogram(its_ages, _AGE_BINS) if axis else []
         return SiteRow(name, int(members.sum()), its_ages, heights, [counts[level] for level in levels])
 
@@ -172,7 +175,10 @@ def heat_map(confounds: Confounds) -> HeatMap | None:
     names = list(dict.fromkeys(name for pair in confounds.associations for name in (pair.first, pair.second)))
     if not names:
         return None
-    return HeatMap(names, [[pairs.get(frozenset((row, column))) for column in names] for row in names])
+    cells = []
+    for row in names:
+        cells.append([pairs.get(frozenset((row, column))) for column in names])
+    return HeatMap(names, cells)
 
 
 def _level(value: float | str | None) -> str:

@@ -47,7 +47,8 @@ def signed_scales(values: NDArray[Any]) -> tuple[ColourScale, ...]:
     sizes = np.abs(values[values != 0])
     if not sizes.size:
         return ()
-    low, high = float(sizes.min()), float(sizes.max())
+    low = float(sizes.min())
+    high = float(sizes.max())
     cool = [ColourScale(COOL[::-1], -high, -low)] if values.min() < 0 else []
     warm = [ColourScale(WARM, low, high)] if values.max() > 0 else []
     return (*cool, *warm)

@@ -83,7 +83,8 @@ class EffectPlot:
 
     def spots(self, rows: NDArray[np.intp] | slice = slice(None)) -> list[str]:
         """The place of each row that has a point, in thousandths of the chart from its top left."""
-        x, y = self.points.x[rows], self.points.y[rows]
+        x = self.points.x[rows]
+        y = self.points.y[rows]
         return self._places(x[~np.isnan(y)], y[~np.isnan(y)])
 
     def line(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> str:
@@ -91,7 +92,8 @@ class EffectPlot:
         return "M" + " ".join(self._places(x[some], y[some]))
 
     def _places(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> list[str]:
-        across, up = self.x_axis.place, self.y_axis.place
+        across = self.x_axis.place
+        up = self.y_axis.place
         pairs = zip(x.tolist(), y.tolist(), strict=True)
         return [f"{10 * across(right):.0f} {1000 - 10 * up(high):.0f}" for right, high in pairs]
 
@@ -164,7 +166,8 @@ def scatter(design: Design, contrast: Contrast, test: ContrastTest, values: Floa
     own = [set(names) <= set(contrast.variables) for names in design.column_variables]
     parts = design.centred * _coefficients(design.centred, values, test.strata)
     others = parts[:, np.logical_not(own)].sum(axis=1)
-    adjusted, fitted = values - others + others.mean(), parts[:, own].sum(axis=1) + others.mean()
+    adjusted = values - others + others.mean()
+    fitted = parts[:, own].sum(axis=1) + others.mean()
     if numbers:
         x = np.array(design.variables[numbers[0]], float)
         return _lines(design, x, adjusted, fitted, numbers[0], _levels(design, factors))
@@ -179,7 +182,8 @@ def _along_contrast(design: Design, contrast: Contrast, test: ContrastTest, valu
     """The scatter for a contrast that no variable stands for, such as one of FSL's."""
     hypothesis = test.hypothesis
     plain = _levels(design, [])
-    lacking, values = np.isnan(values), filled(values[:, np.newaxis], design.matrix)[:, 0]
+    lacking = np.isnan(values)
+    values = filled(values[:, np.newaxis], design.matrix)[:, 0]
     along = hypothesis.tested.T @ values
     residuals = hypothesis.null_residuals(values[:, np.newaxis].copy())[:, 0] - hypothesis.tested @ along
     residuals[lacking] = np.nan
@@ -231,7 +235,8 @@ def _groups(
     label: str,
     series: tuple[list[str], SeriesCodes],
 ) -> Scatter:
-    (group_names, group), (names, codes) = groups, series
+    group_names, group = groups
+    names, codes = series
     width = _GROUP_WIDTH / len(names)
     centres = group + width * (codes - (len(names) - 1) / 2)
     people = np.unique(design.subjects, return_inverse=True)[1]
@@ -248,9 +253,8 @@ def _groups(
 
 def _levels(design: Design, factors: list[str]) -> tuple[list[str], SeriesCodes]:
     """The combinations of the factors' levels, and each row's."""
-    cells = [
-        ", ".join(str(design.variables[name][row]) for name in factors) for row in range(len(design.rows))
-    ]
+    columns = [design.variables[name] for name in factors]
+    cells = [", ".join(map(str, levels)) for levels in zip(*columns, strict=True)] or [""] * len(design.rows)
     codes = {name: code for code, name in enumerate(sorted(set(cells), key=natural_key))}
     return list(codes), np.array([codes[cell] for cell in cells])
 
@@ -265,7 +269,8 @@ def _joins(design: Design, x: Floats64, y: Floats64) -> list[SeriesCodes]:
 
 def _coefficients(matrix: Floats64, values: Floats64, units: NDArray[np.int64] | None) -> Floats64:
     """Least squares as in the maps: the means of ``units`` decide only what changes within them cannot."""
-    lengths, present = np.linalg.norm(matrix, axis=0), ~np.isnan(values)
+    lengths = np.linalg.norm(matrix, axis=0)
+    present = ~np.isnan(values)
     both = np.column_stack([matrix / lengths, values])[present]
     if units is not None:
         units = np.unique(units[present], return_inverse=True)[1]

@@ -11,9 +11,12 @@ from ptfce_bids.reports.colours import DIVERGING, ColourScale, image_scale
 from ptfce_bids.reports.effect_plots import EffectPlot, scatter
 from ptfce_bids.reports.slices import AXIAL, Plane, SliceFigure, WorldBox, as_figure, coloured
 
-_MOST_CLUSTERS, _MOST_SUSPECTS, _MOST_ROWS = 5, 3, 12
+_MOST_CLUSTERS = 5
+_MOST_SUSPECTS = 3
+_MOST_ROWS = 12
 _WIDEST = (-100, 200)  # percent; what lies beyond is drawn at the end
-_PIXELS, _Z_SCALE = 140, ColourScale(DIVERGING, -6, 6)
+_PIXELS = 140
+_Z_SCALE = ColourScale(DIVERGING, -6, 6)
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ def unlike_figures(analysis: Analysis) -> dict[int, SliceFigure]:
     if not analysis.unlikeness or not (shown := analysis.unlikeness.shown):
         return {}
     typical = next(reversed(shown.values()))[0]
-    box, scale = WorldBox.around(typical).padded(0.04), image_scale(typical.data, headroom=1.15)
+    box = WorldBox.around(typical).padded(0.04)
+    scale = image_scale(typical.data, headroom=1.15)
     figures = {}
     for row, (image, z) in shown.items():
         voxels = np.nonzero(z.data)

@@ -97,7 +97,8 @@ class Plane:
 
     def sample(self, volume: Volume, *, smooth: bool = True) -> NDArray[np.float32]:
         """The volume at each pixel's centre, top row first; 0 beyond the volume."""
-        (across, up), (rows, columns) = self._across_and_up, self.shape
+        across, up = self._across_and_up
+        rows, columns = self.shape
         to_world = np.diag([0.0, 0, 0, 1])
         to_world[up, 0] = -self.box.size[up] / rows
         to_world[across, 1] = self.box.size[across] / columns

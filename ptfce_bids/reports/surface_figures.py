@@ -211,7 +211,8 @@ def surface_views(surface: Surface, shape: tuple[int, int]) -> list[View]:
 
 
 def _views(surface: Surface, part: Hemisphere, shape: tuple[int, int], scale: float) -> list[View]:
-    places, faces = surface.vertices[part.vertices], surface.faces_of(part)
+    places = surface.vertices[part.vertices]
+    faces = surface.faces_of(part)
     places = (places - (places.min(axis=0) + places.max(axis=0)) / 2) * scale
     normals = vertex_normals(places, faces)
     views = []
@@ -222,7 +223,8 @@ def _views(surface: Surface, part: Hemisphere, shape: tuple[int, int], scale: fl
         )
         axes = np.array(_FROM[direction], float)
         on_screen = places @ axes.T * (1, -1, 1) + (shape[1] / 2, shape[0] / 2, 0)
-        vertices, light = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
+        vertices = np.full(shape, -1, np.int32)
+        light = np.zeros(shape, np.float32)
         # Both sides of a face are lit, since a mesh may be open, or wound either way.
         _rasterise(on_screen, faces, _AMBIENT + (1 - _AMBIENT) * np.abs(normals @ axes[2]), vertices, light)
         views.append(
@@ -238,15 +240,15 @@ def _rasterise(
     """Fill in each pixel's vertex and light. ``points`` are columns, rows, and nearness to the eye."""
     nearest = np.full(light.shape, -np.inf)
     for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
-        ax, ay, bx, by, cx, cy = (
-            points[a, 0],
-            points[a, 1],
-            points[b, 0],
-            points[b, 1],
-            points[c, 0],
-            points[c, 1],
-        )
+        a = faces[face, 0]
+        b = faces[face, 1]
+        c = faces[face, 2]
+        ax = points[a, 0]
+        ay = points[a, 1]
+        bx = points[b, 0]
+        by = points[b, 1]
+        cx = points[c, 0]
+        cy = points[c, 1]
         area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
         for row in range(max(int(min(ay, by, cy)), 0), min(int(max(ay, by, cy)) + 1, light.shape[0])):
             for column in range(max(int(min(ax, bx, cx)), 0), min(int(max(ax, bx, cx)) + 1, light.shape[1])):

@@ -54,9 +54,12 @@ from ptfce_bids.reports.slices import (
 from ptfce_bids.reports.underlays import Placement, choose_underlay, study_anatomy
 from ptfce_bids.reports.views import slice_mosaic
 
-_GLASS_PIXELS, _SITE_PIXELS = 300, 140
+_GLASS_PIXELS = 300
+_SITE_PIXELS = 140
 # A voxel costs the page about a byte and a half.
-_MOST_IN_A_MAP, _MOST_IN_ALL_MAPS, _MOST_IN_UNDERLAY = 600_000, 2_000_000, 500_000
+_MOST_IN_A_MAP = 600_000
+_MOST_IN_ALL_MAPS = 2_000_000
+_MOST_IN_UNDERLAY = 500_000
 _GREY_STEP = 4  # 64 greys look the same as 256, and pack better
 # These keep the page small, however large the study.
 _MOST_SITES = 200
@@ -192,13 +195,14 @@ def site_figures(
     # Off the midline, which shows little but the gap between the hemispheres.
     positions = brain.low + brain.size * (0.43, 0.5, 0.56)
     planes = [Plane(brain.padded(0.06), axis, float(positions[axis]), _SITE_PIXELS) for axis in axes]
-    means, deviations = (
-        [[plane.sample(pair[kind]) for plane in planes] for pair in images.values()] for kind in (0, 1)
-    )
-    mean_scale, deviation_scale = (
-        image_scale(_pooled(means)),
-        ColourScale(HEAT, 0, robust_max(_pooled(deviations))),
-    )
+
+    def cuts(volume: Volume) -> list[NDArray[np.float32]]:
+        return [plane.sample(volume) for plane in planes]
+
+    means = [cuts(mean) for mean, _ in images.values()]
+    deviations = [cuts(deviation) for _, deviation in images.values()]
+    mean_scale = image_scale(_pooled(means))
+    deviation_scale = ColourScale(HEAT, 0, robust_max(_pooled(deviations)))
     return {
         site: (
             as_figure(*coloured(planes, mean, mean_scale)),
@@ -219,7 +223,8 @@ def _glass_view(shown: Volume, underlay: Underlay, axis: int, scales: tuple[Colo
 
 
 def _viewer_underlay(underlay: Underlay) -> dict[str, Any]:
-    volume, frame = underlay.volume, underlay.frame
+    volume = underlay.volume
+    frame = underlay.frame
     step = _step(int(np.count_nonzero(volume.data)), _MOST_IN_UNDERLAY)
     shares = np.nan_to_num(volume.data[::step, ::step, ::step] / np.float32(underlay.scale.high)).clip(0, 1)
     return {
@@ -239,7 +244,8 @@ def _viewer_map(
     A large map is cut into cells, each shown by one of its own voxels: the strongest significant, if any.
     So no cluster vanishes, and each coordinate, value and region that the viewer gives is a real voxel's.
     """
-    mask, numbers = locator.domain.mask, cluster_numbers(clusters, locator.domain.size)
+    mask = locator.domain.mask
+    numbers = cluster_numbers(clusters, locator.domain.size)
     step = _step(len(values), min(_MOST_IN_A_MAP, _MOST_IN_ALL_MAPS // n_maps))
     voxels = np.array(np.nonzero(mask.data))
     corner = voxels.min(axis=1)
