@@ -48,6 +48,9 @@ class JointOutcomeTest(OutcomeTest):
     def standardised_errors(self) -> Floats64 | None:
         return weakest_of([one.standardised_errors for one in self.components], self.weakest)
 
+    def title(self, index: int) -> str:
+        return super().title(index) + ("" if self.agrees[index] else " (signs differ)")
+
     def percent(self, sizes: Floats64 | None, *, of_all_rows: bool = False) -> Floats64 | None:
         each = [one.percent(sizes, of_all_rows=of_all_rows) for one in self.components]
         return None if any(one is None for one in each) else weakest_of(each, self.weakest)

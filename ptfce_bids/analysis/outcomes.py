@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ptfce_bids.analysis.plan import AnalysisPlan
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.outcomes import Outcomes
+from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.summary import RegionalSummary
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.contrasts import Contrast
@@ -55,6 +56,10 @@ class OutcomeTest:
     @property
     def strongest_first(self) -> NDArray[np.intp]:
         return np.argsort(self.columns.p, kind="stable")
+
+    def title(self, index: int) -> str:
+        """One outcome's name, in words."""
+        return region_in_words(self.outcomes.names[index])
 
     def percent(self, sizes: Floats64 | None, *, of_all_rows: bool = False) -> Floats64 | None:
         """Sizes of the effect as percentages, or None where those mean nothing.

@@ -8,7 +8,6 @@ import numpy as np
 
 from ptfce_bids.analysis.conjunctions import with_conjunctions
 from ptfce_bids.analysis.effects import measure_effects
-from ptfce_bids.analysis.findings import describe_settings
 from ptfce_bids.analysis.inference import enhance_contrasts, make_findings, resample_contrasts
 from ptfce_bids.analysis.model import FittedModel, fit_model, measure_smoothness
 from ptfce_bids.analysis.regional_tests import assess_regions
@@ -16,12 +15,12 @@ from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
 from ptfce_bids.analysis.stack import Stack, stack_images
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.summaries import summarise_contrast, summarise_model
+from ptfce_bids.analysis.summaries import describe_study, summarise_contrast, summarise_model
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.errors import Diagnostic, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.core.summary import Settings, Summary, with_diagnostics
+from ptfce_bids.core.summary import Summary, with_diagnostics
 from ptfce_bids.core.threads import single_threaded_blas
 from ptfce_bids.core.types import Map
 from ptfce_bids.design.variables import level_names
@@ -31,7 +30,6 @@ from ptfce_bids.diagnostics.reanalyses import measure_robustness
 from ptfce_bids.diagnostics.unlikeness import measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
-from ptfce_bids.sampling.analysis_mask import LEAST_MEAN_TISSUE
 from ptfce_bids.sampling.preparation import Preparation
 
 
@@ -96,7 +94,7 @@ def conclude(
         for name, finding in findings.items()
     }
     command = "group" if study.preprocessing else "glm"
-    bare = summarise_model(design, command, _settings(study, options), stack.domain.size, contrasts, ())
+    bare = summarise_model(design, command, describe_study(study, options), stack.domain.size, contrasts, ())
     analysis = Analysis(
         bare, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
     )
@@ -165,29 +163,4 @@ def _summarise(analysis: Analysis, study: Study, stack: Stack) -> Summary:
         area_mm2=size if is_surface else None,
         n_lesioned=stack.n_lesioned,
         volume_mm3=size if locator.oriented and not is_surface else None,
-    )
-
-
-def _settings(study: Study, options: AnalysisOptions) -> Settings:
-    preparation = Preparation.of(study.preprocessing, options)
-    coverage = preparation.coverage_needed(has_mask=study.mask is not None)
-    settings = replace(
-        describe_settings(options),
-        mesh=study.reader.mesh_names,
-        mask=study.mask.name if study.mask and not study.preprocessing else None,
-        mask_threshold=options.mask_threshold,
-        tissue_threshold=LEAST_MEAN_TISSUE if preparation.is_tissue else None,
-        min_coverage=coverage if preparation.zero_is_missing else None,
-    )
-    if (preprocessing := study.preprocessing) is None:
-        return settings
-    return replace(
-        settings,
-        feature=preprocessing.feature,
-        revisions=dict(study.cohort.revisions),
-        bias_corrected=preprocessing.bias_correct,
-        lesions_ignored=study.cohort.lesions_ignored,
-        template=study.space,
-        search_mask=study.search_mask.name if study.search_mask else None,
-        resolution_mm=preprocessing.output_resolution,
     )

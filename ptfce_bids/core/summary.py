@@ -171,7 +171,7 @@ class Settings:
     lesions_ignored: bool = False  # by --lesions ignore
     is_table: bool = False  # the data are a table's columns, which n_voxels and n_significant then count
     # What a point had to meet to be tested.
-    mask: str | None = None  # the name of a mask that was given to ptfce glm
+    mask_given: bool = False  # to ptfce glm; ptfce-bids's --mask is the search_mask
     mask_threshold: float | None = None  # the images' mean had to be above it
     tissue_threshold: float | None = None  # the least mean of a smoothed tissue map
     min_coverage: float | None = None  # the least share of the images that are not 0, where 0 is no data

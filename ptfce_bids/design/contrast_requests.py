@@ -385,6 +385,8 @@ def _advice(coding: Coding, request: str) -> str:
             _read(coding, text)
             guess = f"Did you mean {pasteable(text)}? "
             break
+    if re.search(r"\)\s*and\s*\(", request, re.IGNORECASE):
+        guess = "For a conjunction, write & between the brackets. "
     levels = "".join(
         f" The levels of {coded.factor.name} are {listing(levels_of(coded))}."
         for coded in _factors(coding)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +60,10 @@ class SampleTable:
 
 def describe_sample(design: Design) -> SampleTable:
     """Describe each variable of the model, and any age, sex and site that the table has besides."""
+    design, tested = _everyone_and_factors(design)
     people = _visits_of_people(design)
     variables = _variables(design)
-    groups = [*_groups(design, people), SampleGroup(None, "all", range(len(people)))]
+    groups = [*_groups(design, tested, people), SampleGroup(None, "all", range(len(people)))]
     factors = {group.factor for group in groups}
     rows = []
     if len(people) < len(design.rows):
@@ -78,7 +79,8 @@ def describe_sample(design: Design) -> SampleTable:
 def group_sizes(design: Design) -> dict[str, dict[str, int]]:
     """The number of people in each level of the factors that head the table."""
     sizes: dict[str, dict[str, int]] = {}
-    for group in _groups(design, _visits_of_people(design)):
+    design, tested = _everyone_and_factors(design)
+    for group in _groups(design, tested, _visits_of_people(design)):
         sizes.setdefault(str(group.factor), {})[group.level] = len(group.people)
     return sizes
 
@@ -133,10 +135,10 @@ def _is_factor(values: Sequence[Value]) -> bool:
     return len(distinct) == 2 or any(isinstance(value, str) for value in distinct)
 
 
-def _groups(design: Design, people: _People) -> list[SampleGroup]:
+def _groups(design: Design, tested: _Variables, people: _People) -> list[SampleGroup]:
     """The levels of the tested factors. Sex serves only if no other is tested, and then the site."""
     factors = {}
-    for name, values in _tested_factors(design).items():
+    for name, values in tested.items():
         levels = level_names(values[rows[0]] for rows in people)
         if 1 < len(set(levels)) <= MOST_SIMPLE_EFFECTS:
             factors[name] = levels
@@ -149,6 +151,22 @@ def _groups(design: Design, people: _People) -> list[SampleGroup]:
             members = [person for person, own in enumerate(factors[name]) if own == level]
             groups.append(SampleGroup(name, level, members))
     return groups
+
+
+def _everyone_and_factors(design: Design) -> tuple[Design, _Variables]:
+    """The design and its tested factors. Under --reference, it gains its patients, who are one group."""
+    if not (patients := design.patients):
+        return design, _tested_factors(design)
+    variables = {
+        name: (*values, *(patient.variables[name] for patient in patients))
+        for name, values in design.variables.items()
+    }
+    role_values = {
+        role: (*values, *(patient.role_values.get(role) for patient in patients))
+        for role, values in design.role_values.items()
+    }
+    everyone = replace(design.with_patients(), variables=variables, role_values=role_values)
+    return everyone, {"group": ["controls"] * len(design.rows) + ["patients"] * len(patients)}
 
 
 def _tested_factors(design: Design) -> _Variables:

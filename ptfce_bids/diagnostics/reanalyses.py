@@ -34,7 +34,7 @@ class Reanalysis:
 
     name: str  # "adjusted for scan quality"
     remedy: str  # if the finding does not hold in it
-    kind: str = ""  # the same for all that differ only in the level that is left out
+    kind: str = ""  # as the methods say it; the same for all that differ only in the level that is left out
     is_serious: bool = True  # if the finding does not hold in it
     confounder: Confounder | None = None  # that it adjusts for
     adds_head_size: bool = False
@@ -181,16 +181,18 @@ def _without_worst(
     if scores is not None:
         low, middle, high = np.percentile(scores, [25, 50, 75], axis=0)
         which = f"worst tenth in {QUALITY}"
+        kind = "without the 10% of scans of poorest quality"
         badness = ((scores - middle) / (high - low + 1e-9)).max(axis=1)
     elif unlikeness:
         which = "most unlike tenth of the images"
+        kind = "without the 10% most atypical images"
         badness = unlikeness.scores
     else:
         return
     if n_rows >= 10:
         worst = np.isin(np.arange(n_rows), np.argsort(-badness, kind="stable")[: round(n_rows / 10)])
         remedy = "look at those images, and report the result without them too"
-        yield Reanalysis(f"without the {which}", remedy), model.without(worst)
+        yield Reanalysis(f"without the {which}", remedy, kind), model.without(worst)
 
 
 def _without_each_level(design: Design, contrast: Contrast, model: PartialModel) -> _Alternatives:

@@ -28,11 +28,20 @@ from ptfce_bids.normative.results import Comparison, PatientFindings
 from ptfce_bids.outputs import patient_tables
 from ptfce_bids.outputs.derivatives import ScanFiles
 from ptfce_bids.outputs.figure_data import write_anatomy
-from ptfce_bids.outputs.folder import CLUSTER_NUMBERS, DESIGN, JOINS, MASK, AnalysisFolder, claim_folder
+from ptfce_bids.outputs.folder import (
+    CLUSTER_NUMBERS,
+    DESIGN,
+    JOINS,
+    MASK,
+    SAMPLE,
+    AnalysisFolder,
+    claim_folder,
+)
 from ptfce_bids.outputs.maps import map_stem
 from ptfce_bids.outputs.outcome_tables import claim_for_table
 from ptfce_bids.outputs.provenance import fingerprint_objects
 from ptfce_bids.outputs.results import inputs_changed
+from ptfce_bids.outputs.sample_table import sample_table
 from ptfce_bids.reports import patient_text
 from ptfce_bids.reports.patient_figures import OwnScan, PatientPlotter
 from ptfce_bids.reports.patient_page import cohort_page, patient_page
@@ -78,6 +87,7 @@ def publish_comparison(
     with results.staging(fingerprint) as staged:
         everyone = comparison.design.with_patients()
         write_design(staged.folder / DESIGN, everyone)
+        write_table(staged.folder / SAMPLE, *sample_table(comparison.design))
         if study and not study.preprocessing:
             write_joins(staged.folder / JOINS, everyone, study.images)
         for label, scan in _own_scans(comparison, scans or {}):

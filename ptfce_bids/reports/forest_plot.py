@@ -7,7 +7,6 @@ import numpy as np
 
 from ptfce_bids.analysis.joint_outcomes import JointOutcomeTest
 from ptfce_bids.analysis.outcomes import OutcomeTest
-from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.design.model import Design
 from ptfce_bids.reports.charts import Axis
 from ptfce_bids.reports.text import listed
@@ -55,7 +54,7 @@ def forest_plot(test: OutcomeTest | None, design: Design) -> ForestPlot | None:
     for at in test.strongest_first[:_MOST_ROWS]:
         effect, low, high = np.nan_to_num(sizes[:, at]).tolist()
         p = None if result.p_corrected is None else float(result.p_corrected[at])
-        name = region_in_words(test.outcomes.names[at])
+        name = test.title(at)
         rows.append(ForestRow(name, effect, low, high, p, bool(result.significant[at])))
     axis = Axis.spanning([0, *(end for row in rows for end in (row.low, row.high))])
     is_per_unit = not test.test.difference_scale and not is_standardised

@@ -52,8 +52,8 @@ _DERIVED_VARIABLES = {
 }
 _ESTIMATES = {
     "within subjects": "estimated within subjects, with a fixed effect for each",
-    "within units": "estimated within units, with a fixed effect for each",
-    "across units": "pooled across units",
+    "within units": "estimated within {units}, with a fixed effect for each",
+    "across units": "pooled across {units}",
 }
 _ATLAS_SOURCES = {"AAL3": references.AAL3, "Desikan-Killiany": references.DESIKAN}
 
@@ -87,12 +87,33 @@ def write_methods(summary: Summary, n_stripped: int = 0, *, oriented: bool = Tru
         *(writer.model() if has_model else writer.statistic_map()),
         writer.fill(writer.domain.neighbours),
         *writer.smoothness(),
-        *writer.enhancement(),
+        *writer.scores(),
+        writer.combination(),
         *writer.inference(),
         *writer.conjunctions(),
         *writer.regions(),
         *writer.regional_tests(),
         *writer.checks(),
+    ]
+    return _paragraph(sentences, writer.cited)
+
+
+def write_comparison_methods(
+    summary: Summary, n_stripped: int, *, model: str, residuals: str, test: str
+) -> MethodsParagraph:
+    """The methods of a comparison with controls, around its own sentences. It names nobody."""
+    writer = _Writer(summary, oriented=True)
+    has_images = not summary.settings.is_table
+    sentences = [
+        writer.software(),
+        writer.sample()[0],
+        *(writer.preprocessing(n_stripped) if summary.command == "group" else []),
+        *(writer.preparation() if has_images else []),
+        model,
+        writer.variables(),
+        residuals,
+        *(writer.scores() if has_images else []),
+        test,
     ]
     return _paragraph(sentences, writer.cited)
 
@@ -195,18 +216,23 @@ class _Writer:
             for contrast in self.contrasts.values()
         ]
 
-    def model(self) -> list[str]:
+    def preparation(self) -> list[str]:
         fwhm = self.settings.fwhm_mm
         return [
             f"The images were smoothed{self.domain.smoothing} with a Gaussian kernel of {fwhm:g} mm FWHM."
             if fwhm
             else "The images were modelled with no further smoothing.",
             *self._search_volume(),
+        ]
+
+    def model(self) -> list[str]:
+        return [
+            *self.preparation(),
             f"A general linear model ({terms(self.summary.formula)}) was fitted at each {self.domain.point}.",
-            self._variables(),
+            self.variables(),
             *self._units(),
             *self._missing(),
-            f"We tested {self._tests()}, and converted each statistic to Z.",
+            f"We tested {self._tests()}. Each statistic was converted to Z.",
         ]
 
     def table_model(self) -> list[str]:
@@ -214,14 +240,14 @@ class _Writer:
         how = self._permutations() if self.settings.permutations else self._analytic()
         return [
             f"A general linear model ({terms(summary.formula)}) was fitted to each of {extent(summary)}.",
-            self._variables(),
+            self.variables(),
             *self._units(),
             "Each outcome was fitted on the rows that had a value." * (self.settings.missing == "fit"),
             f"We tested {self._tests()}{self._robust_errors()}.",
             f"{self._error_rate()} by {how}.",
         ]
 
-    def _variables(self) -> str:
+    def variables(self) -> str:
         """What the variables are that the user's table does not explain."""
         known = [
             _DERIVED_VARIABLES[name] for name in self.summary.derived_variables if name in _DERIVED_VARIABLES
@@ -240,7 +266,8 @@ class _Writer:
             by_statistic.setdefault(statistic(contrast), []).append(
                 f"{name} ({direction})" if direction else name
             )
-        return ", and ".join(f"{listed(names)} with {test}" for test, names in by_statistic.items())
+        *others, last = (f"{listed(names)} with {test}" for test, names in by_statistic.items())
+        return f"{', '.join(others)}, and {last}" if others else last
 
     def _robust_errors(self) -> str:
         contrasts = self.contrasts
@@ -261,7 +288,7 @@ class _Writer:
     def _search_volume(self) -> list[str]:
         summary = self.summary
         settings = self.settings
-        within = f" within the mask {settings.mask}" if settings.mask else ""
+        within = " within an explicit mask" if settings.mask_given else ""
         if settings.feature:
             within = " of the cortex" if settings.mesh else " within the template's brain mask"
         rules = []
@@ -333,7 +360,9 @@ class _Writer:
         ]
         for estimate, words in _ESTIMATES.items():
             if names := [name for name, one in self.contrasts.items() if one.estimate == estimate]:
-                sentences.append(f"The effect of {listed(names)} was {words}.")
+                effects = f"effects of {listed(names)} were" if names[1:] else f"effect of {names[0]} was"
+                units = "units" if self.settings.unit else "subjects"
+                sentences.append(f"The {effects} {words.format(units=units)}.")
         return sentences
 
     def smoothness(self) -> list[str]:
@@ -350,7 +379,8 @@ class _Writer:
         widths = " × ".join(f"{width:.1f}" for width in each[: self.domain.fwhm_axes])
         return [f"Smoothness, {source}, was {widths} {'mm' if self.oriented else 'voxels'} FWHM."]
 
-    def enhancement(self) -> list[str]:
+    def scores(self) -> list[str]:
+        """What was computed from Z."""
         settings = self.settings
         method = METHODS[settings.method]
         if method.sentence:
@@ -365,10 +395,16 @@ class _Writer:
         return [
             f"Several statistics were computed at each {self.domain.point}: {'; '.join(scores)}.",
             f"Threshold-free scores were {how}.",
+        ]
+
+    def combination(self) -> str:
+        if not self.settings.members:
+            return ""
+        return (
             "The statistics were combined by the minimum-p method: the least of their family-wise p-values, "
             f"after the cluster-based ones were multiplied by {CLUSTER_FACTOR}, was corrected by its own "
-            "distribution in the same resamples.",
-        ]
+            "distribution in the same resamples."
+        )
 
     def regions(self) -> list[str]:
         atlas = self.settings.atlas

@@ -1,13 +1,18 @@
 """The sentences about patients who are compared with controls, for the terminal, Python and the pages."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ptfce_bids.core.methods import METHODS
+from ptfce_bids.analysis.findings import describe_settings
+from ptfce_bids.analysis.summaries import describe_study, summarise_model
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.preprocessing import FEATURES
 from ptfce_bids.core.region_names import region_in_words
+from ptfce_bids.core.summary import Summary
 from ptfce_bids.inference.single_case import controls_needed
 from ptfce_bids.normative.results import Comparison, Deviation, PatientFindings
+from ptfce_bids.reports.methods_paragraph import MethodsParagraph, write_comparison_methods
 from ptfce_bids.reports.text import counted, listed, percent, terms
 
 NO_DIAGNOSIS = "This is a research tool and not a medical device. Its result is no diagnosis."
@@ -54,29 +59,47 @@ def finding(comparison: Comparison, findings: PatientFindings) -> str:
     return " ".join(sentences)
 
 
-def method(comparison: Comparison) -> str:
-    """A paragraph for a paper's methods."""
+def method(comparison: Comparison) -> MethodsParagraph:
+    """A paragraph for a paper's methods, and its references."""
     options = comparison.options
     n_controls = len(comparison.design.rows)
-    sentences = [
+    model = (
         f"Each patient was compared with {counted(n_controls, 'control')}, to whom alone the model "
-        f"({terms(comparison.design.formula)}) was fitted. A w-score is the patient's difference from its "
-        "prediction, divided by the controls' residual SD. For the test, the controls and that one patient "
-        "were fitted together, and each person's externally studentised residuals were converted to Z."
-    ]
-    if comparison.study:
-        smoothed = f", smoothed by {options.fwhm:g} mm," if options.fwhm else ""
-        sentences.append(f"Each person's map{smoothed} was scored by {METHODS[options.method].title}.")
-    sentences.append(
+        f"({terms(comparison.design.formula)}) was fitted."
+    )
+    residuals = (
+        "A w-score is the patient's difference from the model's prediction, divided by the controls' "
+        "residual SD. For the test, the controls and that one patient were fitted together, and each person's "
+        "externally studentised residuals were converted to Z."
+    )
+    test = (
         f"The family-wise p is the patient's rank among the {n_controls + 1} people's highest scores, with "
         f"lower and higher values ranked apart. The test sought {_SOUGHT[options.tail]}, at "
         f"p ≤ {options.alpha:g}."
     )
-    if comparison.study and comparison.outcomes:
-        sentences.append(
-            "The regions were tested in the same way, without smoothing, as a family of their own."
-        )
-    return " ".join(sentences)
+    n_stripped = 0
+    if study := comparison.study:
+        if len(options.enhancement().members) > 1:
+            test = f"The statistics were combined by the least of their weighted p-values. {test}"
+        if comparison.outcomes:
+            test += " The regions were tested in the same way, without smoothing, as a family of their own."
+        scans = study.cohort.subjects
+        n_stripped = sum(scans[row].was_stripped for row in study.design.with_patients().rows if row in scans)
+    return write_comparison_methods(
+        _summary(comparison), n_stripped, model=model, residuals=residuals, test=test
+    )
+
+
+def _summary(comparison: Comparison) -> Summary:
+    """What a comparison has in common with a test of groups."""
+    study = comparison.study
+    locator = comparison.locator
+    if not (study and locator):
+        settings = replace(describe_settings(comparison.options), is_table=True)
+        return summarise_model(comparison.design, "glm", settings, 0, {}, ())
+    settings = replace(describe_study(study, comparison.options), atlas=locator.choice.atlas)
+    command = "group" if study.preprocessing else "glm"
+    return summarise_model(comparison.design, command, settings, locator.domain.size, {}, ())
 
 
 def chance(comparison: Comparison) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ptfce_bids.analysis.outcomes import OutcomeTest
 from ptfce_bids.analysis.table import TableAnalysis
-from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.sample_table import describe_sample, roles_at_first_visit
 from ptfce_bids.reports import charts
@@ -72,5 +71,5 @@ def _listing(test: OutcomeTest) -> _Listing:
     rows = []
     for at in test.strongest_first[:_MOST_ROWS]:
         cells = ["n/a" if np.isnan(values[at]) else number(values[at]) for values in shown.values()]
-        rows.append((region_in_words(test.outcomes.names[at]), cells))
+        rows.append((test.title(at), cells))
     return _Listing(list(shown), rows)

@@ -344,7 +344,7 @@ def criterion(contrast: ContrastSummary, settings: Settings) -> str:
         how = f"analytic {FWE_NAMES[settings.fwe]} threshold"
     scope = " over all contrasts" if settings.correct_contrasts else ""
     if contrast.components:
-        scope += " in each contrast" if not scope else ", in each of these"
+        scope = " in each contrast" + ", corrected over all contrasts" * settings.correct_contrasts
         how = "by resampling" if contrast.inference == "permutation" else how
     return f"family-wise p ≤ {settings.alpha:g}{scope}, {sidedness(contrast)}, {how}"
 
@@ -361,7 +361,7 @@ def statistic(contrast: ContrastSummary) -> str:
         return "Z"
     if contrast.components:
         return "minimum t"
-    return f"{contrast.stat}({', '.join(f'{dof:g}' for dof in contrast.dof)})"
+    return f"{contrast.stat}({', '.join(f'{round(dof, 1):g}' for dof in contrast.dof)})"
 
 
 def terms(formula: str | None) -> str:
@@ -385,6 +385,11 @@ def number(value: float) -> str:
     """Three significant digits, with large values written out in full."""
     text = f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
     return text.replace("-", "−")
+
+
+def decimals(sd: float) -> int:
+    """The decimal places that a table gives a variable with this SD: one, as is usual, unless it is small."""
+    return max(1, 1 - math.floor(math.log10(sd))) if sd > 1e-9 else 1
 
 
 def p_value(neg_log10_p: float) -> str:

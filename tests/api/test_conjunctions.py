@@ -138,6 +138,7 @@ def test_in_a_table_whose_gaps_leave_the_components_other_outcomes(options, tmp_
     assert result.contrasts[BOTH].n_significant == 2
     text = Page(result.save(tmp_path).read_text()).text
     assert "HC > BD and HC > SZ (in 1), and HC < BD and HC < SZ (in 1)" in text
+    assert "opposed (signs differ)" in text
     assert (tmp_path / f"contrast-{LABEL}_outcomes.tsv").exists()
 
 
@@ -158,6 +159,9 @@ def test_the_files_are_a_contrasts_whatever_the_order_or_the_route(tmp_path, cap
     workflow.inputs.inputnode.images = str(tmp_path / "all.nii")
     workflow.inputs.inputnode.table_file = str(tmp_path / "table.tsv")
     workflow.run()
+
+    figure = ["figure", tmp_path / "command", "--contrast", BOTH, "--cluster", 1, "-o", tmp_path / "one.svg"]
+    assert tools.main(list(map(str, figure))) == 0
 
     def endings(label):
         return {path.name.partition("_")[2] for path in tmp_path.glob(f"command/contrast-{label}_*")}
@@ -260,6 +264,7 @@ def test_the_contrasts_of_fsls_files_can_be_joined(tmp_path):
         ("(group) & (age)", "'group', which is an F test"),
         ("(HC - SZ) & (HC - BD", "is not closed"),
         ("HC - SZ) & (HC - BD", "closes nothing"),
+        ("(HC - SZ) and (HC - BD)", "write & between"),
         ("(HC - SZ) &", "on each side"),
         ("(HC - SZ) && (HC - BD)", "on each side"),
         ("(HC - SZ) & (HC - DB)", "Did you mean 'HC - BD'"),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ptfce_bids import fit
-from tests.api.studies import LEFT_HIPPOCAMPUS, bump, fitted, noise
+from ptfce_bids import deviations, fit
+from tests.api.studies import LEFT_HIPPOCAMPUS, bump, fitted, image, noise
 from tests.reports.content import Page
 
 COUNT = 30
@@ -61,7 +61,7 @@ def test_it_describes_those_who_were_analysed_by_the_tested_factor(tmp_path):
     sizes = "by group: BD (n = {}), HC (n = {}) and SZ (n = {})".format(*kept.groupby("group").size())
     assert f"The sample comprised {len(kept)} subjects, {sizes}." in text
     assert sizes in repr(result)
-    assert f"{kept.age.mean():.3g} ({kept.age.std():.3g})" in text
+    assert f"{kept.age.mean():.1f} ({kept.age.std():.1f})" in text
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -107,6 +107,20 @@ def test_the_columns_of_a_design_matrix_that_mark_groups_are_its_groups(tmp_path
     sample = modelled(PEOPLE[["participant_id"]], **files).sample
     assert cells(sample, "subjects", "n") == {"column=EV1": 14, "column=EV2": 16, "all": 30}
     assert cells(sample, "EV3", "mean")["column=EV1"] == pytest.approx(PEOPLE.age[is_control].mean(), 1e-5)
+
+
+def test_a_comparison_with_controls_describes_them_and_the_patients(tmp_path):
+    table = PEOPLE.assign(group=np.where(PEOPLE.index < 27, "controls", "patients"))
+    series = image(np.moveaxis(50 + noise(COUNT), 0, -1))
+    with warnings.catch_warnings(action="ignore"):
+        result = deviations(
+            series, table, "age", reference="group == 'controls'", mask_threshold=40, threads=1
+        )
+    text = Page(result.save(tmp_path).read_text()).text
+    sample = pd.read_csv(tmp_path / "sample.tsv", sep="\t")
+    assert cells(sample, "age", "mean") == by_group(table, lambda rows: rows.age.mean())
+    for words in ("controls (n = 27) and patients (n = 3)", "mean was above 40", "arXiv:2603.03004"):
+        assert words in text
 
 
 def test_a_users_text_stays_text(tmp_path):

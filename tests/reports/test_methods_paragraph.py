@@ -68,8 +68,8 @@ RUNS = [
         [],
     ),
     (
-        run(command="glm", feature=None, mask="gm.nii", mask_threshold=0.2, min_coverage=0.9),
-        ["within the mask gm.nii where", "mean was above 0.2", "at least 90% of the images"],
+        run(command="glm", feature=None, mask_given=True, mask_threshold=0.2, min_coverage=0.9),
+        ["within an explicit mask where", "mean was above 0.2", "at least 90% of the images"],
         ["template"],
     ),
     (run({"age": replace(FOUND, tail="negative")}), ["age (decreases with age)", "one-sided"], ["two-sided"]),
