@@ -273,7 +273,13 @@ class _Writer:
         contrasts = self.contrasts
         robust = [name for name, one in contrasts.items() if one.regional and one.regional.is_robust]
         which = f" for {listed(robust)}" if len(robust) < len(contrasts) else ""
-        return f", with CR2 standard errors{which} {self.cite(references.CR2)}" if robust else ""
+        if not robust:
+            return ""
+        if self.summary.n_units:
+            return f", with cluster-robust (CR2) standard errors{which} {self.cite(references.CR2)}"
+        return (
+            f", with heteroscedasticity-consistent (HC2) standard errors{which} {self.cite(references.HC2)}"
+        )
 
     def _error_rate(self) -> str:
         contrasts = self.contrasts

@@ -69,8 +69,8 @@ def method(comparison: Comparison) -> MethodsParagraph:
     )
     residuals = (
         "A w-score is the patient's difference from the model's prediction, divided by the controls' "
-        "residual SD. For the test, the controls and that one patient were fitted together, and each person's "
-        "externally studentised residuals were converted to Z."
+        "residual SD. For the test, the controls and that one patient were fitted together, and each "
+        "person's externally studentised residuals were converted to Z."
     )
     test = (
         f"The family-wise p is the patient's rank among the {n_controls + 1} people's highest scores, with "

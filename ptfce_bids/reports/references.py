@@ -102,6 +102,11 @@ SANDWICH = Reference(
     "Guillaume B, Hua X, Thompson PM, Waldorp L, Nichols TE (2014). Fast and accurate modelling of "
     "longitudinal and repeated measures neuroimaging data. NeuroImage 94:287–302.",
 )
+HC2 = Reference(
+    "MacKinnon and White, 1985",
+    "MacKinnon JG, White H (1985). Some heteroskedasticity-consistent covariance matrix estimators with "
+    "improved finite sample properties. Journal of Econometrics 29:305–325.",
+)
 CR2 = Reference(
     "Pustejovsky and Tipton, 2018",
     "Pustejovsky JE, Tipton E (2018). Small-sample methods for cluster-robust variance estimation and "

@@ -29,7 +29,11 @@ def test_a_design_gives_what_it_gave(design, tmp_path):
     stored = {key.partition("; ")[2]: STORED[key] for key in STORED if key.startswith(f"{design}; ")}
     assert found.keys() == stored.keys()
     before, now = json.loads(stored.pop("summary").item()), json.loads(found["summary"])
-    assert now["warnings"][: now["n_serious_warnings"]] == before["warnings"][: before["n_serious_warnings"]]
+    serious = before["warnings"][: before["n_serious_warnings"]]
+    if design == "single case":  # a finding is no longer said to depend on the patient whom it is about
+        advice = " To compare one patient with controls, --reference is the better test."
+        serious = [one + advice * ("a group of only 1" in one) for one in serious if "depends on" not in one]
+    assert now["warnings"][: now["n_serious_warnings"]] == serious
     for name, contrast in before["contrasts"].items():
         assert [now["contrasts"][name][key] for key in DECISIONS] == [contrast[key] for key in DECISIONS]
     for key, value in stored.items():

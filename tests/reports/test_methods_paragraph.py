@@ -5,6 +5,7 @@ import pytest
 
 from ptfce_bids.core.methods import METHODS, Method
 from ptfce_bids.core.preprocessing import FEATURES
+from ptfce_bids.core.summary import RegionalSummary
 from ptfce_bids.reports.methods_paragraph import write_methods
 from tests.reports.content import (
     ANALYTIC,
@@ -78,6 +79,7 @@ RUNS = [
         ["by dx: AD (n = 20) and CN (n = 100)", "icv is the intracranial volume"],
         ["years"],
     ),
+    (run({"age": replace(FOUND, regional=RegionalSummary(9, 1, True, True))}), ["HC2"], ["CR2"]),
     (run(atlas="AAL3"), ["Rolls", "approximate"], ["sandwich"]),
     (run(method="cluster-mass"), ["Bullmore"], ["Spisák"]),
     (run(blocks="site", seed=7, alpha=0.01), ["within levels of site", "seed 7", "at 0.01"], ["0.05"]),
