@@ -68,8 +68,17 @@ class EffectPlot:
             "The cluster was chosen by the same data, so its effect is overestimated.",
         ]
         if self.influential:
-            sentences.append(f"Without {self.influential.name} (ringed), {self.influential.consequence}.")
+            sentences.append(f"{self.ringed}.")
         return " ".join(sentences)
+
+    @property
+    def ringed(self) -> str:
+        """Who is ringed, and why; empty if nobody is."""
+        if not (unit := self.influential):
+            return ""
+        if unit.is_indispensable:
+            return f"The finding is about {unit.name} (ringed) alone"
+        return f"Without {unit.name} (ringed), {unit.consequence}"
 
     @cached_property
     def x_axis(self) -> Axis:

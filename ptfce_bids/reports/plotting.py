@@ -153,7 +153,7 @@ def _full_title(plot: EffectPlot) -> list[str]:
     region = f": {region_in_words(plot.region)}" if plot.region else ""
     lines = [f"Cluster {plot.cluster}{region}", plot.size]
     if plot.influential:
-        lines.append(f"Without {plot.influential.name} (ringed), {plot.influential.consequence}")
+        lines.append(plot.ringed)
     return lines
 
 

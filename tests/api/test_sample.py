@@ -156,5 +156,7 @@ def test_one_patient_is_neither_a_misspelling_nor_to_be_left_out(tmp_path):
     assert "--reference" in text
     for words in ("spelling", "depends on", "without them", "Without them", "No single subject"):
         assert words not in text
+    titles = " ".join(axes.get_title().replace("\n", " ") for axes in result.plot().axes)
+    assert "about sub-00 (ringed) alone" in titles
     misspelt = modelled(table.replace({"patient": "contrl"}), "group").summary
     assert "lone-level" in [record["code"] for record in misspelt["diagnostics"]]
