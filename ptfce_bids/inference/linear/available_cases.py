@@ -439,5 +439,6 @@ def _wald_ratios(
                 for i in range(flips):
                     flipped[unit, row, i] = signs[unit, i] * scores[point, row, unit]
         own = slice(point, point + 1)
-        write_wald_ratios(coordinates[own], unflipped, flipped, loadings[patterns[point]], ratios[own], 0)
+        own_coordinates = coordinates[point].reshape(-1, 1, flips)
+        write_wald_ratios(own_coordinates, unflipped, flipped, loadings[patterns[point]], ratios[own], 0)
     return ratios

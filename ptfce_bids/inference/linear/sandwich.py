@@ -5,7 +5,6 @@ undo the shrinking of residuals by the fit (Bell and McCaffrey 2002). The degree
 Satterthwaite's for t, and Hotelling's for F (Pustejovsky and Tipton 2018).
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -18,9 +17,11 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Codes, Floats64, Map
 from ptfce_bids.inference.linear.hypotheses import LEAST_RESIDUAL_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import column_squares
+from ptfce_bids.inference.runs import load_run, store_run, zero_run
+from ptfce_bids.inference.trees.intrinsics import RUN
 
 _TOLERANCE = 1e-8  # on the components of unit vectors
-_STRIP = 256  # voxels whose sums stay in the fastest cache
+_STRIP = 2 * RUN  # voxels whose sums stay in registers
 _LEAST_SCORE_DOF = 3  # smoothness cannot be estimated from fewer
 Within = bool | tuple[int, ...] | None  # `hypothesis_of` explains it
 
@@ -85,7 +86,8 @@ class ClusterRobustHypothesis(Hypothesis):
         ratios = np.empty((1, lengths.size), np.float32)
         unflipped = np.ones((1, len(scores)))
         fitted_already = np.zeros((len(scores), self.rank, self.rank))
-        write_wald_ratios((tested * scale)[np.newaxis], unflipped, scores * scale, fitted_already, ratios, 0)
+        coordinates = (tested * scale)[:, np.newaxis]
+        write_wald_ratios(coordinates, unflipped, scores * scale, fitted_already, ratios, 0)
         return np.asarray(ratios[0], np.float64)
 
 
@@ -265,57 +267,94 @@ def write_wald_ratios(
 ) -> None:
     """The ratio under each row of ``signs`` (flips, units), written from the voxel ``first`` on.
 
-    ``scores`` (units, k, voxels) are those of the null model's residuals, and ``coordinates`` (flips, p,
-    voxels) those of the flipped residuals in the basis. Refitting takes ``loadings @ coordinates`` off the
-    flipped scores.
+    ``scores`` (units, k, voxels) are those of the null model's residuals, and ``coordinates`` (p, flips, at
+    least as many voxels) those of the flipped residuals in the basis. Refitting takes ``loadings @
+    coordinates`` off the flipped scores.
     """
     n_units, rank, columns = loadings.shape
-    refitted = np.empty((rank, _STRIP), scores.dtype)
+    before = np.zeros((n_units, rank, _STRIP), scores.dtype)
+    refitted = np.empty_like(before)
+    fit = np.zeros((columns, _STRIP), scores.dtype)
     variance = np.empty((rank, rank, _STRIP), scores.dtype)
+    solved = np.empty(_STRIP, np.float32)
     for start in range(0, scores.shape[2], _STRIP):
-        stop = min(start + _STRIP, scores.shape[2])
+        count = min(_STRIP, scores.shape[2] - start)
+        for unit in range(n_units):
+            for row in range(rank):
+                for i in range(count):
+                    before[unit, row, i] = scores[unit, row, np.uint64(start + i)]
         for flip in range(len(signs)):
-            variance[:] = 0
-            for unit in range(n_units):
-                for row in range(rank):
-                    score = refitted[row]
-                    before = scores[unit, row, start:stop]
-                    sign = signs[flip, unit]
-                    for i in range(before.size):
-                        score[i] = sign * before[i]
-                    for column in range(columns):
-                        fit = coordinates[flip, column, start:stop]
-                        loading = loadings[unit, row, column]
-                        for i in range(fit.size):
-                            score[i] -= loading * fit[i]
-                    for other in range(row + 1):
-                        total = variance[row, other]
-                        partner = refitted[other]
-                        for i in range(before.size):
-                            total[i] += score[i] * partner[i]
-            for row in range(rank):  # assigning a slice would take numba many seconds to compile
-                for i in range(stop - start):
-                    refitted[row, i] = coordinates[flip, row, start + i]
-            _solve(variance, refitted, ratios[flip, first + start : first + stop])
+            for column in range(columns):
+                for i in range(count):
+                    fit[column, i] = coordinates[column, flip, np.uint64(start + i)]
+            for row in range(rank):
+                _refit_scores(before, signs, flip, loadings, fit, row, refitted, variance)
+            _solve(variance, fit, solved)
+            for i in range(count):
+                ratios[flip, np.uint64(first + start + i)] = solved[i]
 
 
-@kernel(fastmath={"contract"})
+@kernel(inline="always")
+def _refit_scores(
+    before: NDArray[Any],
+    signs: NDArray[Any],
+    flip: int,
+    loadings: NDArray[Any],
+    fit: NDArray[Any],
+    row: int,
+    refitted: NDArray[Any],
+    variance: NDArray[Any],
+) -> None:
+    """Write a strip's ``refitted`` scores for one ``row`` of the contrast, and that row of ``variance``.
+
+    The earlier rows must be written already. A strip is a left and a right run.
+    """
+    n_units, rank, columns = loadings.shape
+    left_total = right_total = zero_run(fit)
+    for unit in range(n_units):
+        at = (unit * rank + row) * _STRIP
+        left = signs[flip, unit] * load_run(before, at)
+        right = signs[flip, unit] * load_run(before, at + RUN)
+        for column in range(columns):
+            left -= loadings[unit, row, column] * load_run(fit, column * _STRIP)
+            right -= loadings[unit, row, column] * load_run(fit, column * _STRIP + RUN)
+        store_run(refitted, at, left)
+        store_run(refitted, at + RUN, right)
+        left_total += left * left
+        right_total += right * right
+    store_run(variance, (row * rank + row) * _STRIP, left_total)
+    store_run(variance, (row * rank + row) * _STRIP + RUN, right_total)
+    for other in range(row):
+        for half in range(0, _STRIP, RUN):
+            total = zero_run(fit)
+            for at in range(half, refitted.size, rank * _STRIP):
+                total += load_run(refitted, at + row * _STRIP) * load_run(refitted, at + other * _STRIP)
+            store_run(variance, (row * rank + other) * _STRIP + half, total)
+
+
+@kernel(inline="always")
 def _solve(variance: NDArray[Any], estimates: NDArray[Any], ratios: Map) -> None:
-    """The root of estimates' variance⁻¹ estimates, by elimination, which spoils both. It is signed for t."""
-    rank = len(estimates)
-    ratios[:] = 0
+    """The root of estimates' variance⁻¹ estimates, by elimination, which spoils both. It is signed for t.
+
+    Only the first k rows of ``estimates`` are used.
+    """
+    rank = len(variance)
+    least_share = estimates.dtype.type(LEAST_RESIDUAL_SHARE)
+    least_pivot = estimates.dtype.type(1e-30)
+    for i in range(ratios.size):
+        ratios[i] = 0
     for row in range(rank):
-        pivot = variance[row, row]
-        estimate = estimates[row]
         for i in range(ratios.size):
-            pivot[i] = max(pivot[i], LEAST_RESIDUAL_SHARE * estimate[i] ** 2, 1e-30)
-            ratios[i] += estimate[i] ** 2 / pivot[i] / rank
+            square = estimates[row, i] * estimates[row, i]
+            pivot = max(variance[row, row, i], least_share * square, least_pivot)
+            variance[row, row, i] = pivot
+            ratios[i] += square / pivot
         for later in range(row + 1, rank):
             for i in range(ratios.size):
-                factor = variance[later, row, i] / pivot[i]
-                estimates[later, i] -= factor * estimate[i]
+                factor = variance[later, row, i] / variance[row, row, i]
+                estimates[later, i] -= factor * estimates[row, i]
                 for between in range(row + 1, later + 1):
                     variance[later, between, i] -= factor * variance[between, row, i]
     for i in range(ratios.size):
-        root = min(math.sqrt(ratios[i] * rank), LEAST_RESIDUAL_SHARE**-0.5)
-        ratios[i] = -root if rank == 1 and estimates[0, i] < 0 else root
+        root = min(np.sqrt(ratios[i]), np.float32(LEAST_RESIDUAL_SHARE**-0.5))
+        ratios[i] = -root if (rank == 1) & (estimates[0, i] < 0) else root

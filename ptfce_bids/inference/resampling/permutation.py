@@ -25,6 +25,7 @@ from ptfce_bids.inference.resampling.ratios import (
     ZMaps,
     row_ratios,
     scaled_row_ratios,
+    scaled_unit_ratios,
     unit_ratios,
 )
 from ptfce_bids.inference.resampling.relabelling import (
@@ -188,8 +189,14 @@ def _preparation(
 
 
 @_preparation.register
-def _(first: ClusterRobustHypothesis, *_: object) -> Callable[[Sequence[Batch]], RatioWriter]:
-    return partial(unit_ratios, first)
+def _(
+    first: ClusterRobustHypothesis,
+    hypotheses: Sequence[Hypothesis],
+    design: Floats64,
+    model: Floats64,
+    labellings: Relabellings,
+) -> Callable[[Sequence[Batch]], RatioWriter]:
+    return partial(unit_ratios if labellings.scheme == FLIPS else scaled_unit_ratios, first)
 
 
 def _resample(

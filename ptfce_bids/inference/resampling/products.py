@@ -19,7 +19,8 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Floats64, Mask
 from ptfce_bids.inference.linear.strata import complement, disjoint_indicators
 from ptfce_bids.inference.resampling.relabelling import Draw
-from ptfce_bids.inference.trees.intrinsics import WORD, add_words
+from ptfce_bids.inference.runs import load_run, store_run, zero_run
+from ptfce_bids.inference.trees.intrinsics import RUN, WORD, add_words
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
 _MOST_SUBJECTS_IN_FLOAT64 = 48
@@ -27,6 +28,7 @@ _COST_OF_LEVELS = 2  # in dense columns
 _GROUP = 4  # rows, whose sums make one table
 _SIGN_PATTERNS = 16
 _STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
+_IN_REGISTERS = 4  # dense columns whose sums, with a level's and the squares, fill the 16 registers of AVX2
 _CACHE_LINE = 64  # bytes
 
 
@@ -97,24 +99,40 @@ def flip_product(basis: SplitBasis, signs: NDArray[Any]) -> Product:
     return product
 
 
-def permutation_product(basis: SplitBasis, batch: Batch) -> Product:
-    """The product with the basis under each of a batch's permutations, plain or scaled."""
+def permutation_product(basis: SplitBasis, batch: Batch, *, with_squares: bool = False) -> Product:
+    """The product with the basis under each of a batch's permutations, plain or scaled.
+
+    ``with_squares`` adds a last column: the sum of squares of the values, as each permutation scales them.
+    """
     factors = batch.factors
     places = batch.places
-    sizes = basis.levels.sum(axis=1)
     assert places is not None
+    dtype = factors.dtype
     count, n_rows = factors.shape
     n_dense = basis.dense.shape[1]
-    dense = (basis.dense.T.astype(factors.dtype).take(places, axis=1) * factors).reshape(-1, n_rows)
+    n_levels = len(basis.levels)
+    # Summing the levels reads every row, and the first dense columns can be summed on the way.
+    n_gathered = min(n_dense, _IN_REGISTERS) if n_levels else 0
+    others = basis.dense[:, n_gathered:].T.astype(dtype)
+    relabelled = (others.take(places, axis=1) * factors).reshape(-1, n_rows)
+    squared_factors = np.square(factors)
     level_of = np.vstack([basis.levels, np.ones(n_rows, bool)]).argmax(axis=0)
-    rows = np.argsort(level_of[places], axis=1, kind="stable")[:, : sizes.sum()].copy()
-    weights = (np.take_along_axis(factors, rows, axis=1) / np.sqrt(sizes).repeat(sizes)).astype(factors.dtype)
+    # Every permutation fills the same places, so in this order all have the same rows of the basis.
+    rows = np.argsort(level_of[places] * n_rows + places, axis=1, kind="stable")
+    gains = np.take_along_axis(factors, rows, axis=1)
+    weights = np.ascontiguousarray(basis.dense[places[0, rows[0]], :n_gathered], dtype)
+    sizes = basis.levels.sum(axis=1)
+    ends = np.append(sizes.cumsum(), n_rows)
+    level_weights = (1 / np.sqrt(sizes)).astype(dtype)
 
     def product(values: NDArray[Any]) -> NDArray[Any]:
-        result = np.zeros((n_dense + len(sizes), count, values.shape[1]), values.dtype)
-        np.matmul(dense, values, out=result[:n_dense].reshape(-1, values.shape[1]))
-        if sizes.size:
-            _sum_levels(values, rows, weights, sizes.cumsum(), result[n_dense:])
+        width = values.shape[1]
+        result = np.empty((n_dense + n_levels + with_squares, count, width), dtype)
+        np.matmul(relabelled, values, out=result[n_gathered:n_dense].reshape(-1, width))
+        if n_levels:
+            _sum_permuted(values, rows, gains, weights, ends, level_weights, n_dense, result)
+        elif with_squares:
+            np.matmul(squared_factors, np.square(values), out=result[-1])
         return result
 
     return product
@@ -171,29 +189,58 @@ def _sum_flipped(
 
 
 @kernel()
-def _sum_levels(
+def _sum_permuted(
     values: NDArray[Any],
     rows: NDArray[np.intp],
+    gains: NDArray[Any],
     weights: NDArray[Any],
     ends: NDArray[np.intp],
+    level_weights: NDArray[Any],
+    first_level: int,
     sums: NDArray[Any],
 ) -> None:
-    """Weigh and add each level's ``rows`` (relabellings, rows), which stop at its entry of ``ends``."""
-    count, width = sums.shape[1:]
-    for strip in range(0, width, WORD):
-        for relabelling in range(count):
-            row = rows[relabelling]
-            weight = weights[relabelling]
-            at = 0
-            for level, end in enumerate(ends):
-                total = (level * count + relabelling) * width + strip
-                while at + _GROUP <= end:
-                    w = weight[at], weight[at + 1], weight[at + 2], weight[at + 3]
-                    add_words(sums, total, total, values, _starts(row, at, width, strip), w)
-                    at += _GROUP
+    """Read each permutation's ``rows`` once, times their ``gains``, for all the sums that they enter.
+
+    The first columns of ``sums`` have the ``weights`` (rows, up to `_IN_REGISTERS`). The levels' follow from
+    ``first_level``, and their rows stop at ``ends``, whose last entry is for the rows of no level. Any column
+    after them gets the squares.
+    """
+    n_sums, count, width = sums.shape
+    n_rows, n_dense = weights.shape
+    n_levels = len(level_weights)
+    column_size = count * width
+    strip = _aligned(np.empty(n_rows * RUN + WORD, values.dtype))
+    for start in range(0, width, RUN):
+        for row in range(n_rows):
+            store_run(strip, row * RUN, load_run(values, row * width + start))
+        for number in range(count):
+            target = number * width + start
+            first = second = third = fourth = squares = zero_run(values)
+            at = np.uint64(0)
+            for level in range(n_levels + 1):
+                total = zero_run(values)
+                end = np.uint64(ends[level])
                 while at < end:
-                    add_words(sums, total, total, values, (row[at] * width + strip,), (weight[at],))
-                    at += 1
+                    run = gains[number, at] * load_run(strip, rows[number, at] * RUN)
+                    total += run
+                    squares += run * run
+                    if n_dense > 0:
+                        first += weights[at, 0] * run
+                    if n_dense > 1:
+                        second += weights[at, 1] * run
+                    if n_dense > 2:
+                        third += weights[at, 2] * run
+                    if n_dense > 3:
+                        fourth += weights[at, 3] * run
+                    at += np.uint64(1)
+                if level < n_levels:
+                    coordinate = level_weights[level] * total
+                    store_run(sums, (first_level + level) * column_size + target, coordinate)
+            dense = first, second, third, fourth
+            for column in range(n_dense):
+                store_run(sums, column * column_size + target, dense[column])
+            if n_sums > first_level + n_levels:
+                store_run(sums, (n_sums - 1) * column_size + target, squares)
 
 
 @kernel(inline="always")

@@ -50,15 +50,13 @@ def row_ratios(
     """Prepare flips or permutations of independent rows, for contrasts of the orthonormal ``model``."""
     dtype = batches[0].factors.dtype
     if batches[0].places is None:
-        signs = np.vstack([batch.factors for batch in batches])
-        products = [flip_product(basis, signs[part]) for part in split(len(signs), _FLIPS_AT_ONCE)]
+        products = [flip_product(basis, signs) for signs in _regrouped_signs(batches)]
     else:
         products = [permutation_product(basis, batch) for batch in batches]
     directions = [(padded(hypothesis.tested, dtype), hypothesis.rank) for hypothesis in hypotheses]
     leaks = [[product(tested)[..., :rank].copy() for tested, rank in directions] for product in products]
     rotations = [(hypothesis.tested.T @ basis.whole).astype(dtype) for hypothesis in hypotheses]
-    # Whole words waste no padding, and flips gain more from the cache than from long products.
-    width = max(2, tile_width(len(model)) // WORD // (3 if batches[0].places is None else 1)) * WORD
+    width = _tile_width(len(model), batches[0])
     to_effects = [hypothesis.tested.T @ model for hypothesis in hypotheses]
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
@@ -91,82 +89,113 @@ def row_ratios(
 def scaled_row_ratios(hypothesis: Hypothesis, basis: SplitBasis, batches: Sequence[Batch]) -> RatioWriter:
     """Prepare scaled permutations. They change the length of each contrast's residuals in another way."""
     dtype = batches[0].factors.dtype
-    relabelled = [(permutation_product(basis, batch), np.square(batch.factors)) for batch in batches]
-    rotation = (hypothesis.tested.T @ basis.whole).astype(dtype)
+    products = [permutation_product(basis, batch, with_squares=True) for batch in batches]
+    model = basis.whole
+    rotation = (hypothesis.tested.T @ model).astype(dtype)
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
-        for tile in read_tiles(data, voxels):
+        for tile in read_tiles(data, voxels, _tile_width(len(model), batches[0])):
             residuals = padded(_unit_residuals(tile, hypothesis), dtype)
-            squares = np.square(residuals)
-            for (product, gains), rows in zip(relabelled, ratios[0], strict=False):
-                own = product(residuals)
-                scales = 1 / np.sqrt(gains @ squares).clip(min=1e-30)
-                _combine(
-                    own, scales, scales[:0], own[..., :0], rotation, rows, tile.voxels.start, tile.voxels.stop
-                )
+            start = tile.voxels.start
+            for product, rows in zip(products, ratios[0], strict=False):
+                sums = product(residuals)
+                own = sums[:-1]
+                scales = 1 / np.sqrt(sums[-1]).clip(min=1e-30)
+                _combine(own, scales, scales[:0], own[..., :0], rotation, rows, start, tile.voxels.stop)
 
     return write
 
 
 def unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -> RatioWriter:
-    """Prepare flips or scaled permutations of units. Most of their cost is each contrast's own sandwich."""
+    """Prepare flips of units. Each needs the coordinates, and then the contrast's own sandwich."""
     dtype = batches[0].factors.dtype
-    flipped = batches[0].places is None
-    # The basis is 0 in the rows of a unit that does not bear on it, so any sign will do for them.
+    n_rows = len(hypothesis.units)
+    # The basis is 0 in the rows of a unit that is not informative, so any sign will do for them.
     of_rows = np.searchsorted(hypothesis.informative_units[:-1], hypothesis.units)
-    basis = np.ascontiguousarray(hypothesis.basis.T, dtype)
+    basis = SplitBasis(hypothesis.basis, np.zeros((0, n_rows), bool))
     loadings = hypothesis.loadings.astype(dtype)
-    relabelled = [batch.factors.take(of_rows, axis=1)[:, np.newaxis] * basis for batch in batches if flipped]
+    flips = [(signs, flip_product(basis, signs[:, of_rows])) for signs in _regrouped_signs(batches)]
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
-        for tile in read_tiles(data, voxels):
+        rows = ratios[0].reshape(-1, ratios.shape[-1])
+        for tile in read_tiles(data, voxels, _tile_width(n_rows, batches[0])):
             exact = _unit_residuals(tile, hypothesis)
-            if not flipped:
-                _permute_unit_means(exact, hypothesis, batches, ratios[0], tile.voxels.start)
-                continue
-            residuals = exact.astype(dtype, copy=False)
+            residuals = padded(exact, dtype)
             scores = hypothesis.scores(exact).astype(dtype)
-            for batch, bases, rows in zip(batches, relabelled, ratios[0], strict=False):
-                coordinates = (bases.reshape(-1, len(exact)) @ residuals).reshape(*bases.shape[:2], -1)
-                write_wald_ratios(coordinates, batch.factors, scores, loadings, rows, tile.voxels.start)
+            done = 0
+            for signs, product in flips:
+                write_wald_ratios(product(residuals), signs, scores, loadings, rows[done:], tile.voxels.start)
+                done += len(signs)
 
     return write
 
 
-def _permute_unit_means(
-    residuals: Floats64,
-    hypothesis: ClusterRobustHypothesis,
-    batches: Sequence[Batch],
-    ratios: Map,
-    first: int,
-) -> None:
-    """Units may differ in size, so only their mean residuals change places."""
-    members = (hypothesis.averaging > 0).T
+def scaled_unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -> RatioWriter:
+    """Prepare scaled permutations of units. They may differ in size, so only their mean residuals move."""
     dtype = batches[0].factors.dtype
-    means = hypothesis.averaging @ residuals
-    inside = residuals - means[hypothesis.units]
     basis = hypothesis.basis
     informative = hypothesis.informative_units
-    means, coordinates, scores, sums, weights, loadings, unflipped = (
-        np.ascontiguousarray(values, dtype)
-        for values in (
-            means,
-            basis.T @ inside,
-            hypothesis.scores(inside),
-            basis.T @ members,
-            hypothesis.scores(np.ones((len(basis), 1))),
-            hypothesis.loadings,
-            np.ones((1, len(informative))),
-        )
-    )
-    moved = np.empty_like(means)
-    for batch, rows in zip(batches, ratios, strict=False):
+    unit_basis = basis.T @ (hypothesis.averaging > 0).T
+    unit_basis = np.ascontiguousarray(unit_basis, dtype)
+    weights = hypothesis.scores(np.ones((len(basis), 1)))[..., 0].astype(dtype)
+    loadings = hypothesis.loadings.astype(dtype)
+    unflipped = np.ones((1, len(informative)), dtype)
+    permutations = []
+    for batch in batches:
         assert batch.places is not None
-        for row, (gains, places) in enumerate(zip(batch.factors, batch.places, strict=True)):
-            moved[places] = means * gains[:, np.newaxis]
-            relabelled = (coordinates + sums @ moved)[np.newaxis]
-            own = scores + weights * moved[informative, np.newaxis]
-            write_wald_ratios(relabelled, unflipped, own, loadings, rows[row:], first)
+        relabelled = unit_basis.take(batch.places, axis=1) * batch.factors
+        sources = np.argsort(batch.places, axis=1)[:, informative]
+        gains = np.take_along_axis(batch.factors, sources, axis=1)
+        permutations.append((relabelled, np.ascontiguousarray(sources), np.ascontiguousarray(gains)))
+
+    def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
+        for tile in read_tiles(data, voxels, _tile_width(len(basis), batches[0])):
+            residuals = _unit_residuals(tile, hypothesis)
+            means = hypothesis.averaging @ residuals
+            inside = residuals - means[hypothesis.units]
+            means = means.astype(dtype)
+            unmoved = (basis.T @ inside).astype(dtype)
+            scores = hypothesis.scores(inside).astype(dtype)
+            moved_scores = np.empty_like(scores)
+            for (relabelled, sources, gains), rows in zip(permutations, ratios[0], strict=False):
+                coordinates = relabelled @ means + unmoved[:, np.newaxis]
+                for row in range(len(sources)):
+                    _add_moved_means(scores, weights, means, sources[row], gains[row], moved_scores)
+                    own = coordinates[:, row : row + 1].copy()
+                    write_wald_ratios(own, unflipped, moved_scores, loadings, rows[row:], tile.voxels.start)
+
+    return write
+
+
+@kernel(fastmath={"contract"})
+def _add_moved_means(
+    scores: NDArray[Any],
+    weights: NDArray[Any],
+    means: NDArray[Any],
+    sources: NDArray[np.intp],
+    gains: NDArray[Any],
+    result: NDArray[Any],
+) -> None:
+    """Add to each unit's ``scores`` (units, k, voxels) those of the mean that it gets from its source."""
+    n_units, rank, width = scores.shape
+    for unit in range(n_units):
+        source = np.uint64(sources[unit])
+        for row in range(rank):
+            weight = weights[unit, row] * gains[unit]
+            for i in range(width):
+                result[unit, row, i] = scores[unit, row, i] + weight * means[source, i]
+
+
+def _regrouped_signs(batches: Sequence[Batch]) -> list[NDArray[Any]]:
+    """The batches' signs (flips, units), in the larger sets that share their tables."""
+    signs = np.vstack([batch.factors for batch in batches])
+    return [signs[part] for part in split(len(signs), _FLIPS_AT_ONCE)]
+
+
+def _tile_width(n_rows: int, batch: Batch) -> int:
+    """Whole words waste no padding, and flips gain more from the cache than from long products."""
+    n_words = tile_width(n_rows) // WORD // (3 if batch.places is None else 1)
+    return max(2, n_words) * WORD
 
 
 def _unit_residuals(tile: Tile, hypothesis: Hypothesis) -> Floats64:

@@ -7,7 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-RUN, WORD = 16, 64  # values that are handled at once
+# Numbers of values that are handled at once.
+RUN = 16
+WORD = 64
 
 
 def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
@@ -63,7 +65,7 @@ def _above_in_word(_typing: Any, array: Any, start: Any, value: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         word = ir.VectorType(ir.FloatType(), WORD)
         values = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), word.as_pointer()), align=4)
-        limits = _repeated(builder, arguments[2])
+        limits = repeated(builder, arguments[2], WORD)
         return builder.bitcast(builder.fcmp_ordered(">", values, limits), ir.IntType(WORD))
 
     return types.int64(array, types.intp, types.float32), generate
@@ -86,7 +88,7 @@ def _add_words(_typing: Any, target: Any, at: Any, base: Any, source: Any, start
         for i in range(len(starts)):
             weight = context.cast(builder, builder.extract_value(arguments[5], i), weights[i], target.dtype)
             values = builder.load(address(3, builder.extract_value(arguments[4], i)), align=4)
-            term = builder.fmul(values, _repeated(builder, weight), flags=["contract"])
+            term = builder.fmul(values, repeated(builder, weight, WORD), flags=["contract"])
             total = builder.fadd(total, term, flags=["contract"])
         builder.store(total, address(0, arguments[1]), align=4)
         return context.get_dummy_value()
@@ -94,9 +96,10 @@ def _add_words(_typing: Any, target: Any, at: Any, base: Any, source: Any, start
     return types.void(target, types.intp, base, source, starts, weights), generate
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, WORD)(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WORD)([0] * WORD))
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    """The LLVM vector that holds ``value`` ``count`` times."""
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)([0] * count))
 
 
 add_words = cast(Callable[[Any, Any, Any, Any, Any, Any], None], intrinsic(_add_words))
