@@ -2,7 +2,7 @@
 
     python benchmarks/commands.py DERIVATIVES_DIR
 
-DERIVATIVES_DIR holds a group run of the IXI heads at 2 mm.
+DERIVATIVES_DIR holds a group run of the IXI heads with --preset vbm.
 mrclusterstats must be on PATH. Its time for 1,000 shuffles is extrapolated from two short runs.
 """
 
@@ -41,7 +41,7 @@ def glm(derivatives, mask, scratch):
     table = data_folder() / "ixi/participants.tsv"
     people = pd.read_csv(table, sep="\t", index_col=0)[["age", "sex"]].dropna()
     images = [
-        next(derivatives.glob(f"{label}/anat/*_res-2_desc-preproc_T1w.nii.gz")) for label in people.index
+        next(derivatives.glob(f"{label}/anat/*_label-GM*_probseg.nii.gz")) for label in people.index
     ]
     model = (
         "--table",

@@ -16,12 +16,12 @@ from ptfce_bids import fit
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.core.volume import Volume
+from ptfce_bids.inference.contrast_test import ContrastTest, Observations, resample_together
 from ptfce_bids.inference.correction import correct
 from ptfce_bids.inference.domains.grid import VoxelGrid
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.glm import fit_glm
-from ptfce_bids.inference.linear.sandwich import hypothesis_of
-from ptfce_bids.inference.resampling.permutation import ResampledContrast, permutation_null, permutation_nulls
+from ptfce_bids.inference.resampling.permutation import permutation_null
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.io.templates import load_template
 
@@ -115,35 +115,37 @@ def sites(rng, threads, subjects=600, n_sites=20, resamples=1000):
     )
     smoothness = grid.smoothness(data - data.mean(axis=0), subjects - 1, threads)
     site = rng.choice(n_sites, subjects, p=rng.dirichlet(np.full(n_sites, 8)))
-    covariates = np.column_stack(
-        [np.ones(subjects), rng.integers(2, size=subjects), rng.uniform(size=(subjects, 3))]
-    )
-    small, large = covariates[:, :3], np.hstack([covariates, site[:, None] == np.arange(1, n_sites)])
+    is_patient = rng.permutation(subjects) < subjects // 10
+    covariates = np.column_stack([np.ones(subjects), is_patient, rng.uniform(size=(subjects, 3))])
+    small = covariates[:, :3]
+    large = np.hstack([covariates, site[:, None] == np.arange(1, n_sites)])
 
-    def job(design, tested, scheme=FLIPS):
-        weights = [np.eye(design.shape[1])[columns] for columns in tested]
-        contrasts = [
-            ResampledContrast(
-                hypothesis_of(design, one, None),
-                Scorer(grid, smoothness, EnhancementOptions().for_test(f_test=one.ndim > 1)),
-            )
-            for one in weights
+    def job(design, tested, resampling):
+        weights = np.eye(design.shape[1])
+        tests = [
+            ContrastTest.of(design, np.atleast_2d(weights[columns]), resampling=resampling)
+            for columns in tested
         ]
-        run = partial(permutation_nulls, data, design, contrasts, scheme=scheme, threads=threads)
+        assert tests[0].schemes.names == ((FLIPS,) if resampling == "flip" else (FLIPS, SCALED))
+        options = EnhancementOptions()
+        scorers = [Scorer(grid, smoothness, options.for_test(f_test=test.is_f)) for test in tests]
+        run = partial(
+            resample_together, tests, Observations(data), scorers, [None] * len(tests), threads=threads
+        )
         run(PermutationOptions(2))  # loads the kernels
         return partial(run, PermutationOptions(resamples))
 
-    pair = job(small, [1]), job(large, [1])
-    # In turns, since a shared machine's speed drifts from minute to minute.
-    plain, with_sites = np.min([[best_time(one, 1) for one in pair] for _ in range(5)], axis=0)
-    times = {
-        "Two covariates; one tested": plain,
-        f"Four covariates and {n_sites} sites; one tested": with_sites,
-        "The same, by scaled permutation": best_time(job(large, [1], SCALED), 1),
-        "The same, by sign flips; all four tested, and the sites by F": best_time(
-            job(large, [1, 2, 3, 4, slice(5, None)]), 1
-        ),
+    jobs = {
+        "Two covariates, by sign flips: the plain test": job(small, [1], "flip"),
+        f"Four covariates and {n_sites} sites, by sign flips": job(large, [1], "flip"),
+        "The same, as the whole test: flips and scaled permutation": job(large, [1], "auto"),
     }
+    # In turns, since a shared machine's speed drifts from minute to minute.
+    rounds = [[best_time(one, 1) for one in jobs.values()] for _ in range(2)]
+    times = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
+    all_terms = job(large, [1, 2, 3, 4, slice(5, None)], "flip")
+    times["The same, by sign flips; all four tested, and the sites by F"] = best_time(all_terms, 1)
+    plain = next(iter(times.values()))
     print_table(
         [f"{subjects} subjects, {resamples:,} resamples", "Seconds", "Times the first row"],
         [(name, f"{time:.1f}", f"{time / plain:.2f}") for name, time in times.items()],

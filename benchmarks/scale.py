@@ -3,8 +3,8 @@
     python benchmarks/scale.py SCRATCH_DIR [--subjects N...] [--resamples 1000] [--prepare]
 
 The cohorts are finished derivatives: the template times smooth noise, with effects of age and site.
-They are kept in SCRATCH_DIR for the next run. The paper's 563 subjects take 4 GB there, and 9 GB more while
-they are analysed. Other cohorts have a byte for each voxel: 20,000 take 6 GB, and 38 GB more.
+They are kept in SCRATCH_DIR for the next run. The paper's 563 subjects take 4 GB there, and 5 GB more while
+they are analysed. Other cohorts have a byte for each voxel: 20,000 take 6 GB, and 19 GB more.
 """
 
 import argparse

@@ -8,7 +8,7 @@ import numpy as np
 from ptfce_bids.analysis.findings import Statistic
 from ptfce_bids.analysis.plan import AnalysisPlan
 from ptfce_bids.analysis.stack import Stack
-from ptfce_bids.analysis.workspace import Workspace
+from ptfce_bids.analysis.workspace import Workspace, count_matrices
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.types import Floats64, Map
@@ -17,7 +17,9 @@ from ptfce_bids.diagnostics.heteroscedasticity import measure_spread
 from ptfce_bids.inference.contrast_test import ContrastFit, fit_together, sharing_residuals
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
+from ptfce_bids.inference.linear.glm import Store
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
+from ptfce_bids.inference.linear.residuals import Residuals
 from ptfce_bids.io.disk_matrix import DataMatrix
 
 
@@ -56,9 +58,15 @@ def fit_model(stack: Stack, plan: AnalysisPlan, workspace: Workspace) -> FittedM
         contrasts = [plan.design.contrasts[index] for index in indices]
         tests = [plan.tests[contrast.name] for contrast in contrasts]
         hypothesis = tests[0].hypothesis
-        scores = workspace.new_matrix(f"residuals-{indices[0]}", (hypothesis.n_scores, stack.domain.size))
+        scores: VoxelMatrix
+        store: Store | Residuals
+        if hypothesis.shares_residuals and count_matrices(plan.design, stack.domain.size) == 1:
+            scores = store = Residuals.unfitted(stack.matrix, hypothesis.basis)
+        else:
+            scores = workspace.new_matrix(f"residuals-{indices[0]}", (hypothesis.n_scores, stack.domain.size))
+            store = partial(_store, scores)
         fits, row_variances = fit_together(
-            tests, stack.observations, store_scores=partial(_store, scores), threads=workspace.threads
+            tests, stack.observations, store_scores=store, threads=workspace.threads
         )
         for contrast, test, fit in zip(contrasts, tests, fits, strict=True):
             point_dof = test.point_dof(stack.gaps, workspace.threads) if stack.gaps else None

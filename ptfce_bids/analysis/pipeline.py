@@ -1,8 +1,11 @@
 """The group analysis, from a study to its findings. The Nipype graph has a node for each of these stages."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +13,8 @@ from ptfce_bids.analysis.conjunctions import with_conjunctions
 from ptfce_bids.analysis.effects import measure_effects
 from ptfce_bids.analysis.inference import enhance_contrasts, make_findings, resample_contrasts
 from ptfce_bids.analysis.model import FittedModel, fit_model, measure_smoothness
-from ptfce_bids.analysis.regional_tests import assess_regions
+from ptfce_bids.analysis.regional_tests import RegionalTests, assess_regions
+from ptfce_bids.analysis.regions import AnyLocator
 from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.analysis.search_volume import confine
 from ptfce_bids.analysis.stack import Stack, stack_images
@@ -21,13 +25,14 @@ from ptfce_bids.core.errors import Diagnostic, collecting_warnings
 from ptfce_bids.core.names import listing
 from ptfce_bids.core.options import AnalysisOptions
 from ptfce_bids.core.summary import Summary, with_diagnostics
-from ptfce_bids.core.threads import single_threaded_blas
+from ptfce_bids.core.threads import map_threads, single_threaded_blas
 from ptfce_bids.core.types import Map
+from ptfce_bids.core.volume import Volume
 from ptfce_bids.design.variables import level_names
 from ptfce_bids.diagnostics.checks import diagnose
 from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence, ImageEvidence
 from ptfce_bids.diagnostics.reanalyses import measure_robustness
-from ptfce_bids.diagnostics.unlikeness import measure_unlikeness, site_images
+from ptfce_bids.diagnostics.unlikeness import Unlikeness, measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
 from ptfce_bids.sampling.preparation import Preparation
@@ -58,7 +63,7 @@ def analyse(study: Study, options: AnalysisOptions, workspace: Workspace) -> Ana
         smoothness = measure_smoothness(stack.domain, model, method, workspace)
         scores = enhance_contrasts(stack.domain, model, smoothness, method, workspace)
         nulls = resample_contrasts(stack, study.plan, model, smoothness, options, workspace)
-        return conclude(study, stack, model, smoothness, scores, nulls, options, warnings)
+        return conclude(study, stack, model, smoothness, scores, nulls, options, warnings, workspace.threads)
 
 
 def conclude(
@@ -70,6 +75,7 @@ def conclude(
     nulls: Mapping[str, Sequence[NullDistribution]],
     options: AnalysisOptions,
     warnings: Sequence[Diagnostic],
+    threads: int = 1,
 ) -> Analysis:
     """Test the contrasts, measure their effects and summarise, with the earlier stages' ``warnings``."""
     design = study.design
@@ -77,17 +83,12 @@ def conclude(
         findings = make_findings(stack.domain, model, smoothness, scores, nulls, options)
         findings = with_conjunctions(findings, design, stack.domain, options)
         locator = stack.locator.with_atlas(options, study.space if study.preprocessing else None)
-        regions = assess_regions(study, stack, locator, model.statistics, options)
+        regions, unlikeness, images = _survey_images(study, stack, locator, model, options, threads)
     effects = measure_effects(stack, study.plan, findings)
     no_clusters = np.empty((len(design.rows), 0))
     means = {name: effects[name].means if name in effects else no_clusters for name in findings}
-    unlikeness = measure_unlikeness(stack.matrix, stack.domain, design)
     robustness = measure_robustness(
         design, study.plan.tests, means, study.cohort, study.protocols, unlikeness
-    )
-    sites = design.role_values.get("site", ())
-    images = site_images(
-        stack.matrix, stack.domain, level_names(sites) if any(sites) else ["all"] * len(design.rows)
     )
     contrasts = {
         name: summarise_contrast(finding.summary, design, name, robustness[name], regions[name].outcomes)
@@ -100,10 +101,35 @@ def conclude(
     )
     if nulls:  # the result does not rest on the theory, whose error rate has been measured
         warnings = [warning for warning in warnings if warning.code != "too-rough"]
-    found = diagnose(_evidence(analysis, study, stack, smoothness, options), [*warnings, *later])
+    found = diagnose(_evidence(analysis, study, stack, smoothness, options, threads), [*warnings, *later])
     summary = with_diagnostics(_summarise(analysis, study, stack), [*study.cohort.warnings, *found])
     findings = {name: replace(one, summary=summary.contrasts[name]) for name, one in findings.items()}
     return replace(analysis, summary=summary, findings=findings)
+
+
+def _survey_images(
+    study: Study,
+    stack: Stack,
+    locator: AnyLocator,
+    model: FittedModel,
+    options: AnalysisOptions,
+    threads: int,
+) -> tuple[dict[str, RegionalTests], Unlikeness | None, dict[str, tuple[Volume, Volume]]]:
+    """The regions' tests, the images' outlier scores, and each site's mean and SD.
+
+    Each takes a pass through the images, and needs nothing from the others.
+    """
+    design = study.design
+    sites = design.role_values.get("site", ())
+    site_names = level_names(sites) if any(sites) else ["all"] * len(design.rows)
+    jobs: list[Callable[[], Any]] = [
+        partial(assess_regions, study, stack, locator, model.statistics, options),
+        partial(measure_unlikeness, stack.matrix, stack.domain, design),
+        partial(site_images, stack.matrix, stack.domain, site_names),
+    ]
+    with single_threaded_blas():
+        regions, unlikeness, images = map_threads(call, jobs, threads)
+    return regions, unlikeness, images
 
 
 def _evidence(
@@ -112,6 +138,7 @@ def _evidence(
     stack: Stack,
     smoothness: Mapping[str, Smoothness],
     options: AnalysisOptions,
+    threads: int,
 ) -> Evidence:
     resels = (stack.domain.total_size / math.prod(one.fwhm_voxels) for one in smoothness.values())
     images = ImageEvidence(
@@ -121,6 +148,7 @@ def _evidence(
         min(resels, default=math.inf),
         stack.flagged,
         analysis.unlikeness,
+        threads,
     )
     findings = {
         name: FindingEvidence(

@@ -1,5 +1,6 @@
 """Gathering the subjects' images into one matrix, at the points that can be analysed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ptfce_bids.analysis.regions import AnyLocator, locator_of
 from ptfce_bids.analysis.study import Study
-from ptfce_bids.analysis.workspace import Workspace, keep_columns
+from ptfce_bids.analysis.workspace import Workspace, count_matrices, keep_columns
 from ptfce_bids.core.errors import DataError, collecting_warnings
 from ptfce_bids.core.outcomes import Outcomes
 from ptfce_bids.core.types import Mask
@@ -25,6 +26,7 @@ from ptfce_bids.sampling.preparation import Preparation
 from ptfce_bids.sampling.region_means import RegionMeans
 
 _LEAST_ROWS = 8  # or half of all; with fewer, no contrast can be tested at a point
+_MOST_REPORTS = 200  # of progress; in a workflow, each writes a file
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
     sampling = reader.sample(
         threshold, preparation.fwhm_mm, scaled=preparation.is_scaled, threads=workspace.threads
     )
-    workspace.require_room(n_rows, sampling.n_points)
+    workspace.require_room(n_rows, sampling.n_points, count_matrices(study.design, sampling.n_points))
     matrix = workspace.new_matrix("data", (n_rows, sampling.n_points))
     tally = Tally(sampling.n_points, reader)
     seen: dict[int, tuple[ImageSummary, Space]] = {}
@@ -99,7 +101,8 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         matrix[index : index + 1, :] = values
         tally.add(row, values)
         seen[index] = row.summary, row.space
-        workspace.progress("stack", tally.count / n_rows)
+        if (n_rows - tally.count) % math.ceil(n_rows / _MOST_REPORTS) == 0:
+            workspace.progress("stack", tally.count / n_rows)
     summaries, spaces = zip(*(seen[index] for index in range(n_rows)), strict=True)
     require_distinct(summaries, reader.row_names)
 

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.design.model import Design
+from ptfce_bids.inference.linear.residuals import can_recompute_residuals
 from ptfce_bids.io.disk_matrix import DataMatrix, DiskMatrix, require_space
 
 # Shares of the memory. The rest is for the maps and the process itself.
@@ -26,9 +28,9 @@ class Workspace:
     progress: Callable[[str, float], None] = lambda stage, share: None
     shared: bool = False  # the next stage runs in another process, so every matrix must be a file
 
-    def require_room(self, n_rows: int, n_points: int) -> None:
+    def require_room(self, n_rows: int, n_points: int, n_matrices: int = 2) -> None:
         if not self._fits(n_rows * n_points):
-            require_space(self.folder, n_rows, n_points)
+            require_space(self.folder, n_rows, n_points, n_matrices)
 
     def new_matrix(self, name: str, shape: tuple[int, int]) -> DataMatrix:
         if self._fits(shape[0] * shape[1]):
@@ -38,6 +40,13 @@ class Workspace:
     def _fits(self, n_values: int) -> bool:
         room = min(_MATRIX_SHARE * self.memory_gb, _MOST_MATRIX_GB) * 2**30
         return not self.shared and n_values * np.float32().nbytes <= room
+
+
+def count_matrices(design: Design, n_points: int) -> int:
+    """How many matrices of rows by points an analysis stores: the data, and perhaps their residuals."""
+    n_rows, n_columns = design.matrix.shape
+    are_independent = design.units is None and not design.patients
+    return 1 if are_independent and can_recompute_residuals(n_rows, n_columns, n_points) else 2
 
 
 def resampling_memory_gb(memory_gb: float) -> float:

@@ -1,7 +1,8 @@
 """Sharing out work among threads, so that no result depends on their number."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -27,6 +28,27 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item], threa
         return _share_with(kept, lambda item: context.copy().run(function, item), list(items))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda item: context.copy().run(function, item), items))
+
+
+def map_ahead(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int | None = None
+) -> Iterator[Result]:
+    """Yield ``function`` of each item in order, while the threads go on with the next ones.
+
+    At most ``ahead`` results are in the making or waiting, by default one for each thread.
+    """
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    context = copy_context()  # so that a worker's warnings reach the caller
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            waiting.append(pool.submit(context.copy().run, function, item))
+            if len(waiting) >= (ahead or threads):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 def share_threads(

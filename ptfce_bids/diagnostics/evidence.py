@@ -30,6 +30,7 @@ class ImageEvidence:
     resels: float = math.inf  # the domain's size, in units of the residuals' smoothness
     lacking: Mapping[str, str] = field(default_factory=dict)  # the rows that lack data, and what that does
     unlikeness: Unlikeness | None = None
+    threads: int = 1  # that a check may use
 
 
 @dataclass(frozen=True)

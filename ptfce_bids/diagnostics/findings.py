@@ -1,15 +1,14 @@
 """Checks of a finding: it may reflect the scanner's gain, the size of the head, or one odd subject."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.anatomy.quality import flag_outliers
-from ptfce_bids.anatomy.scan_quality import flag_poor_scans
 from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.preprocessing import FEATURES
+from ptfce_bids.core.summary import SubjectSummary
 from ptfce_bids.core.types import Floats64, Map, Mask
 from ptfce_bids.diagnostics.evidence import Evidence
 from ptfce_bids.diagnostics.reanalyses import head_size_term, omitted_head_sizes
@@ -104,6 +103,18 @@ def check_influence(evidence: Evidence) -> Iterator[Diagnostic]:
             )
 
 
+def _flag_scans(scans: Mapping[str, SubjectSummary]) -> Iterator[Mapping[str, str]]:
+    """For each measure of our own preprocessing, the scans that it flags, with the reasons."""
+    if not scans:
+        return
+    # These are slow to import, and another pipeline's images need neither.
+    from ptfce_bids.anatomy.quality import flag_outliers
+    from ptfce_bids.anatomy.scan_quality import flag_poor_scans
+
+    yield flag_outliers({label: scan.quality for label, scan in scans.items() if scan.quality})
+    yield flag_poor_scans(scans)
+
+
 def check_outliers(evidence: Evidence) -> Iterator[Diagnostic]:
     """The rows that are worth a look, though they stay in the model: one note for each reason."""
     if (images := evidence.images) is None:
@@ -111,8 +122,7 @@ def check_outliers(evidence: Evidence) -> Iterator[Diagnostic]:
     subjects = evidence.cohort.subjects
     scans = {label: subjects[label] for label in evidence.design.rows if label in subjects}
     for reasons in (
-        flag_outliers({label: scan.quality for label, scan in scans.items() if scan.quality}),
-        flag_poor_scans(scans),
+        *_flag_scans(scans),
         images.lacking,
         images.unlikeness.flagged if images.unlikeness else {},
     ):

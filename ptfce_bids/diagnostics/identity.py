@@ -21,9 +21,10 @@ def check_identity(evidence: Evidence) -> Iterator[Diagnostic]:
     design = evidence.design
     labels = images.labels
     sites = [_codes(site) for site in (design.role_values.get("site"), design.blocks) if site is not None]
-    likeness = Likeness.of(images.matrix, design.matrix, *sites)
+    likeness = Likeness.of(images.matrix, design.matrix, *sites, threads=images.threads)
     subjects = _codes(design.subjects)
-    pairs = likeness.look_alikes(subjects if design.units is None else design.units, images.resels)
+    units = subjects if design.units is None else design.units
+    pairs = likeness.look_alikes(units, images.resels, images.threads)
     involved = {row for pair in pairs for row in pair[:2]}
     if design.units is None or subjects.max() + 1 < len(subjects):
         strangers = likeness.strangers(subjects, involved)

@@ -24,6 +24,7 @@ from ptfce_bids.inference.linear.glm import ContrastMaps, GlmFit, Store, fit_hyp
 from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
 from ptfce_bids.inference.linear.refitting import PartialModel
+from ptfce_bids.inference.linear.residuals import Residuals
 from ptfce_bids.inference.linear.sandwich import Within, deviations, hypothesis_of, with_sandwich
 from ptfce_bids.inference.resampling.incomplete import IncompleteFlips
 from ptfce_bids.inference.resampling.permutation import NullDistribution, ResampledContrast, permutation_nulls
@@ -287,7 +288,11 @@ def sharing_residuals(tests: Sequence[ContrastTest]) -> list[list[int]]:
 
 
 def fit_together(
-    tests: Sequence[ContrastTest], data: Observations, *, store_scores: Store | None = None, threads: int = 1
+    tests: Sequence[ContrastTest],
+    data: Observations,
+    *,
+    store_scores: Store | Residuals | None = None,
+    threads: int = 1,
 ) -> tuple[list[ContrastFit], Floats64]:
     """Fit tests that share their residuals, in one pass through the data.
 

@@ -7,19 +7,21 @@ without the model, and must stand out from the images that come next in likeness
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ptfce_bids.core.threads import split
+from ptfce_bids.core.threads import for_chunks, map_threads
 from ptfce_bids.core.types import Codes, Floats64, Map
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
 
 _POINTS = 2048  # a sample that gives a correlation to about 0.02
 _STEP = 2  # to the point that each is compared with
 # benchmarks/identity.py tries these limits on real images.
-_ALIKE, _UNLIKE = 0.45, 0.3
+_ALIKE = 0.45
+_UNLIKE = 0.3
 _SAME_PERSON = 0.65  # the typical correlation of a person's scans, if these images can tell people apart
 _MARGIN = 0.3  # in Fisher's z, above the next images
 _CHANCE = 1e-3  # of any pair of strangers standing out as far
@@ -27,6 +29,8 @@ _MOST_SCANS = 8  # a larger set of like images is taken for a site
 _LEAST_SITE = 8  # the mean of fewer would carry one odd image into the others' residuals
 _SMALL_STUDY = 200  # rows; in a larger one, the model's own errors are negligible
 _ROWS_AT_ONCE = 512
+_VALUES_READ_AT_ONCE = 2**21
+_MOST_THREADS = 4  # in comparing all pairs, where each holds 6 KB for every image
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,17 @@ class Likeness:
     plain: Map  # after the means of large sites alone
 
     @classmethod
-    def of(cls, matrix: VoxelMatrix, design: Floats64, *sites: Codes) -> "Likeness":
+    def of(cls, matrix: VoxelMatrix, design: Floats64, *sites: Codes, threads: int = 1) -> "Likeness":
         """From the images, their design, and any groupings such as sites."""
         count, size = matrix.shape
         points = np.sort(np.random.default_rng(0).choice(size, min(size, _POINTS), replace=False))
         points = np.concatenate([points, (points + _STEP) % size])
-        values = np.array([matrix[row : row + 1, :][0, points] for row in range(count)], np.float32)
+        values = np.empty((count, points.size), np.float32)
+
+        def read(rows: slice) -> None:
+            values[rows] = matrix[rows, :].take(points, axis=1)
+
+        for_chunks(read, count, threads, max(1, _VALUES_READ_AT_ONCE // size))
         means = values.mean(axis=1, keepdims=True)
         if np.all(means > 0.9 * np.abs(values).mean(axis=1, keepdims=True)):  # not for contrast images
             values = values / means
@@ -50,17 +59,20 @@ class Likeness:
         values -= values.mean(axis=0)
         marks = np.hstack([np.ones((len(values), 1), bool), *(c[:, None] == np.unique(c) for c in sites)])
         large = marks.sum(axis=0) >= min(_LEAST_SITE, len(values))
-        return cls(_patterns(values, np.hstack([design, marks])), _patterns(values, marks[:, large]))
+        models = np.hstack([design, marks]), marks[:, large]
+        return cls(*map_threads(partial(_patterns, values), models, min(threads, len(models))))
 
-    def look_alikes(self, units: Codes, resels: float) -> list[tuple[int, int, float]]:
+    def look_alikes(self, units: Codes, resels: float, threads: int = 1) -> list[tuple[int, int, float]]:
         """The pairs of rows in different units that look like one person, each with its correlation.
 
         In a mask of few ``resels``, strangers often agree by chance.
         """
         views = (self.modelled, self.plain) if len(units) < _SMALL_STUDY else (self.modelled,)
-        pairs = sorted({pair for view in views for pair in _outstanding_pairs(view, units, resels**-0.5)})
+        pairs = set()
+        for view in views:
+            pairs.update(_outstanding_pairs(view, units, resels**-0.5, threads))
         found = []
-        for first, second in pairs:
+        for first, second in sorted(pairs):
             modelled, plain = (float(view[first] @ view[second]) for view in (self.modelled, self.plain))
             if modelled >= _ALIKE and plain >= _UNLIKE:
                 found.append((first, second, max(modelled, plain)))
@@ -94,21 +106,27 @@ def _patterns(values: Map, columns: NDArray[np.generic]) -> Map:
     return residuals
 
 
-def _outstanding_pairs(patterns: Map, units: Codes, least_scatter: float) -> list[tuple[int, int]]:
+def _outstanding_pairs(
+    patterns: Map, units: Codes, least_scatter: float, threads: int
+) -> list[tuple[int, int]]:
     """Pairs far above each one's k-th nearest image, by the scatter that the next k images show."""
     count = len(units)
     others = count - int(np.bincount(units).max())
     k = min(_MOST_SCANS, (others + 1) // 3)
     if k < 2:
         return []
-    nearest, z = np.empty((count, 2 * k), np.intp), np.empty((count, 2 * k))
-    for part in split(count, _ROWS_AT_ONCE):
+    nearest = np.empty((count, 2 * k), np.intp)
+    z = np.empty((count, 2 * k))
+
+    def find_nearest(part: slice) -> None:
         r = patterns[part] @ patterns.T
         r[units[part, np.newaxis] == units] = -1
         chosen = np.argpartition(r, -2 * k, axis=1)[:, -2 * k :]
         r = np.take_along_axis(r, chosen, axis=1)
         nearest[part] = np.take_along_axis(chosen, np.argsort(-r, axis=1), axis=1)
         z[part] = np.arctanh(-np.sort(-r, axis=1).clip(-0.999, 0.999))
+
+    for_chunks(find_nearest, count, min(threads, _MOST_THREADS), _ROWS_AT_ONCE)
     kth, last, extreme = -special.ndtri([k / (others + 1), 2 * k / (others + 1), 2 * _CHANCE / count**2])
     scatter = max(least_scatter, float(np.median(z[:, k - 1] - z[:, -1])) / (kth - last))
     background = np.maximum(z[:, [k - 1]], z[nearest, k - 1])

@@ -221,7 +221,17 @@ class WriteResults(_Stage):
         study, stack, model, smoothness, scores, nulls = map(
             self._load, ("study", "stack", "model", "smoothness", "scores", "nulls")
         )
-        analysis = conclude(study, stack, model, smoothness, scores, nulls, inputs.options, self._warnings())
+        analysis = conclude(
+            study,
+            stack,
+            model,
+            smoothness,
+            scores,
+            nulls,
+            inputs.options,
+            self._warnings(),
+            inputs.num_threads,
+        )
         results = self._optional("results") or claim_folder(
             study, inputs.options, Path.cwd() / "results", "main", overwrite=False
         )

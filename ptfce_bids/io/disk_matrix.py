@@ -23,9 +23,9 @@ _ITEM_BYTES = 4
 _SPARE_BYTES = 2**27  # for the maps
 
 
-def require_space(folder: Path, n_subjects: int, n_voxels: int) -> None:
-    """Refuse a folder with no room for the data and their residuals."""
-    needed = 2 * n_subjects * n_voxels * _ITEM_BYTES + _SPARE_BYTES
+def require_space(folder: Path, n_subjects: int, n_voxels: int, n_matrices: int = 2) -> None:
+    """Refuse a folder with no room for ``n_matrices`` of that size: the data, and any residuals."""
+    needed = n_matrices * n_subjects * n_voxels * _ITEM_BYTES + _SPARE_BYTES
     free = shutil.disk_usage(folder).free
     if free < needed:
         raise InputOutputError(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nipype import Node, Workflow
 
+from ptfce_bids.analysis.workspace import count_matrices
 from ptfce_bids.anatomy.scan_quality import flag_poor_scans
 from ptfce_bids.core.errors import DataError, Diagnostic, PtfceError, UsageError, serious_first
 from ptfce_bids.core.options import ReferenceOptions
@@ -191,6 +192,8 @@ class _Run:
             self.process(waiting, analysis)
 
     def _is_current(self, analysis: GroupPlan) -> bool:
+        if not analysis.results.summary.exists():  # which spares reading every scan's records
+            return False
         study = gather_study(self._plan.subjects, self.cohort, analysis.planned)
         return analysis.results.is_current(study_fingerprint(study))
 
@@ -205,9 +208,9 @@ class _Run:
                 if first.on_surface
                 else template.mask_at(first.options.output_resolution).data
             )
-            require_space(
-                self._runner.scratch, len(analysis.planned.design.subjects), int((points > 0).sum())
-            )
+            design = analysis.planned.design
+            n_points = int((points > 0).sum())
+            require_space(self._runner.scratch, len(design.rows), n_points, count_matrices(design, n_points))
         with self._runner.monitoring(len(waiting)) as monitor:
             while waiting or analysis:
                 batch = waiting[:SUBJECTS_A_ROUND]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.core.errors import DataError, error_context
-from ptfce_bids.core.threads import map_threads
+from ptfce_bids.core.threads import map_ahead
 from ptfce_bids.core.types import Mask, Result
 from ptfce_bids.core.volume import Space, Volume, unmask
 from ptfce_bids.diagnostics.images import ImageSummary
@@ -116,8 +115,7 @@ class VolumeImages(StudyImages):
         if len(images) == 1 and count_volumes(images[0]) > 1:  # a 4D file has to be read in order
             rows = {position: index for index, position in enumerate(positions)}
             items = ((rows[at], volume) for at, volume in enumerate(read_series(images[0])) if at in rows)
-        while batch := list(islice(items, min(4 * threads, _MOST_IMAGES_AT_ONCE))):
-            yield from map_threads(apply, batch, threads)
+        return map_ahead(apply, items, threads, min(4 * threads, _MOST_IMAGES_AT_ONCE))
 
     def _make_mask(self, grid: Grid, given: Volume | None, threshold: float | None, threads: int) -> Volume:
         """Where the images' mean is above ``threshold``; without one, where half of them have data.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ptfce_bids.core.errors import DataError, UsageError
 from ptfce_bids.core.jit import kernel
-from ptfce_bids.core.threads import for_chunks, split
+from ptfce_bids.core.threads import for_chunks, map_ahead, split
 from ptfce_bids.core.types import Map, Mask
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, require_voxels
 from ptfce_bids.inference.masks import MaskBox, as_mask, as_volume, warn_of_left_out
@@ -18,6 +18,7 @@ DLH_OF_ONE_RESEL = (4 * math.log(2)) ** 1.5
 
 LEAST_CORRELATION = 1e-3  # white noise has no FWHM; this calls it 0.45 voxels
 _VALUES_PER_READ = 2**23
+_MOST_READERS = 4  # each holds two reads
 DLH_RANGE = (1e-30, 1e6)
 
 
@@ -162,16 +163,19 @@ def smoothness_from_rows(
 ) -> Smoothness:
     """Estimate smoothness from residuals (subjects, mask voxels), reading a few subjects at a time."""
     inside = as_mask(mask)
-    return _from_residuals(
-        residual_batches(residuals, int(np.count_nonzero(inside)), dof), inside, dof, threads
-    )
+    batches = residual_batches(residuals, int(np.count_nonzero(inside)), dof, threads)
+    return _from_residuals(batches, inside, dof, threads)
 
 
-def residual_batches(residuals: VoxelMatrix, points: int, dof: float) -> Iterable[NDArray[np.generic]]:
+def residual_batches(
+    residuals: VoxelMatrix, points: int, dof: float, threads: int = 1
+) -> Iterable[NDArray[np.generic]]:
+    """The residuals (subjects, points), a few subjects at a time."""
     require_voxels(residuals, points)
     subjects = residuals.shape[0]
     _check_dof(dof, subjects)
-    return (residuals[part, :] for part in split(subjects, max(1, _VALUES_PER_READ // points)))
+    parts = split(subjects, max(1, _VALUES_PER_READ // points))
+    return map_ahead(lambda part: residuals[part, :], parts, min(threads, len(parts), _MOST_READERS))
 
 
 def _check_dlh(dlh: float) -> None:

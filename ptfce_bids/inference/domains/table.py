@@ -1,6 +1,7 @@
 """The columns of a table, such as regions' volumes, as the domain of an analysis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class TableColumns:
         return Layout((self.size,), np.arange(self.size, dtype=np.uint32))
 
     def neighbours(self, connectivity: int) -> Graph:
-        return Graph.of_faces(np.empty((0, 3), np.int32), np.ones(self.size))
+        return self._graph
 
     def coordinates(self, points: Points) -> NDArray[np.float64]:
         return np.zeros((len(points), 3))
@@ -54,3 +55,7 @@ class TableColumns:
 
     def fwhm(self, smoothness: Smoothness) -> tuple[Widths, Widths]:
         return (), ()
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph.of_faces(np.empty((0, 3), np.int32), np.ones(self.size))

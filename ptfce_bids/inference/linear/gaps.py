@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import map_threads, split
 from ptfce_bids.core.types import Floats64, Mask, Result
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width
@@ -208,11 +209,27 @@ def _plain_means(matrix: VoxelMatrix, sets: Sequence[NDArray[np.intp]]) -> Float
     points = np.concatenate(sets)
     sizes = np.array([len(some) for some in sets])
     span = slice(int(points.min()), int(points.max()) + 1)
-    points -= span.start
+    unsigned = (points - span.start).astype(np.uint32)
+    ends = sizes.cumsum()
     for rows in split(len(means), max(1, _VALUES_READ_AT_ONCE // (span.stop - span.start))):
-        values = matrix[rows, span].take(points, axis=1)
-        means[rows] = np.add.reduceat(values, sizes.cumsum() - sizes, axis=1, dtype=np.float64) / sizes
+        _sum_sets(np.ascontiguousarray(matrix[rows, span]), unsigned, ends, means[rows])
+    means /= sizes
     return means
+
+
+@kernel(fastmath={"reassoc"})
+def _sum_sets(
+    values: NDArray[Any], points: NDArray[np.uint32], ends: NDArray[np.intp], sums: Floats64
+) -> None:
+    """Sum each row of ``values`` over each set's ``points``, which stop at its entry of ``ends``."""
+    for row in range(len(values)):
+        start = 0
+        for index, end in enumerate(ends):
+            total = 0.0
+            for at in range(start, end):
+                total += values[row, points[np.uint64(at)]]
+            sums[row, index] = total
+            start = end
 
 
 class _TwoWayFit:

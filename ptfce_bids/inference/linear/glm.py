@@ -10,6 +10,7 @@ from ptfce_bids.core.threads import map_threads, single_threaded_blas, split
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, block_width, column_squares, read_tiles
+from ptfce_bids.inference.linear.residuals import Residuals
 
 Store = Callable[[slice, Map], None]
 
@@ -54,7 +55,7 @@ def fit_hypotheses(
     hypotheses: Sequence[Hypothesis],
     errors: Sequence[Hypothesis | None] | None = None,
     *,
-    store_scores: Store | None = None,
+    store_scores: Store | Residuals | None = None,
     threads: int = 1,
 ) -> GlmFit:
     """Fit a model by least squares, and test hypotheses in one pass through the data.
@@ -66,8 +67,9 @@ def fit_hypotheses(
         One, or several that share their residuals.
     errors : sequence of Hypothesis or None, optional
         For each, the estimator of its standard error, if one is wanted.
-    store_scores : callable, optional
-        It is given each block's voxels and `Hypothesis.scores`, in any order and from any thread.
+    store_scores : callable or Residuals, optional
+        A function is given each block's voxels and `Hypothesis.scores`, in any order and from any thread.
+        `Residuals` in the first hypothesis's basis are completed, if its rows are independent.
     threads : int, default 1
     """
     n_rows, n_voxels = data.shape
@@ -94,7 +96,11 @@ def fit_hypotheses(
         residuals = np.subtract(values, basis @ coordinates, out=values)
         unexplained = column_squares(residuals)
         rounding = ROUNDING_SHARE * tile.squares
-        residuals[:, unexplained <= rounding] = 0
+        is_fitted_exactly = unexplained <= rounding
+        residuals[:, is_fitted_exactly] = 0
+        if isinstance(store_scores, Residuals):
+            store_scores.coordinates[:, tile.voxels] = coordinates
+            store_scores.is_fitted_exactly[tile.voxels] = is_fitted_exactly
         residual_squares[tile.voxels] = unexplained
         scores = model.scores(residuals)
         for hypothesis, estimator, rotation, own in zip(hypotheses, estimators, rotations, maps, strict=True):
@@ -109,12 +115,13 @@ def fit_hypotheses(
         shares = np.zeros(n_rows)
         for tile in read_tiles(data, part):
             residuals, scores = fit_tile(tile)
-            columns = slice(tile.voxels.start - part.start, tile.voxels.stop - part.start)
-            stored[:, columns] = scores.reshape(len(stored), -1)
+            if callable(store_scores):
+                columns = slice(tile.voxels.start - part.start, tile.voxels.stop - part.start)
+                stored[:, columns] = scores.reshape(len(stored), -1)
             squares = np.square(residuals, out=residuals)
             totals = squares.sum(axis=0)
             shares += squares @ np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
-        if store_scores is not None:
+        if callable(store_scores):
             store_scores(part, stored)
         return shares
 
@@ -122,7 +129,8 @@ def fit_hypotheses(
         shares = np.sum(map_threads(fit_block, split(n_voxels, block_width(n_rows)), threads), axis=0)
     # Each row's residual freedom is allowed for, or high leverage would pass for a small variance.
     freedom = 1 - model.leverages
-    variances = np.divide(shares / n_voxels, freedom, out=np.full(n_rows, np.nan), where=freedom > 1e-6)
+    is_known = (freedom > 1e-6) & (n_voxels > 0)
+    variances = np.divide(shares, n_voxels * freedom, out=np.full(n_rows, np.nan), where=is_known)
     return GlmFit(model.dof, maps, residual_squares, variances)
 
 

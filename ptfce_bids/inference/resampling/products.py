@@ -59,8 +59,13 @@ class SplitBasis:
         levels = disjoint_indicators(design, model)
         n_dense = model.shape[1] - len(levels)
         if n_dense + _COST_OF_LEVELS >= needed.shape[1]:
-            return cls(needed, levels[:0])
+            return cls.without_levels(needed)
         return cls(complement(levels, model), levels)
+
+    @classmethod
+    def without_levels(cls, dense: Floats64) -> "SplitBasis":
+        """Any columns (rows, columns), taken as they are."""
+        return cls(dense, np.zeros((0, len(dense)), bool))
 
     @property
     def whole(self) -> Floats64:

@@ -18,7 +18,12 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import split
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.inference.domains.domain import Layout
-from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, Hypothesis, ratio_of_shares
+from ptfce_bids.inference.linear.hypotheses import (
+    LEAST_RESIDUAL_SHARE,
+    ROUNDING_SHARE,
+    Hypothesis,
+    ratio_of_shares,
+)
 from ptfce_bids.inference.linear.matrices import Tile, VoxelMatrix, column_squares, read_tiles, tile_width
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, write_wald_ratios
 from ptfce_bids.inference.resampling.products import (
@@ -28,7 +33,8 @@ from ptfce_bids.inference.resampling.products import (
     padded,
     permutation_product,
 )
-from ptfce_bids.inference.trees.intrinsics import WORD, above_in_word, add_words, lowest_bit
+from ptfce_bids.inference.runs import load_run, store_run, zero_run
+from ptfce_bids.inference.trees.intrinsics import RUN, WORD, above_in_word, add_words, lowest_bit
 
 # Fills some voxels of the ratios (contrasts, batches, relabellings, voxels) from the data.
 RatioWriter = Callable[[VoxelMatrix, slice, Map], None]
@@ -109,25 +115,75 @@ def scaled_row_ratios(hypothesis: Hypothesis, basis: SplitBasis, batches: Sequen
 def unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -> RatioWriter:
     """Prepare flips of units. Each needs the coordinates, and then the contrast's own sandwich."""
     dtype = batches[0].factors.dtype
-    n_rows = len(hypothesis.units)
     # The basis is 0 in the rows of a unit that is not informative, so any sign will do for them.
     of_rows = np.searchsorted(hypothesis.informative_units[:-1], hypothesis.units)
-    basis = SplitBasis(hypothesis.basis, np.zeros((0, n_rows), bool))
+    basis = SplitBasis.without_levels(hypothesis.basis)
     loadings = hypothesis.loadings.astype(dtype)
-    flips = [(signs, flip_product(basis, signs[:, of_rows])) for signs in _regrouped_signs(batches)]
+    first_loadings = hypothesis.loadings[:, 0]
+    gram = (first_loadings.T @ first_loadings).astype(dtype)
+    by_loadings = SplitBasis.without_levels(first_loadings)
+    flips = [
+        (signs, flip_product(basis, signs[:, of_rows]), flip_product(by_loadings, signs))
+        for signs in _regrouped_signs(batches)
+    ]
 
     def write(data: VoxelMatrix, voxels: slice, ratios: Map) -> None:
-        rows = ratios[0].reshape(-1, ratios.shape[-1])
-        for tile in read_tiles(data, voxels, _tile_width(n_rows, batches[0])):
+        for tile in read_tiles(data, voxels, _tile_width(len(of_rows), batches[0])):
             exact = _unit_residuals(tile, hypothesis)
             residuals = padded(exact, dtype)
-            scores = hypothesis.scores(exact).astype(dtype)
-            done = 0
-            for signs, product in flips:
-                write_wald_ratios(product(residuals), signs, scores, loadings, rows[done:], tile.voxels.start)
-                done += len(signs)
+            scores = hypothesis.scores(exact)
+            squares = column_squares(scores[:, 0]).astype(dtype)
+            scores = padded(scores[:, 0], dtype) if hypothesis.rank == 1 else scores.astype(dtype)
+            rows = ratios[0].reshape(-1, ratios.shape[-1])
+            for signs, to_coordinates, to_overlaps in flips:
+                coordinates = to_coordinates(residuals)
+                if hypothesis.rank == 1:
+                    _write_robust_t(coordinates, to_overlaps(scores), gram, squares, rows, tile.voxels.start)
+                else:
+                    write_wald_ratios(coordinates, signs, scores, loadings, rows, tile.voxels.start)
+                rows = rows[len(signs) :]
 
     return write
+
+
+@kernel(fastmath={"contract"})
+def _write_robust_t(
+    coordinates: NDArray[Any],
+    overlaps: NDArray[Any],
+    gram: NDArray[Any],
+    squares: NDArray[Any],
+    ratios: Map,
+    first: int,
+) -> None:
+    """`write_wald_ratios` for a contrast of one row, with no loop over the units.
+
+    With the flipped scores s, the loadings L and the ``coordinates`` c (p, flips, voxels), the variance is
+    |s - Lc|² = s's + c'(L'Lc - 2 L's). No flip changes the ``squares`` s's or the ``gram`` matrix L'L, and
+    the ``overlaps`` L's are one more product with the signs.
+    """
+    columns, count, _ = coordinates.shape
+    variance = np.empty(squares.size, coordinates.dtype)
+    term = np.empty_like(variance)
+    least_share = coordinates.dtype.type(LEAST_RESIDUAL_SHARE)
+    least_variance = coordinates.dtype.type(1e-30)
+    for flip in range(count):
+        for i in range(squares.size):
+            variance[i] = squares[i]
+        for column in range(columns):
+            for i in range(squares.size):
+                term[i] = -(overlaps[column, flip, i] + overlaps[column, flip, i])
+            for other in range(column):
+                weight = gram[column, other] + gram[other, column]
+                for i in range(squares.size):
+                    term[i] += weight * coordinates[other, flip, i]
+            weight = gram[column, column]
+            for i in range(squares.size):
+                own = coordinates[column, flip, i]
+                variance[i] += own * (term[i] + weight * own)
+        for i in range(squares.size):
+            estimate = coordinates[0, flip, i]
+            least = max(least_share * estimate * estimate, least_variance)
+            ratios[flip, np.uint64(first + i)] = estimate / np.sqrt(max(variance[i], least))
 
 
 def scaled_unit_ratios(hypothesis: ClusterRobustHypothesis, batches: Sequence[Batch]) -> RatioWriter:
@@ -260,6 +316,9 @@ def _combine(
     """
     columns, count, width = shared.shape
     rank = len(rotation)
+    if rank == 1:
+        _combine_for_t(shared, scales, effects, leaks, rotation, ratios, first, stop)
+        return
     own = np.empty(WORD, shared.dtype)
     tested = np.empty((rank, WORD), shared.dtype)
     fitted = np.empty(WORD, shared.dtype)
@@ -271,15 +330,6 @@ def _combine(
             explained[:] = 0
             tested[:] = 0
             for column in range(columns):
-                if len(effects) == 1:  # the usual case, in one loop
-                    leak = leaks[column, row, 0]
-                    weight = rotation[0, column]
-                    for i in range(WORD):
-                        at = np.uint64(strip + i)
-                        value = shared[column, row, at] * scales[of_scales, at] + leak * effects[0, at]
-                        fitted[i] += value * value
-                        tested[0, i] += weight * value
-                    continue
                 for i in range(WORD):
                     at = np.uint64(strip + i)
                     own[i] = shared[column, row, at] * scales[of_scales, at]
@@ -294,7 +344,40 @@ def _combine(
                     explained[i] += tested[k, i] * tested[k, i]
             result = ratios[row, first + strip : min(first + strip + WORD, stop)]
             for i in range(result.size):
-                result[i] = ratio_of_shares(explained[i], fitted[i], (rank == 1) & (tested[0, i] < 0))
+                result[i] = ratio_of_shares(explained[i], fitted[i], False)
+
+
+@kernel(inline="always")
+def _combine_for_t(
+    shared: NDArray[Any],
+    scales: NDArray[Any],
+    effects: NDArray[Any],
+    leaks: NDArray[Any],
+    rotation: NDArray[Any],
+    ratios: Map,
+    first: int,
+    stop: int,
+) -> None:
+    """`_combine` for a contrast of one row, whose two sums stay in registers."""
+    columns, count, width = shared.shape
+    tested_row = np.empty(width, shared.dtype)
+    fitted_row = np.empty(width, shared.dtype)
+    for row in range(count):
+        of_scales = row % len(scales) * width
+        for start in range(0, width, RUN):
+            scale = load_run(scales, of_scales + start)
+            tested = fitted = zero_run(shared)
+            for column in range(columns):
+                value = scale * load_run(shared, (column * count + row) * width + start)
+                if len(effects):
+                    value += leaks[column, row, 0] * load_run(effects, start)
+                tested += rotation[0, column] * value
+                fitted += value * value
+            store_run(tested_row, start, tested)
+            store_run(fitted_row, start, fitted)
+        for i in range(stop - first):
+            along = tested_row[i]
+            ratios[row, np.uint64(first + i)] = ratio_of_shares(along * along, fitted_row[i], along < 0)
 
 
 class ZMaps:

@@ -3,7 +3,9 @@ import pytest
 import statsmodels.api as sm
 
 from ptfce_bids.core.errors import DataError
-from ptfce_bids.inference.linear.glm import fit_glm
+from ptfce_bids.inference.linear.glm import fit_glm, fit_hypotheses
+from ptfce_bids.inference.linear.hypotheses import DesignBasis
+from ptfce_bids.inference.linear.residuals import Residuals
 from tests.inference.oracles import least_squares_z
 
 T, F = np.array([[0, 0, -1, 1.0]]), np.array([[0, 0, 1, 0], [0, 0, 0, 1.0]])
@@ -70,3 +72,25 @@ def test_a_model_that_cannot_be_fitted_is_refused(spoil, cause):
     data, design, contrast = spoil(*study(3), T)
     with pytest.raises(DataError, match=cause):
         fit_glm(data, design, [contrast])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fit_of_no_voxels_knows_no_rows_variance():
+    design = np.column_stack([np.ones(6), np.arange(6)])
+    fit = fit_glm(np.empty((6, 0)), design, [[0, 1]])
+    assert fit.maps[0].z.size == 0
+    assert np.isnan(fit.row_variances).all()
+
+
+def test_recomputed_residuals_are_those_of_least_squares_in_any_block():
+    rng = np.random.default_rng(0)
+    design = np.column_stack([np.ones(40), rng.uniform(20, 80, 40)])
+    data = (1000 + rng.standard_normal((40, 9000))).astype(np.float32)
+    data[:, 8500] = 7
+    hypothesis = DesignBasis.of(design, 40).hypothesis([0, 1])
+    residuals = Residuals.unfitted(data, hypothesis.basis)
+    fit_hypotheses(data, [hypothesis], store_scores=residuals, threads=2)
+    expected = data - design @ np.linalg.lstsq(design, data)[0]
+    np.testing.assert_allclose(residuals[:, :], expected, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(residuals[3:9, 8000:], expected[3:9, 8000:], rtol=1e-6, atol=1e-9)
+    assert not residuals[:, 8500:8501].any()

@@ -163,3 +163,22 @@ def test_a_contrast_with_no_error_to_estimate_is_refused():
     units = np.arange(12) // 6
     with pytest.raises(DataError, match="No two units"):
         hypothesis_of(np.column_stack([np.ones(12), units]), [0, 1], units)
+
+
+@pytest.mark.parametrize("columns", [[1], [3], [1, 2]])
+def test_many_units_are_flipped_as_accurately_in_single_precision(columns):
+    data, design, units = unbalanced(0, 90)
+    data = data + 20 * design[:, columns[:1]]
+    contrast = np.eye(5)[columns]
+    scorer = Scorer(grid_of(np.ones((1, 1, 4), bool)), None, EnhancementOptions("voxel", tail="positive"))
+    null = permutation_null(data, design, contrast, scorer, PermutationOptions(4), units=units)
+    if min(columns) >= 3:
+        design, contrast = with_means(design, contrast, units)
+    reduced = design @ linalg.null_space(contrast)
+    fitted = reduced @ np.linalg.pinv(reduced) @ data
+    rng = np.random.default_rng(0)
+    expected = []
+    for signs in [np.ones(90), *(1 - 2 * rng.integers(2, size=90) for _ in range(3))]:
+        flipped = fitted + signs[units, None] * (data - fitted)
+        expected.append(max(0, *(textbook(y, design, contrast, units)[2] for y in flipped.T)))
+    np.testing.assert_allclose(null.maxima, expected, rtol=2e-5, atol=1e-5)

@@ -22,7 +22,7 @@ from ptfce_bids.inference.resampling.permutation import (
     permutation_null,
     permutation_nulls,
 )
-from ptfce_bids.inference.resampling.products import SplitBasis
+from ptfce_bids.inference.resampling.products import Batch, SplitBasis, permutation_product
 from tests.inference.oracles import blob, grid_of, in_volume, least_squares_z, smooth_noise
 
 SMOOTH = Smoothness.from_dlh(0.1)
@@ -330,3 +330,17 @@ def test_an_f_test_of_one_row_takes_either_direction():
         score_map(in_volume(z, MASK), MASK, SMOOTH, ONE_TAIL).max(), rel=1e-4
     )
     assert null.least_p == 2 / 64
+
+
+@pytest.mark.parametrize("n_covariates", [1, 3, 4, 6])
+def test_the_product_over_sites_is_the_plain_one_for_any_number_of_covariates(n_covariates):
+    rng = np.random.default_rng(n_covariates)
+    levels = rng.integers(6, size=70) == np.arange(5)[:, None]  # the rows of a sixth site have no level
+    basis = SplitBasis(rng.standard_normal((70, n_covariates)), levels)
+    places = np.array([rng.permutation(70) for _ in range(3)])
+    gains = rng.uniform(0.5, 2, places.shape).astype(np.float32)
+    values = rng.standard_normal((70, 128)).astype(np.float32)
+    sums = permutation_product(basis, Batch(gains, places), with_squares=True)(values)
+    moved = gains[..., None] * values
+    np.testing.assert_allclose(sums[:-1], np.einsum("brp,brv->pbv", basis.whole[places], moved), atol=1e-4)
+    np.testing.assert_allclose(sums[-1], np.square(moved).sum(axis=1), rtol=1e-5)
