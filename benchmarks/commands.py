@@ -40,9 +40,7 @@ def ptfce(scratch, *arguments):
 def glm(derivatives, mask, scratch):
     table = data_folder() / "ixi/participants.tsv"
     people = pd.read_csv(table, sep="\t", index_col=0)[["age", "sex"]].dropna()
-    images = [
-        next(derivatives.glob(f"{label}/anat/*_label-GM*_probseg.nii.gz")) for label in people.index
-    ]
+    images = [next(derivatives.glob(f"{label}/anat/*_label-GM*_probseg.nii.gz")) for label in people.index]
     model = (
         "--table",
         table,

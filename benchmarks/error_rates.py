@@ -169,7 +169,7 @@ def peak_passes(rows, test, scorer, scheme, options):
             (null,) = permutation_nulls(rows, test.design, contrasts, options.permutation(), scheme)
     except RuledOutError:
         return False
-    null = null.at_mid_ranks() if scheme == SCALED else null
+    null = null.with_mid_p() if scheme == SCALED else null
     peaks = scorer.maxima[0][:, np.newaxis]
     return correct(peaks, None, scorer.options, null, alpha=options.alpha, fwe="bonferroni").significant.any()
 

@@ -134,15 +134,14 @@ def _sources_digest(source: Path, module: str) -> str:
     waiting = [source]
     while waiting:
         if (path := waiting.pop()) not in digests:
-            digests[path], imported = _scan(path)
-            files = [root / f"{name.replace('.', '/')}.py" for name in imported if name.startswith(package)]
-            waiting += filter(Path.is_file, files)
+            digests[path], imported = _scan(path, root, package)
+            waiting += imported
     return _digest(sorted(digests.values()))
 
 
 @cache
-def _scan(source: Path) -> tuple[str, list[str]]:
-    """A file's digest, and each full name that it imports, which may or may not be a module's."""
+def _scan(source: Path, root: Path, package: str) -> tuple[str, list[Path]]:
+    """A file's digest, and the files that it imports from ``package``, which lies in ``root``."""
     text = source.read_bytes()
     statements = ast.parse(b"\n".join(_IMPORT.findall(text))).body  # parsing it all would slow every start
     names = []
@@ -151,7 +150,8 @@ def _scan(source: Path) -> tuple[str, list[str]]:
             names += [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom) and statement.module:
             names += [statement.module, *(f"{statement.module}.{alias.name}" for alias in statement.names)]
-    return _digest(text), names
+    files = [root / f"{name.replace('.', '/')}.py" for name in names if name.startswith(package)]
+    return _digest(text), [file for file in files if file.is_file()]
 
 
 def _digest(*values: object) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -357,7 +358,8 @@ def resample_together(
         return ResampledContrast(hypothesis, scorers[index], incomplete)
 
     first = tests[0]
-    for scheme in dict.fromkeys(scheme for test in tests for scheme in test.schemes.names):
+    schemes = chain.from_iterable(test.schemes.names for test in tests)
+    for scheme in dict.fromkeys(schemes):
         indices = [index for index, test in enumerate(tests) if scheme in test.schemes.names]
         found = permutation_nulls(
             data.matrix,
@@ -373,8 +375,12 @@ def resample_together(
         )
         for index, null in zip(indices, found, strict=True):
             null = replace(null, least_p=max(null.least_p, tests[index].schemes.least_p))
-            nulls[index, scheme] = null.at_mid_ranks() if scheme == SCALED else null
-    return [tuple(nulls[index, name] for name in test.schemes.names) for index, test in enumerate(tests)]
+            nulls[index, scheme] = null.with_mid_p() if scheme == SCALED else null
+
+    def nulls_of(index: int) -> tuple[NullDistribution, ...]:
+        return tuple(nulls[index, name] for name in tests[index].schemes.names)
+
+    return [nulls_of(index) for index in range(len(tests))]
 
 
 def _compared_groups(design: Floats64, hypothesis: Hypothesis) -> Codes | None:

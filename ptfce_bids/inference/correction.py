@@ -74,11 +74,30 @@ def correct(
     families: int = 1,
     total_size: float | None = None,
 ) -> Corrected:
-    """Correct scores, (members, points): analytically where the method allows, and by the ``nulls``.
+    """Correct scores for their number: analytically where the method allows, and by resampling.
 
-    Of several nulls, the strictest decides at each point. To correct over contrasts, ``joint_maxima`` holds
-    each resample's highest scores over all of them, by scheme; and alpha is divided among the ``families``
-    that share no resamples. ``total_size`` is the domain's, where that is not the number of its points.
+    Parameters
+    ----------
+    score : array_like of shape (members, points) or (points,)
+    smoothness : Smoothness or None
+        Only ``fwe="grf"`` needs it.
+    enhancement : EnhancementOptions
+        The method that made the scores.
+    *nulls : NullDistribution or None
+        Of several, the strictest decides at each point.
+    alpha : float
+    fwe : {"bonferroni", "grf"}
+        The analytic correction.
+    joint_maxima : mapping, optional
+        To correct over contrasts: for each scheme, each resample's highest scores over all of them.
+    families : int, default 1
+        Alpha is divided among so many sets of contrasts that share no resamples.
+    total_size : float, optional
+        The domain's size, where that is not the number of its points.
+
+    Returns
+    -------
+    Corrected
     """
     require_choice("FWE correction", fwe, ("bonferroni", "grf"))
     if not 0 < alpha < 1:
@@ -129,8 +148,20 @@ def with_ties_at_peak(maxima: Floats64, scores: Floats64 | Map) -> Floats64:
 
     They are that peak by another route. On a grid, rounding can carry a voxel across a level, so the two may
     differ by more than a tie.
+
+    Parameters
+    ----------
+    maxima : array of shape (resamples,) or (resamples, members)
+        The true labelling comes first.
+    scores : array of shape (members, points)
+        As `in_tested_tail` gives them.
+
+    Returns
+    -------
+    array of shape (resamples, members)
     """
-    maxima, peaks = maxima.reshape(len(maxima), -1), scores.max(axis=1).astype(np.float64)
+    maxima = maxima.reshape(len(maxima), -1)
+    peaks = scores.max(axis=1).astype(np.float64)
     same = np.isclose(maxima[0], peaks, rtol=_SAME_LABELLING, atol=0)
     return np.where(same & np.isclose(maxima, maxima[0], rtol=_TIE, atol=0), peaks, maxima)
 
@@ -150,7 +181,8 @@ def _analytic(
         return np.minimum(by_field, uncorrected_of(values))  # in a tiny mask, never below the voxel's own p
 
     level = -math.log10(alpha)
-    uncorrected, corrected = uncorrected_of(z), familywise_of(z)
+    uncorrected = uncorrected_of(z)
+    corrected = familywise_of(z)
     fdr = benjamini_hochberg(uncorrected)
     significant = corrected >= level
     sign = enhancement.signs[0]
@@ -175,7 +207,8 @@ def _random_field(z: Floats64, size: float, field: Smoothness) -> Floats64:
 
 def _least_significant_z(is_significant: Callable[[float], bool]) -> float:
     """The least significant Z, by bisection; no alpha that a float can hold needs more than 64."""
-    low, high = 0.0, 64.0
+    low = 0.0
+    high = 64.0
     for _ in range(32):
         middle = (low + high) / 2
         low, high = (low, middle) if is_significant(middle) else (middle, high)
@@ -202,10 +235,12 @@ def _familywise(
     """
     total = len(maxima)
     if len(scores) > 1:
-        members, weighted = list(maxima.T), total / np.reshape(factors, (-1, 1))
+        members = list(maxima.T)
+        weighted = total / np.reshape(factors, (-1, 1))
         scores = np.log10(weighted / np.array([*map(_at_least, members, scores)]))
         maxima = np.log10(weighted / np.array([*map(_at_least, members, members)])).T
-    score, highest = scores.max(axis=0), maxima.max(axis=1)
+    score = scores.max(axis=0)
+    highest = maxima.max(axis=1)
     at_least = _at_least(highest, score)
     allowed = min(math.floor(alpha / families * total + 1e-9), total - 1)  # 0.29 * 100 is 28.999...
     threshold = float(np.sort(highest)[-1 - allowed] * (1 + _TIE))

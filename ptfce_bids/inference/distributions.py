@@ -22,11 +22,24 @@ from ptfce_bids.core.types import Floats64, Map, Mask
 _LEAST_DIRECT_P = 1e-250  # below this, scipy's tail probabilities are about to underflow
 _FRACTION_TERMS = 60  # so far out in the tail the continued fraction needs far fewer
 _STEPS = 4096
-_LN_2, _LOG10_E = math.log(2), math.log10(math.e)
+_LN_2 = math.log(2)
+_LOG10_E = math.log10(math.e)
 
 
 def t_to_z(t: ArrayLike, dof: float) -> Floats64:
-    """Convert t to the Z with the same tail probability."""
+    """Convert t to the Z with the same tail probability.
+
+    Parameters
+    ----------
+    t : array_like
+    dof : float
+        Above 0; it need not be whole.
+
+    Returns
+    -------
+    array of the shape of ``t``
+        Finite wherever t is.
+    """
     _check_dof(dof)
     signed = np.asarray(t, np.float64)
     size = np.abs(signed).ravel()
@@ -38,7 +51,18 @@ def t_to_z(t: ArrayLike, dof: float) -> Floats64:
 
 
 def f_to_z(f: ArrayLike, dof1: float, dof2: float) -> Floats64:
-    """Convert F to Z, which is negative where F is below its median, and stops at -37.5 for F = 0."""
+    """Convert F to Z, which is negative where F is below its median, and stops at -37.5 for F = 0.
+
+    Parameters
+    ----------
+    f : array_like
+    dof1, dof2 : float
+        Those of the numerator and of the denominator.
+
+    Returns
+    -------
+    array of the shape of ``f``
+    """
     _check_dof(dof1)
     _check_dof(dof2)
     ratio = np.asarray(f, np.float64).ravel()
@@ -61,10 +85,25 @@ def z_from_neg_ln_p(neg_ln_p: Floats64) -> Map:
 
 
 def neg_log10_p(z: Map, inside: Mask, tail: str, threads: int = 1) -> Map:
-    """-log10 of the p-value for this tail (min(1, 2p) for both), and 0 where not ``inside``."""
+    """-log10 of the p-value for this tail (min(1, 2p) for both), and 0 where not ``inside``.
+
+    Parameters
+    ----------
+    z : array
+    inside : boolean array of the same shape
+    tail : {"two", "positive", "negative"}
+    threads : int, default 1
+
+    Returns
+    -------
+    float32 array of the shape of ``z``
+    """
     result = np.empty(z.shape, np.float32)
     sign = {"two": 0, "positive": 1, "negative": -1}[tail]
-    table, flat_z, flat_inside, flat = _tail_table(), z.ravel(), inside.ravel(), result.ravel()
+    table = _tail_table()
+    flat_z = z.ravel()
+    flat_inside = inside.ravel()
+    flat = result.ravel()
     for_chunks(
         lambda part: _fill_p(table, flat_z[part], flat_inside[part], sign, flat[part]), z.size, threads
     )
@@ -80,9 +119,11 @@ def _log_far_tail(log_f: Floats64, dof1: float, dof2: float) -> Floats64:
     """ln P(F > f), as an incomplete beta function by its continued fraction (DLMF 8.17.22)."""
     if not log_f.size:
         return log_f
-    a, b = dof2 / 2, dof1 / 2
+    a = dof2 / 2
+    b = dof1 / 2
     log_odds = log_f + math.log(dof1 / dof2)
-    log_x, log_rest = -np.logaddexp(0, log_odds), -np.logaddexp(0, -log_odds)
+    log_x = -np.logaddexp(0, log_odds)
+    log_rest = -np.logaddexp(0, -log_odds)
     x = np.exp(log_x)
     fraction = np.ones_like(x)
     for m in range(_FRACTION_TERMS, -1, -1):
@@ -113,7 +154,8 @@ def _tail_table() -> Floats64:
 @kernel(fastmath={"contract"})
 def _interpolate(table: Floats64, share: float) -> float:
     below = min(int(share * _STEPS), _STEPS - 1)
-    first, second = table[np.uint64(below)], table[np.uint64(below + 1)]
+    first = table[np.uint64(below)]
+    second = table[np.uint64(below + 1)]
     return float(first + (share * _STEPS - below) * (second - first))
 
 

@@ -203,6 +203,17 @@ def familywise_p(fit: JointFit, scorer: Scorer, threads: int = 1) -> Floats64:
     With one tail, p = (1 + the controls whose maximum reaches the point's score) / (n + 1). With two, each
     person counts by the better of their two ranks, so that losses are only ever ranked among losses. That
     gives at most twice the one-tailed p, and is held to at least 2 / (n + 1).
+
+    Parameters
+    ----------
+    fit : JointFit
+        Of the patient together with the n controls.
+    scorer : Scorer
+    threads : int, default 1
+
+    Returns
+    -------
+    array of shape (points,)
     """
     if not fit.z.any():
         return np.ones(fit.z.size)
@@ -246,7 +257,12 @@ def _standings(maxima: Floats64, scores: Floats64) -> tuple[Floats64, Floats64]:
 
 
 def centiles(fit: JointFit) -> Floats64:
-    """The patient's mid-rank at each point among the n + 1 people, from 0 to 100; NaN where not tested."""
+    """The patient's mid-rank at each point among the n + 1 people, from 0 to 100; NaN where not tested.
+
+    Returns
+    -------
+    array of shape (points,)
+    """
     below = np.full(fit.z.size, 0.5)
     count = np.ones(fit.z.size)
     for control in fit.controls:

@@ -41,7 +41,17 @@ class TableTest:
 
 
 def estimable_columns(test: ContrastTest, values: Floats64) -> Mask:
-    """The columns of ``values`` (rows, columns) that have enough rows that are not NaN for the contrast."""
+    """The columns that have enough rows that are not NaN for the contrast.
+
+    Parameters
+    ----------
+    test : ContrastTest
+    values : array of shape (rows, columns)
+
+    Returns
+    -------
+    boolean array of shape (columns,)
+    """
     gaps = Gaps.of(values)
     return test.point_dof(gaps) > 0 if gaps else np.ones(values.shape[1], bool)
 
@@ -100,7 +110,19 @@ def standardised_errors(test: ContrastTest, fit: ContrastFit, counts: NDArray[np
     """The standard error of each column's Cohen's d or partial r; None for an F contrast.
 
     That of d has a part from the effect's own error and one from the estimate of the SD. With equal spread
-    and no covariates, it is that of Hedges and Olkin (1985). ``counts`` are the rows that each column has.
+    and no covariates, it is that of Hedges and Olkin (1985).
+
+    Parameters
+    ----------
+    test : ContrastTest
+    fit : ContrastFit
+        Of the columns.
+    counts : array of shape (columns,)
+        The rows that each column has.
+
+    Returns
+    -------
+    array of shape (columns,), or None
     """
     if fit.effect is None or fit.error is None:
         return None

@@ -38,7 +38,8 @@ class DiskMatrix:
     """A float32 matrix in a file. Slices read and write as an array's do, from any thread."""
 
     def __init__(self, path: Path, *, create: tuple[int, int] | None = None) -> None:
-        self._path, self._mode = path, "r+b" if create else "rb"
+        self._path = path
+        self._mode = "r+b" if create else "rb"
         self.shape: tuple[int, int]
         self._start: int
         if create:
@@ -75,7 +76,8 @@ class DiskMatrix:
 
     def keep_columns(self, keep: NDArray[np.bool_]) -> None:
         """Drop the other columns in place. Rows only move towards the start, so none is lost."""
-        before, after = self.shape, (self.shape[0], int(keep.sum()))
+        before = self.shape
+        after = (self.shape[0], int(keep.sum()))
         if before == after:
             return
         for index in range(before[0]):
@@ -122,7 +124,8 @@ class DiskMatrix:
     def _write_header(self, shape: tuple[int, int]) -> None:
         with self._open() as file:
             npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
-            self.shape, self._start = shape, file.tell()
+            self.shape = shape
+            self._start = file.tell()
             file.truncate(self._start + math.prod(shape) * _ITEM_BYTES)
 
     def _locate(self, where: tuple[slice, slice]) -> tuple[list[int], int]:

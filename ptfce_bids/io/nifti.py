@@ -69,11 +69,24 @@ class Grid:
 
 
 def grid_of(volume: Volume) -> Grid:
+    """Where a volume's voxels lie."""
     return Grid(volume.data.shape, volume.affine, volume.space)
 
 
 def read_volume(path: ImageSource, index: int | None = None) -> Volume:
-    """One 3D image, or the volume ``index`` of a series, as float32."""
+    """Read one 3D image.
+
+    Parameters
+    ----------
+    path : Path or InMemory
+    index : int, optional
+        The volume of a series, from 0. Without it, a series is refused.
+
+    Returns
+    -------
+    Volume
+        Float32, of shape (X, Y, Z), with the header's scaling applied. Its affine is in mm.
+    """
     image = _open(path)
     if index is None and _count(image) > 1:
         raise DataError(f"{path} is a 4D file of {_count(image)} volumes, where one 3D image is needed.")
@@ -98,6 +111,19 @@ def read_mask(path: ImageSource, like: Grid | None = None, like_path: ImageSourc
     """Read a binary mask of our own or of a template, in the axis order of ``like``.
 
     A mask that the user gives may be graded, and goes through ``io.masks.fit_mask``.
+
+    Parameters
+    ----------
+    path : Path or InMemory
+    like : Grid, optional
+        The grid that it must be on.
+    like_path : Path or InMemory, optional
+        The image with that grid, for messages.
+
+    Returns
+    -------
+    Volume
+        Boolean, of shape (X, Y, Z), and not empty.
     """
     volume = read_volume(path)
     if like is not None:
@@ -114,21 +140,40 @@ def read_series(path: ImageSource) -> Iterator[Volume]:
 
 
 def count_volumes(path: ImageSource) -> int:
+    """The length of an image's fourth axis; 1 for a 3D image. Only its header is read."""
     return _count(_open(path))
 
 
 def read_header(path: ImageSource) -> Any:
+    """nibabel's header of an image, once its shape and type are checked."""
     return _open(path).header
 
 
 def read_grid(path: ImageSource) -> Grid:
+    """Where an image's voxels lie. Only its header is read."""
     image = _open(path)
     return Grid(_spatial_shape(image), affine_of(image, path), space_of(image))
 
 
 def on_grid(volume: Volume, path: ImageSource, grid: Grid, grid_path: ImageSource | None) -> Volume:
-    """``volume`` in the axis order of ``grid``, whose voxels it must share."""
-    matched, known = volume, volume.space.oriented and grid.space.oriented
+    """``volume`` in the axis order of ``grid``, whose voxels it must share.
+
+    Parameters
+    ----------
+    volume : Volume
+    path : Path or InMemory
+        Its source, for messages.
+    grid : Grid
+    grid_path : Path, InMemory or None
+        The grid's source; None stands for the mask.
+
+    Returns
+    -------
+    Volume
+        With the grid's shape and affine. It is never resampled.
+    """
+    matched = volume
+    known = volume.space.oriented and grid.space.oriented
     if known and not grid.matches(grid_of(volume)):  # a made-up affine is no ground for flipping an image
         matched = match_axes(volume, grid.affine)
     if not grid.matches(grid_of(matched)):
@@ -145,6 +190,7 @@ def on_grid(volume: Volume, path: ImageSource, grid: Grid, grid_path: ImageSourc
 
 
 def write_volume(path: Path, volume: Volume, intent: Intent | None = None) -> None:
+    """Write `as_image` of a volume, by `write_image`."""
     write_image(path, as_image(volume, intent))
 
 
@@ -174,6 +220,7 @@ def read_vectors(path: Path) -> tuple[NDArray[np.float32], Affine]:
 
 
 def write_image(path: Path, image: nib.Nifti1Image) -> None:
+    """Write an image whole or not at all, compressed if its name ends in ``.gz``."""
     with replacing(path) as temporary, temporary.open("wb") as file:
         if path.suffix == ".gz":  # with no name or time in the header, equal images are equal files
             file.write(igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
@@ -239,7 +286,8 @@ def _open(path: ImageSource) -> Any:
 
 
 def _volumes(image: Any, path: ImageSource) -> Iterator[Volume]:
-    affine, space = affine_of(image, path), space_of(image)
+    affine = affine_of(image, path)
+    space = space_of(image)
     with _reading(path):
         for data in _arrays(image):
             yield Volume(data, affine, space)

@@ -34,6 +34,7 @@ class GlmRequest:
 
 
 def run_glm(request: GlmRequest, limits: ResourceLimits) -> None:
+    """Analyse the images or the table, unless the results are up to date, and announce the findings."""
     options = request.options
     if are_outcome_tables(request.images, request.mask):
         _run_on_table(request)
@@ -89,7 +90,8 @@ def _run_on_nipype(
     from ptfce_bids.workflows.group import init_study_wf
 
     with running(limits, results.folder) as runner, runner.monitoring() as monitor:
-        threads, mem_gb = runner.resources.threads(), runner.resources.mem_gb
+        threads = runner.resources.threads()
+        mem_gb = runner.resources.mem_gb
         workflow = init_study_wf(
             study=study, results=results, options=options, num_threads=threads, mem_gb=mem_gb
         )

@@ -31,7 +31,20 @@ class AtlasChoice:
 
 
 def choose_for_volume(domain: VoxelGrid, options: AnalysisOptions, template: str | None) -> AtlasChoice:
-    """Choose the atlas of a voxel grid. ``template`` is that of our own derivatives."""
+    """Choose the atlas of a voxel grid.
+
+    Parameters
+    ----------
+    domain : VoxelGrid
+    options : AnalysisOptions
+    template : str or None
+        That of our own derivatives; None for the images of another pipeline.
+
+    Returns
+    -------
+    AtlasChoice
+        If no atlas fits, it says why.
+    """
     header = domain.mask.space
     file = options.files.get("atlas")
     space = template or options.space or header.name or ("MNI152" if header.is_mni else None)

@@ -33,7 +33,21 @@ class Cluster:
 def find_clusters(
     domain: Domain, significant: Mask, z: Map, stat: Map, neg_log10_p: Map, connectivity: int
 ) -> tuple[Cluster, ...]:
-    """Connected sets of significant points of one sign, largest first. A peak is the most extreme raw Z."""
+    """Connected sets of significant points of one sign, largest first. A peak is the most extreme raw Z.
+
+    Parameters
+    ----------
+    domain : Domain
+    significant : boolean array of shape (points,)
+    z, stat, neg_log10_p : arrays of shape (points,)
+        The raw Z, its t or F, and -log10 of the corrected p.
+    connectivity : {6, 18, 26}
+        The number of a voxel's neighbours.
+
+    Returns
+    -------
+    tuple of Cluster
+    """
     clusters = []
     for sign, members in (("positive", significant & (z >= 0)), ("negative", significant & (z < 0))):
         for points in domain.components(members, connectivity):
@@ -62,7 +76,12 @@ def find_clusters(
 
 
 def cluster_numbers(clusters: Sequence[Cluster], n_points: int) -> NDArray[np.int32]:
-    """Each point's cluster, from 1, or 0."""
+    """Each point's cluster, from 1, or 0.
+
+    Returns
+    -------
+    array of shape (n_points,)
+    """
     numbers = np.zeros(n_points, np.int32)
     for number, cluster in enumerate(clusters, start=1):
         numbers[cluster.points] = number
@@ -70,7 +89,19 @@ def cluster_numbers(clusters: Sequence[Cluster], n_points: int) -> NDArray[np.in
 
 
 def local_peaks(domain: Domain, clusters: Sequence[Cluster], z: Map) -> list[list[int]]:
-    """Each cluster's local peaks, highest first: points that no neighbour tops, with no higher peak near."""
+    """Each cluster's local peaks, highest first: points that no neighbour tops, with no higher peak near.
+
+    Parameters
+    ----------
+    domain : Domain
+    clusters : sequence of Cluster
+    z : array of shape (points,)
+
+    Returns
+    -------
+    list of list of int
+        For each cluster, the indices of its peaks among the points.
+    """
     significant = cluster_numbers(clusters, domain.size) > 0
     is_top = np.zeros(domain.size, bool)
     for members in (significant & (z >= 0), significant & (z < 0)):

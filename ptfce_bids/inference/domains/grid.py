@@ -68,7 +68,8 @@ class VoxelGrid:
         return np.asarray(ndimage.maximum_filter(box, size=3, mode="constant").take(self.layout.cells))
 
     def thinned(self, spacing_mm: float) -> tuple[Volume, Points]:
-        mask, step = self.mask, max(1, round(spacing_mm / self.mask.spacing.min()))
+        mask = self.mask
+        step = max(1, round(spacing_mm / self.mask.spacing.min()))
         kept = (slice(None, None, step),) * 3
         thinned = Volume(mask.data[kept], mask.affine @ np.diag([step, step, step, 1]), mask.space)
         return thinned, self.volume(np.arange(self.size)).data[kept][thinned.data]

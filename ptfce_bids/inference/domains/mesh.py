@@ -30,7 +30,8 @@ from ptfce_bids.inference.trees.neighbours import Graph
 from ptfce_bids.inference.trees.sorting import Indices
 
 _BIN_WIDTH = 0.02  # edges whose lengths have logarithms this close are pooled
-_MOST_TERMS, _LEAST_TERM = 2000, 1e-12
+_MOST_TERMS = 2000
+_LEAST_TERM = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +154,8 @@ class Edges:
         return float(np.average(self.lengths, weights=self.weights)) if self.weights.any() else math.nan
 
     def smoothness_of_residuals(self, residuals: VoxelMatrix, dof: float, threads: int) -> Smoothness:
-        products, squares = np.zeros(len(self.ends)), np.zeros(self.points)
+        products = np.zeros(len(self.ends))
+        squares = np.zeros(self.points)
         for batch in residual_batches(residuals, self.points, dof):
             rows = np.ascontiguousarray(batch, np.float32)
             self._add_products(rows, products, threads)
@@ -188,7 +190,8 @@ class Edges:
         """Find the smoothness that gives ``observed``, which is the odd power ``series`` of a correlation."""
         if observed > 1 - 1e-12:
             raise DataError("Smoothness cannot be estimated: the data do not vary from vertex to vertex.")
-        lengths, weights = self.lengths[weights > 0], weights[weights > 0]
+        lengths = self.lengths[weights > 0]
+        weights = weights[weights > 0]
         bins = np.unique(np.floor(np.log(lengths) / _BIN_WIDTH), return_inverse=True)[1]
         shares = np.bincount(bins, weights)
         decays = np.outer(np.bincount(bins, weights * lengths**2) / shares, np.arange(series.size) + 0.5)

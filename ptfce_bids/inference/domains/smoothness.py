@@ -161,7 +161,21 @@ def require_smoothness(smoothness: Smoothness | None) -> Smoothness:
 def smoothness_from_rows(
     residuals: VoxelMatrix, mask: ArrayLike, dof: float, *, threads: int = 1
 ) -> Smoothness:
-    """Estimate smoothness from residuals (subjects, mask voxels), reading a few subjects at a time."""
+    """Estimate smoothness from residuals, reading a few subjects at a time.
+
+    Parameters
+    ----------
+    residuals : VoxelMatrix of shape (subjects, mask voxels)
+    mask : array_like of shape (X, Y, Z)
+    dof : float
+        The residuals' degrees of freedom; above 2.
+    threads : int, default 1
+
+    Returns
+    -------
+    Smoothness
+        Its widths are in voxels.
+    """
     inside = as_mask(mask)
     batches = residual_batches(residuals, int(np.count_nonzero(inside)), dof, threads)
     return _from_residuals(batches, inside, dof, threads)

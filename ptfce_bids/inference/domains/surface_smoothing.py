@@ -25,7 +25,8 @@ from ptfce_bids.inference.domains.mesh import Mesh
 _TOLERANCE = 1e-7  # of the series
 # The series' length grows with the rate of the fastest vertex, which slivers make enormous. Vertices that
 # settle this many times as fast as the smoothing, and as the usual vertex, are slowed to that.
-_MOST_RATE_TIMES_TIME, _MOST_RATE_OVER_MEDIAN = 4000.0, 10.0
+_MOST_RATE_TIMES_TIME = 4000.0
+_MOST_RATE_OVER_MEDIAN = 10.0
 _PADDING = 1e-6  # of the mean side, added to each, so that no face is flat
 _MOST_SWEEPS = 1000
 _Sides = NDArray[np.int64]
@@ -63,7 +64,8 @@ class SurfaceSmoother:
         for index, term in enumerate(self._terms[1:]):
             stepped = self._step @ now
             stepped -= before if index else stepped / 2
-            before, now = now, stepped
+            before = now
+            now = stepped
             total += term * now
         return np.array(total.T, np.float32, order="C")
 
@@ -78,7 +80,8 @@ def _series(steps: float) -> NDArray[np.float64]:
 
 def _conductances(places: Floats64, faces: Faces) -> "sparse.csr_array":
     """The weights of the cotangent Laplacian: symmetric, and never negative."""
-    starts, ends = faces.ravel().astype(np.int64), faces[:, [1, 2, 0]].ravel().astype(np.int64)
+    starts = faces.ravel().astype(np.int64)
+    ends = faces[:, [1, 2, 0]].ravel().astype(np.int64)
     lengths = np.linalg.norm(places[starts] - places[ends], axis=1)
     lengths += _PADDING * lengths.mean()
     cotangents = _flip_edges(starts, lengths, _twins(starts, ends))
@@ -118,7 +121,10 @@ def _flip_edges(starts: _Sides, lengths: Floats64, twins: _Sides) -> Floats64:
 def _flip(starts: _Sides, lengths: Floats64, twins: _Sides, side: int) -> None:
     """The faces a b c and b a d become d c a and c d b."""
     twin = twins[side]
-    bc, ca, ad, db = _after(side, 1), _after(side, 2), _after(twin, 1), _after(twin, 2)
+    bc = _after(side, 1)
+    ca = _after(side, 2)
+    ad = _after(twin, 1)
+    db = _after(twin, 2)
     at_a = math.atan2(1, _cotangent(lengths, bc)) + math.atan2(1, _cotangent(lengths, db))
     squared = (lengths[ca] - lengths[ad]) ** 2 + 4 * lengths[ca] * lengths[ad] * math.sin(at_a / 2) ** 2
     lengths[side] = lengths[twin] = math.sqrt(squared)
@@ -134,7 +140,9 @@ def _flip(starts: _Sides, lengths: Floats64, twins: _Sides, side: int) -> None:
 @kernel()
 def _cotangent(lengths: Floats64, side: int) -> float:
     """The cotangent of the angle that faces a side. The root is four times the area, by Heron's formula."""
-    a, b, c = lengths[side], lengths[_after(side, 1)], lengths[_after(side, 2)]
+    a = lengths[side]
+    b = lengths[_after(side, 1)]
+    c = lengths[_after(side, 2)]
     squared = (a + b + c) * (b + c - a) * (a + c - b) * (a + b - c)
     return float((b * b + c * c - a * a) / math.sqrt(max(squared, 1e-16 * (a + b + c) ** 4)))
 

@@ -22,11 +22,14 @@ from ptfce_bids.inference.trees.merge_tree import MergeTree, Sizes
 from ptfce_bids.inference.trees.sorting import Indices
 
 LOWEST_HEIGHT = 1.3  # h₀: random field theory does not hold below it
-_EXTENT_STEPS, _HEIGHT_STEPS = 256, 256
+_EXTENT_STEPS = 256
+_HEIGHT_STEPS = 256
 _MIDDLE_EXTENT = 8.0  # the table bends most near this extent
 _QUADRATURE_POINTS = 20
 _DECAY = 24.0  # the integrand is followed until it has fallen by about e^-24
-_SHORT_INTERVAL, _WIDEST_PANEL = 1.003, 1.15  # as ratios of heights
+# As ratios of heights.
+_SHORT_INTERVAL = 1.003
+_WIDEST_PANEL = 1.15
 _GAUSS_POINT = 1 / math.sqrt(3)
 
 
@@ -41,7 +44,8 @@ def evidence(s: ArrayLike, height: float, dimensions: int = 3) -> Floats64:
 def integrate_evidence(tree: MergeTree, smoothness: Smoothness, threads: int) -> Floats64:
     """For each node, the integral of E over u = -ln Φc(h), along the heights at which its cluster exists."""
     terms = np.empty(tree.sizes.size)
-    table, hazards = _table(smoothness.dimensions), _hazards()
+    table = _table(smoothness.dimensions)
+    hazards = _hazards()
 
     def integrate(part: slice) -> None:
         extents = _extents(tree.sizes[part], smoothness)
@@ -156,7 +160,8 @@ def _integrate(
     """Most intervals are so short that their midpoint serves. The others get two-point Gauss panels,
     which are nearly exact because the integrand is nearly a cubic."""
     for node in range(terms.size):
-        extent, top = extents[node], np.float64(tops[node])
+        extent = extents[node]
+        top = np.float64(tops[node])
         bottom = max(np.float64(heights[parents[node]]), LOWEST_HEIGHT)
         if top < bottom * _SHORT_INTERVAL:
             middle = (top + bottom) / 2
@@ -165,7 +170,8 @@ def _integrate(
         total = 0.0
         while bottom < top:
             end = min(top, np.float64(bottom * _WIDEST_PANEL))
-            middle, half = (end + bottom) / 2, (end - bottom) / 2
+            middle = (end + bottom) / 2
+            half = (end - bottom) / 2
             for height in (middle - half * _GAUSS_POINT, middle + half * _GAUSS_POINT):
                 total += half * _look_up(table, extent, height) * _hazard(hazards, height)
             bottom = end

@@ -153,7 +153,21 @@ def score_map(
     *,
     threads: int = 1,
 ) -> Map:
-    """The signed score of any method but the combined one, which has several."""
+    """The signed score of any method but the combined one, which has several.
+
+    Parameters
+    ----------
+    z, mask : array_like of shape (X, Y, Z)
+    smoothness : Smoothness or None
+        Only the methods that rest on random field theory need it.
+    options : EnhancementOptions
+    threads : int, default 1
+
+    Returns
+    -------
+    float32 array of shape (X, Y, Z)
+        0 outside the mask.
+    """
     if len(options.members) > 1:
         raise UsageError("The combined method has no single score: it needs a model to resample.")
     box, values = MaskBox.cut(z, mask)
@@ -356,8 +370,10 @@ class _Scoring:
         return maps
 
     def highest(self, z: Map) -> NDArray[np.float64]:
-        tails = (_Tail(z, sign, self.least_z, self._neighbours, threads=1) for sign in self._options.signs)
-        highest = [[score.highest(tail) for score in self._scores] for tail in tails]
+        highest = []
+        for sign in self._options.signs:
+            tail = _Tail(z, sign, self.least_z, self._neighbours, threads=1)
+            highest.append([score.highest(tail) for score in self._scores])
         return np.asarray(np.max(highest, axis=0, initial=0))
 
 

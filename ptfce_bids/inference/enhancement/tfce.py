@@ -29,7 +29,9 @@ class Exponents:
             raise UsageError(f"TFCE's exponents must be 0 or more, not {self.extent} and {self.height}.")
 
 
-MASS, IN_VOLUMES, ON_SURFACES = Exponents(1.0, 0.0), Exponents(0.5, 2.0), Exponents(1.0, 2.0)
+MASS = Exponents(1.0, 0.0)
+IN_VOLUMES = Exponents(0.5, 2.0)
+ON_SURFACES = Exponents(1.0, 2.0)
 
 
 def tfce(
@@ -153,7 +155,8 @@ def _highest_exact(heights: Map, parents: Indices, sizes: Sizes, by_root: bool, 
     scores[-1] = highest = 0.0
     for step in range(sizes.size):
         node = np.uint64(sizes.size - 1 - step)
-        top, bottom = np.float64(heights[node]), np.float64(heights[parents[node]])
+        top = np.float64(heights[node])
+        bottom = np.float64(heights[parents[node]])
         span = (top * top * top - bottom * bottom * bottom) * (1 / 3) if by_cubes else top - bottom
         weight = math.sqrt(sizes[node]) if by_root else np.float64(sizes[node])
         scores[node] = score = scores[parents[node]] + span * weight

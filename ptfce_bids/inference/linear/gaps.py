@@ -7,7 +7,7 @@ nothing of them. Whatever estimates or tests must ask `Gaps` which values are me
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -116,7 +116,7 @@ class Gaps:
                 results.append(function(own, np.where(self.present(own), values[tile].astype(float), 0)))
             return results
 
-        return [result for some in map_threads(apply, self.blocks(), threads) for result in some]
+        return list(chain.from_iterable(map_threads(apply, self.blocks(), threads)))
 
     def fill(self, matrix: Any, design: Floats64) -> None:
         """Put into each gap what the design, fitted to the point's other rows, predicts there."""
@@ -129,7 +129,17 @@ class Gaps:
 
 
 def filled(values: NDArray[Any], design: Floats64) -> Floats64:
-    """``values`` (rows, columns), with the design's prediction in place of each NaN."""
+    """A copy of the values, with the design's prediction in place of each NaN.
+
+    Parameters
+    ----------
+    values : array of shape (rows, columns)
+    design : array of shape (rows, p)
+
+    Returns
+    -------
+    array of shape (rows, columns)
+    """
     return _filled(values, StratifiedBasis.of(design))
 
 
@@ -147,7 +157,12 @@ def _tiles(points: int, values_of_each: int) -> list[slice]:
 
 
 def by_pattern(values: Floats64) -> Iterator[tuple[Mask, NDArray[np.intp]]]:
-    """Each distinct set of rows that are not NaN, with the columns that have just those."""
+    """Each distinct set of rows that are not NaN, with the columns that have just those.
+
+    Parameters
+    ----------
+    values : array of shape (rows, columns)
+    """
     present = ~np.isnan(values)
     columns = defaultdict(list)
     for column, rows in enumerate(present.T):

@@ -44,7 +44,21 @@ def fit_glm(
     store_residuals: Store | None = None,
     threads: int = 1,
 ) -> GlmFit:
-    """`fit_hypotheses` for independent rows, from a design (rows, p) and its contrasts (k, p)."""
+    """`fit_hypotheses` for independent rows, from a design and its contrasts.
+
+    Parameters
+    ----------
+    data : VoxelMatrix of shape (rows, voxels)
+    design : array_like of shape (rows, p)
+    contrasts : sequence of array_like of shape (k, p)
+    store_residuals : callable, optional
+        It is given each block's voxels and residuals, in any order and from any thread.
+    threads : int, default 1
+
+    Returns
+    -------
+    GlmFit
+    """
     model = DesignBasis.of(design, data.shape[0])
     hypotheses = [model.hypothesis(contrast) for contrast in contrasts]
     return fit_hypotheses(data, hypotheses, store_scores=store_residuals, threads=threads)

@@ -171,7 +171,20 @@ def with_sandwich(plain: Hypothesis, units: Codes, strata: Codes | None = None) 
 
 
 def within_units(matrix: Floats64, contrast: ArrayLike, units: Codes) -> Hypothesis | None:
-    """The hypothesis in a model with a mean for each unit, if the changes within units can answer it."""
+    """The hypothesis in a model with a mean for each unit, if the changes within units can answer it.
+
+    Parameters
+    ----------
+    matrix : array of shape (rows, p)
+        The design.
+    contrast : array_like of shape (k, p)
+    units : array of shape (rows,)
+        A code from 0 for each row.
+
+    Returns
+    -------
+    Hypothesis or None
+    """
     lengths = np.linalg.norm(matrix, axis=0)
     basis, sizes, directions = np.linalg.svd(deviations(matrix / lengths, units), full_matrices=False)
     kept = sizes > _TOLERANCE
@@ -183,7 +196,18 @@ def within_units(matrix: Floats64, contrast: ArrayLike, units: Codes) -> Hypothe
 
 
 def deviations(matrix: Floats64, units: Codes) -> Floats64:
-    """Each row less the mean of its unit."""
+    """Each row less the mean of its unit.
+
+    Parameters
+    ----------
+    matrix : array of shape (rows, columns)
+    units : array of shape (rows,)
+        A code from 0 for each row.
+
+    Returns
+    -------
+    array of shape (rows, columns)
+    """
     sums = np.zeros((units.max() + 1, matrix.shape[1]))
     np.add.at(sums, units, matrix)
     return np.asarray(matrix - sums[units] / np.bincount(units)[units, None])

@@ -1,4 +1,4 @@
-"""The balance of a contrast: which rows carry it, whether it is lopsided, and how much they vary.
+"""The balance of a contrast: which rows carry it, whether it is unbalanced, and how much they vary.
 
 Everything follows from the spans of the hypothesis, so no coding of the design can change it.
 """
@@ -13,7 +13,7 @@ from ptfce_bids.core.types import Floats64
 from ptfce_bids.inference.linear.hypotheses import ROUNDING_SHARE, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, read_tiles
 
-# A contrast's weights are lopsided from the skewness of 3 against 5, or a kurtosis well above a normal
+# A contrast's weights are unbalanced from the skewness of 3 against 5, or a kurtosis well above a normal
 # covariate's. Neither matters if so many units carry it that its estimate is nearly normal.
 _SKEWNESS = 0.5
 _INHERITED_SKEW = 0.05
@@ -32,7 +32,7 @@ def effective_rows(hypothesis: Hypothesis) -> float:
     return float(hypothesis.rank / (leverages**2).sum())
 
 
-def is_lopsided(weights: Floats64) -> bool:
+def is_unbalanced(weights: Floats64) -> bool:
     """Whether skewed errors would mislead sign flips, for tested directions (units, k).
 
     With weights q of length 1, an estimate inherits Σq³ of the errors' skew, which flips take to be 0. For
@@ -72,7 +72,7 @@ def smallest_group(hypothesis: Hypothesis, below: int) -> NDArray[np.intp] | Non
     return None
 
 
-def unit_spreads(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 1) -> Floats64:
+def unit_residual_sds(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 1) -> Floats64:
     """The relative SD of each unit's errors: its mean residual's, over all voxels, as the design predicts it.
 
     So each group has its own, and a covariate may bring a trend. An effect does not add to it. Scaling each

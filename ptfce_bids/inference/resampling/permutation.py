@@ -17,7 +17,7 @@ from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.hypotheses import DesignBasis, Hypothesis
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width, require_voxels, tile_width
 from ptfce_bids.inference.linear.sandwich import ClusterRobustHypothesis, Within, hypothesis_of
-from ptfce_bids.inference.resampling.balance import unit_spreads
+from ptfce_bids.inference.resampling.balance import unit_residual_sds
 from ptfce_bids.inference.resampling.incomplete import IncompleteFlips
 from ptfce_bids.inference.resampling.products import Batch, SplitBasis
 from ptfce_bids.inference.resampling.ratios import (
@@ -51,7 +51,7 @@ class NullDistribution:
     scheme: str  # "sign flips", "Freedman-Lane" or "scaled permutation"
     least_p: float = 0.0  # that these relabellings can give
 
-    def at_mid_ranks(self) -> "NullDistribution":
+    def with_mid_p(self) -> "NullDistribution":
         """Move each random resample's maximum halfway to the next lower, which lowers p by half a step.
 
         Two tests that must both pass are too strict with few resamples, since either fails by chance.
@@ -98,7 +98,28 @@ def permutation_null(
     memory_gb: float = 2.0,
     progress: Callable[[int, int], None] | None = None,
 ) -> NullDistribution:
-    """`permutation_nulls` of one contrast. Without a ``scheme``, it is permuted if that can test it."""
+    """`permutation_nulls` of one contrast.
+
+    Parameters
+    ----------
+    data : VoxelMatrix of shape (rows, points)
+    design, contrast, units, within
+        As for `hypothesis_of`.
+    scorer : Scorer
+    options : PermutationOptions
+    as_f : bool, default False
+        Test a single row of weights by F.
+    scheme : str, optional
+        By default, independent rows are permuted if that can test the contrast, and all else is flipped.
+    gaps : IncompleteFlips, optional
+        It flips the points that some rows lack.
+    blocks, threads, memory_gb, progress
+        As for `permutation_nulls`.
+
+    Returns
+    -------
+    NullDistribution
+    """
     hypothesis = replace(hypothesis_of(design, contrast, units, within), as_f=as_f)
     if scheme is None:
         scheme = permutation_or_flips(hypothesis, blocks) if units is None else FLIPS
@@ -129,11 +150,29 @@ def permutation_nulls(
     memory_gb: float = 2.0,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[NullDistribution]:
-    """Each contrast's highest score under each relabelling of ``data`` (subjects, mask voxels).
+    """Each contrast's highest score under each relabelling of the data.
 
-    Subjects are permuted within ``blocks``, and the rows of one unit are flipped together. `relabellings`
-    explains ``order``. ``progress`` is called with the steps done and their total. No result depends on
-    ``threads``, ``memory_gb`` or the other contrasts.
+    Parameters
+    ----------
+    data : VoxelMatrix of shape (rows, points)
+    design : array_like of shape (rows, p)
+    contrasts : sequence of ResampledContrast
+    options : PermutationOptions
+    scheme : str
+        `FLIPS`, `PERMUTATIONS` or `SCALED`. The rows of one unit are flipped together.
+    blocks : array_like of shape (rows,), optional
+        Rows are permuted only within these.
+    order : array of shape (rows,), optional
+        As for `relabellings`.
+    threads : int, default 1
+    memory_gb : float, default 2.0
+    progress : callable, optional
+        It is given the steps that are done, and their total.
+
+    Returns
+    -------
+    list of NullDistribution
+        For each contrast. None depends on ``threads``, ``memory_gb`` or the other contrasts.
     """
     matrix = np.asarray(design, np.float64)
     threads = checked_threads(threads)
@@ -153,7 +192,7 @@ def permutation_nulls(
         while (first := len(nulls)) < len(contrasts):
             relabelled = Hypothesis(model, model[:, :0], 1.0) if are_shared else hypotheses[first]
             if scheme == SCALED and (spreads is None or not are_shared):
-                spreads = unit_spreads(data, relabelled, threads)
+                spreads = unit_residual_sds(data, relabelled, threads)
             labellings = relabellings(relabelled, matrix, blocks, options, scheme, spreads, order)
             sharing = len(contrasts) - first if are_shared and scheme != SCALED else 1
             cells = math.prod(contrasts[first].scorer.domain.layout.shape)

@@ -60,7 +60,9 @@ def row_ratios(
     else:
         products = [permutation_product(basis, batch) for batch in batches]
     directions = [(padded(hypothesis.tested, dtype), hypothesis.rank) for hypothesis in hypotheses]
-    leaks = [[product(tested)[..., :rank].copy() for tested, rank in directions] for product in products]
+    leaks = []
+    for product in products:
+        leaks.append([product(tested)[..., :rank].copy() for tested, rank in directions])
     rotations = [(hypothesis.tested.T @ basis.whole).astype(dtype) for hypothesis in hypotheses]
     width = _tile_width(len(model), batches[0])
     to_effects = [hypothesis.tested.T @ model for hypothesis in hypotheses]

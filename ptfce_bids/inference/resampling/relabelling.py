@@ -46,7 +46,19 @@ class Relabellings:
 
 
 def permutation_or_flips(hypothesis: Hypothesis, blocks: ArrayLike | None) -> str:
-    """Choose permutation, or sign flips if permuting cannot change what is tested."""
+    """Choose permutation, or sign flips if permuting cannot change what is tested.
+
+    Parameters
+    ----------
+    hypothesis : Hypothesis
+    blocks : array_like of shape (rows,), or None
+        Rows are permuted only within these.
+
+    Returns
+    -------
+    str
+        `PERMUTATIONS` or `FLIPS`.
+    """
     block_rows = _rows_of_blocks(blocks, np.arange(len(hypothesis.tested)))
     return FLIPS if _needs_sign_flips(hypothesis, block_rows) else PERMUTATIONS
 

@@ -1,7 +1,7 @@
 """Which resampling makes a contrast's null, and what the result then rests on.
 
 Sign flips keep each row's own spread, so they serve by default. They need enough rows to carry the contrast,
-and they lose the errors' skew, which matters if it is lopsided. A permutation then checks them.
+and they lose the errors' skew, which matters if it is unbalanced. A permutation then checks them.
 docs/validation.md has the simulations behind the limits here.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ptfce_bids.core.types import Codes
 from ptfce_bids.inference.linear.hypotheses import Hypothesis
-from ptfce_bids.inference.resampling.balance import effective_rows, is_lopsided, smallest_group
+from ptfce_bids.inference.resampling.balance import effective_rows, is_unbalanced, smallest_group
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED, permutation_or_flips
 
 LEAST_SAFE_GROUP = 8
@@ -58,7 +58,7 @@ def choose_schemes(
         The sets of rows within which they may be permuted.
     """
     if has_units or permutation_or_flips(hypothesis, blocks) != PERMUTATIONS:
-        is_checked = asked != "flip" and has_units and _compares_lopsided_units(hypothesis)
+        is_checked = asked != "flip" and has_units and _compares_unbalanced_units(hypothesis)
         return Schemes((FLIPS, SCALED) if is_checked else (FLIPS,))
     lone = _lone_group(hypothesis, groups)
     small = smallest_group(hypothesis, LEAST_SAFE_GROUP)
@@ -73,7 +73,7 @@ def choose_schemes(
         names = (PERMUTATIONS,)
     elif has_tied_rows:
         names = (FLIPS, PERMUTATIONS)
-    elif is_lopsided(hypothesis.tested):
+    elif is_unbalanced(hypothesis.tested):
         names = (FLIPS, SCALED)
     elif size < LEAST_SAFE_GROUP or rows < LEAST_SAFE_ROWS:
         names = (FLIPS, PERMUTATIONS)
@@ -84,12 +84,12 @@ def choose_schemes(
     return Schemes(names, True, least_p, size, rows, has_tied_rows)
 
 
-def _compares_lopsided_units(hypothesis: Hypothesis) -> bool:
+def _compares_unbalanced_units(hypothesis: Hypothesis) -> bool:
     weights = hypothesis.between_units(hypothesis.tested)
     return bool(
         np.sum(weights**2) > _BETWEEN_UNITS * hypothesis.rank
         and permutation_or_flips(hypothesis, None) == PERMUTATIONS
-        and is_lopsided(weights)
+        and is_unbalanced(weights)
     )
 
 

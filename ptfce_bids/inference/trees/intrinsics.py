@@ -46,7 +46,8 @@ def _compare_run(_typing: Any, array: Any, start: Any, offsets: Any, result: Any
         )
         run = ir.VectorType(ir.IntType(32), RUN)
         first = builder.gep(values, [arguments[1]])
-        own, bits = builder.load(builder.bitcast(first, run.as_pointer()), align=4), run([0] * RUN)
+        own = builder.load(builder.bitcast(first, run.as_pointer()), align=4)
+        bits = run([0] * RUN)
         for bit in (*range(13), *range(14, 27)):
             address = builder.gep(first, [builder.load(builder.gep(steps, [ir.IntType(64)(bit)]))])
             other = builder.load(builder.bitcast(address, run.as_pointer()), align=4)

@@ -100,7 +100,9 @@ def _sweep(
                 prefetch(steps, starts[soon])
         cell = cells[node]
         links = np.int64(state[cell])
-        peak, size, largest = np.uint32(peaks), 1 if areas is None else areas[cell], -1
+        peak = np.uint32(peaks)
+        size = 1 if areas is None else areas[cell]
+        largest = -1
         while links:
             if starts is None:
                 other = state[np.uint64(cell + steps[lowest_bit(links)])]
@@ -124,8 +126,10 @@ def _sweep(
         if largest < 0:
             merged_into[peak] = peak
             peaks += 1
-        state[cell], newest[peak] = peak, node
-        parents[node], sizes[node] = count, size
+        state[cell] = peak
+        newest[peak] = node
+        parents[node] = count
+        sizes[node] = size
 
 
 @kernel()

@@ -34,9 +34,12 @@ def _as_bits(chosen: Mask) -> int:
 
 
 _NEIGHBOURHOODS = {connectivity: _as_bits(_structure(connectivity)) for connectivity in (6, 18, 26)}
-_FACES, _CUBE = _NEIGHBOURHOODS[6], _NEIGHBOURHOODS[26]
-_CAN_RISE_J, _CAN_FALL_J = _as_bits(_STEPS[:, 1] < 1), _as_bits(_STEPS[:, 1] > -1)
-_CAN_RISE_K, _CAN_FALL_K = _as_bits(_STEPS[:, 2] < 1), _as_bits(_STEPS[:, 2] > -1)
+_FACES = _NEIGHBOURHOODS[6]
+_CUBE = _NEIGHBOURHOODS[26]
+_CAN_RISE_J = _as_bits(_STEPS[:, 1] < 1)
+_CAN_FALL_J = _as_bits(_STEPS[:, 1] > -1)
+_CAN_RISE_K = _as_bits(_STEPS[:, 2] < 1)
+_CAN_FALL_K = _as_bits(_STEPS[:, 2] > -1)
 
 
 class Links(NamedTuple):
@@ -63,10 +66,8 @@ class Lattice:
     def links(self, heights: Map, state: Indices) -> Links:
         """Links that go into ``state``, as a set of bits for each voxel."""
         _, rows, columns = heights.shape
-        bits, offsets = (
-            heights.ravel().view(np.int32),
-            _STEPS @ np.array([rows * columns, columns, 1], np.int64),
-        )
+        bits = heights.ravel().view(np.int32)
+        offsets = _STEPS @ np.array([rows * columns, columns, 1], np.int64)
         if bits.size < 2 * offsets[-1] + RUN:  # too small to read a whole run and its neighbours from
             bits = np.pad(bits, (0, RUN))
         neighbourhood = _NEIGHBOURHOODS[self.connectivity]
@@ -90,10 +91,13 @@ class Graph:
         turns = np.array([[0, 1, 2, 1, 2, 0], [1, 2, 0, 0, 1, 2], [2, 0, 1, 2, 0, 1]])
         source, target, third = (faces[:, corners].ravel() for corners in turns)
         is_edge = (source >= 0) & (target >= 0) & (source != target)
-        source, target, third = source[is_edge], target[is_edge], third[is_edge]
+        source = source[is_edge]
+        target = target[is_edge]
+        third = third[is_edge]
         keys = source.astype(np.int64) * areas.size + target
         order = np.argsort(keys, kind="stable")  # quick on the runs that meshes have
-        keys, third = keys[order], np.where(third < 0, target, third)[order]
+        keys = keys[order]
+        third = np.where(third < 0, target, third)[order]
         first = np.flatnonzero(np.diff(keys, prepend=-1))
         last = np.flatnonzero(np.diff(keys, append=-1))
         starts = np.searchsorted(keys[first], np.arange(areas.size + 1) * areas.size)
@@ -109,7 +113,8 @@ class Graph:
 
     def links(self, heights: Map, state: Indices) -> Links:
         """Links that are listed from each vertex's start, with their number in ``state``."""
-        bits, linked = heights.view(np.int32), np.empty_like(self.targets)
+        bits = heights.view(np.int32)
+        linked = np.empty_like(self.targets)
 
         def find(cells: Indices) -> None:
             _write_vertex_links(bits, cells, self.starts, self.targets, self.flanks, state, linked)
@@ -129,8 +134,10 @@ def _write_links(
     links: NDArray[np.uint32],
 ) -> None:
     """Set each cell's links. Of two equal voxels the earlier is the higher, as in the sort."""
-    batch, run = np.zeros(_BATCH, np.uint32), np.zeros(RUN, np.uint32)
-    first, last_first = -RUN, heights.size - offsets[-1] - RUN
+    batch = np.zeros(_BATCH, np.uint32)
+    run = np.zeros(RUN, np.uint32)
+    first = -RUN
+    last_first = heights.size - offsets[-1] - RUN
     for start in range(0, cells.size, _BATCH):
         part = cells[start : start + _BATCH]
         for i in range(part.size):
@@ -187,7 +194,9 @@ def _write_vertex_links(
     """List and count each cell's links. Of two equal points the earlier is the higher, as in the sort."""
     one = np.uint64(1)
     for cell in cells:
-        own, edge, end = heights[cell], np.uint64(starts[cell]), np.uint64(starts[cell + one])
+        own = heights[cell]
+        edge = np.uint64(starts[cell])
+        end = np.uint64(starts[cell + one])
         first = free = edge
         while edge < end:  # without a branch, which could not be predicted
             target = targets[edge]

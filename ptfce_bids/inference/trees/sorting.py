@@ -27,15 +27,18 @@ def cells_above(heights: Map, floor: float) -> Indices:
 
 def sort_by_height(heights: Map, cells: Indices) -> tuple[Indices, Map]:
     """Cells and their positive heights, falling, with a last height of 0. Ties keep their order."""
-    ordered, sorted_heights = np.empty_like(cells), np.zeros(cells.size + 1, np.float32)
-    keys, spare = np.empty(cells.size, np.uint64), np.empty(cells.size, np.uint64)
+    ordered = np.empty_like(cells)
+    sorted_heights = np.zeros(cells.size + 1, np.float32)
+    keys = np.empty(cells.size, np.uint64)
+    spare = np.empty(cells.size, np.uint64)
     _radix_sort(heights.ravel().view(np.uint32), cells, keys, spare, ordered, sorted_heights.view(np.uint32))
     return ordered, sorted_heights
 
 
 @kernel()
 def _select(heights: Map, floor: np.float32, cells: Indices) -> int:
-    count, whole = 0, heights.size - heights.size % WORD
+    count = 0
+    whole = heights.size - heights.size % WORD
     for start in range(0, whole, WORD):
         above = above_in_word(heights, start, floor)
         while above:
@@ -58,16 +61,19 @@ def _radix_sort(
     sorted_bits: Indices,
 ) -> None:
     """A key is the inverted height followed by the cell. Only the bits in which heights differ are sorted."""
-    least, greatest = np.uint64(2**32), np.uint64(0)
+    least = np.uint64(2**32)
+    greatest = np.uint64(0)
     for i in range(cells.size):
         depth = np.uint64(np.uint32(~bits[cells[i]]))
-        least, greatest = min(least, depth), max(greatest, depth)
+        least = min(least, depth)
+        greatest = max(greatest, depth)
         keys[i] = depth << _HALF | np.uint64(cells[i])
     width = 1
     while cells.size and (greatest - least) >> np.uint64(_PASSES * width):
         width += 1
     places = np.zeros((_PASSES, 2**width), np.uint32)
-    shift, mask = np.uint64(width), np.uint64(2**width - 1)
+    shift = np.uint64(width)
+    mask = np.uint64(2**width - 1)
     for i in range(cells.size):
         depth = (keys[i] >> _HALF) - least
         places[0, depth & mask] += 1
@@ -77,7 +83,8 @@ def _radix_sort(
         _distribute(keys, spare, places[digit], least << _HALF, np.uint64(32 + digit * width))
         keys, spare = spare, keys
     for i in range(cells.size):
-        ordered[i], sorted_bits[i] = keys[i], ~keys[i] >> _HALF
+        ordered[i] = keys[i]
+        sorted_bits[i] = ~keys[i] >> _HALF
 
 
 @kernel()
@@ -85,11 +92,15 @@ def _distribute(
     keys: NDArray[np.uint64], target: NDArray[np.uint64], places: Indices, least: np.uint64, shift: np.uint64
 ) -> None:
     """A stable counting sort by one digit, given the count of each of its values in ``places``."""
-    total, mask = 0, np.uint64(places.size - 1)
+    total = 0
+    mask = np.uint64(places.size - 1)
     for bucket in range(places.size):
-        places[bucket], total = total, total + places[bucket]
+        count = places[bucket]
+        places[bucket] = total
+        total += count
     for i in range(keys.size):
         key = keys[i]
         bucket = (key - least) >> shift & mask
         place = places[bucket]
-        target[place], places[bucket] = key, place + 1
+        target[place] = key
+        places[bucket] = place + 1

@@ -12,7 +12,7 @@ from ptfce_bids.core.options import PermutationOptions
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.glm import fit_hypotheses
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
-from ptfce_bids.inference.resampling.balance import unit_spreads
+from ptfce_bids.inference.resampling.balance import unit_residual_sds
 from ptfce_bids.inference.resampling.permutation import permutation_null
 from tests.inference.oracles import grid_of
 
@@ -128,7 +128,7 @@ def test_scaled_permutation_equals_refitting_data_whose_unit_means_have_moved(co
     scorer = Scorer(grid_of(np.ones((1, 1, 4), bool)), None, EnhancementOptions("tfce", tail="positive"))
     options = PermutationOptions(40)
     null = permutation_null(data, design, contrast, scorer, options, units=units, scheme="scaled permutation")
-    spreads = unit_spreads(data, hypothesis_of(design, contrast, units))[:, None]
+    spreads = unit_residual_sds(data, hypothesis_of(design, contrast, units))[:, None]
     reduced = design @ linalg.null_space(contrast)
     residuals = data - reduced @ np.linalg.pinv(reduced) @ data
     means = np.array([residuals[units == unit].mean(axis=0) for unit in range(7)])

@@ -15,7 +15,7 @@ from ptfce_bids.inference.domains.smoothness import Smoothness, smoothness_from_
 from ptfce_bids.inference.enhancement.scores import Scorer, score_map
 from ptfce_bids.inference.linear.glm import fit_glm
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
-from ptfce_bids.inference.resampling.balance import unit_spreads
+from ptfce_bids.inference.resampling.balance import unit_residual_sds
 from ptfce_bids.inference.resampling.permutation import (
     NullDistribution,
     ResampledContrast,
@@ -121,7 +121,7 @@ def test_nuisance_terms_follow_freedman_and_lane_within_blocks(contrast, options
 def test_scaled_permutation_equals_refitting_scaled_and_shuffled_residuals(columns, contrast, options):
     design = with_mean(*columns)
     data = images([3, 3, 0, 0, 0]) * np.array([[3], [3], [1], [1], [1]])
-    spreads = unit_spreads(data, hypothesis_of(design, contrast, None))
+    spreads = unit_residual_sds(data, hypothesis_of(design, contrast, None))
     shuffles = [np.eye(5)[list(order)] for order in itertools.permutations(range(5))]
     expected = naive_maxima(
         data, design, contrast, options, [spreads[:, None] * one / spreads for one in shuffles]
@@ -189,9 +189,9 @@ def test_contrasts_that_share_a_product_over_many_sites_equal_refitting_each(sch
 
 def test_mid_ranks_keep_the_true_labelling_the_order_and_an_exhaustive_null():
     null = NullDistribution(np.array([[9.0, 9], [4, 1], [2, 7], [8, 3]]), False, "scaled permutation")
-    assert null.at_mid_ranks().maxima.tolist() == [[9, 9], [3, 1], [2, 5], [6, 2]]
+    assert null.with_mid_p().maxima.tolist() == [[9, 9], [3, 1], [2, 5], [6, 2]]
     assert null.maxima[1, 0] == 4
-    assert replace(null, exhaustive=True).at_mid_ranks().maxima.tolist() == null.maxima.tolist()
+    assert replace(null, exhaustive=True).with_mid_p().maxima.tolist() == null.maxima.tolist()
 
 
 @pytest.mark.parametrize("design", [np.ones((6, 1)), with_mean([20, 31, 25, 60, 47, 52])])

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.linear.sandwich import hypothesis_of
-from ptfce_bids.inference.resampling.balance import smallest_group, unit_spreads
+from ptfce_bids.inference.resampling.balance import smallest_group, unit_residual_sds
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from tests.analysis.test_inference import groups, noise, only_summary, p_of, run, says, with_effect
 
@@ -85,7 +85,7 @@ def test_slopes_and_units_are_lopsided_if_their_groups_are():
 def test_each_groups_spread_is_measured_whatever_the_effect():
     matrix, weights = cell_means((6, 24), [1, -1], np.random.default_rng(0), 0)
     data = np.random.default_rng(0).normal(size=(30, 3000)) * (1 + matrix[:, :1]) + 50 * matrix[:, :1]
-    spreads = unit_spreads(data, hypothesis_of(matrix, weights, None))
+    spreads = unit_residual_sds(data, hypothesis_of(matrix, weights, None))
     assert spreads / spreads[-1] == pytest.approx(1 + matrix[:, 0], rel=0.025)
 
 
