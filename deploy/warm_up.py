@@ -35,7 +35,7 @@ _PREPROCESSING = (
 )
 _DESIGNS = [
     (formula, units | gaps)
-    for formula in ("score + C(site)", "group + C(site)")  # many levels; lopsided groups
+    for formula in ("score + C(site)", "group + C(site)")  # many levels; unbalanced groups
     for units in ({}, {"unit": "family"})
     for gaps in ({}, {"missing": "fit"})
 ]

@@ -55,8 +55,14 @@ def resampling_memory_gb(memory_gb: float) -> float:
 
 
 def keep_columns(matrix: DataMatrix, keep: NDArray[np.bool_]) -> DataMatrix:
-    """Drop the other columns of a matrix: in place, if it is on disk."""
+    """Drop the other columns of a matrix, in place. Only the result may be used afterwards."""
     if isinstance(matrix, DiskMatrix):
         matrix.keep_columns(keep)
         return matrix
-    return matrix if keep.all() else matrix.compress(keep, axis=1)
+    if keep.all():
+        return matrix
+    columns = np.flatnonzero(keep)
+    kept = matrix.ravel()[: len(matrix) * columns.size].reshape(len(matrix), columns.size)
+    for row, values in enumerate(matrix):  # rows only move towards the start, so none is lost
+        kept[row] = values.take(columns)
+    return kept

@@ -221,7 +221,7 @@ def _preparation(
     labellings: Relabellings,
 ) -> Callable[[Sequence[Batch]], RatioWriter]:
     """What makes a pass's batches ready for the data. Each estimator has its own kernels."""
-    basis = SplitBasis.of(design, model, labellings.basis)
+    basis = SplitBasis.of(design, model, labellings.basis, for_flips=labellings.scheme == FLIPS)
     if labellings.scheme == SCALED:
         return partial(scaled_row_ratios, first, basis)
     return partial(row_ratios, hypotheses, SplitBasis.of(design, model, model).whole, basis)

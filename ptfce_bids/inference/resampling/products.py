@@ -24,7 +24,7 @@ from ptfce_bids.inference.trees.intrinsics import RUN, WORD, add_words
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
 _MOST_SUBJECTS_IN_FLOAT64 = 48
-_COST_OF_LEVELS = 2  # in dense columns
+_COST_OF_LEVELS = 2  # in dense columns, for permutations
 _GROUP = 4  # rows, whose sums make one table
 _SIGN_PATTERNS = 16
 _STEP = 4 * _GROUP  # rows, whose tables stay in the fastest cache
@@ -54,11 +54,16 @@ class SplitBasis:
     levels: Mask  # (levels, rows)
 
     @classmethod
-    def of(cls, design: Floats64, model: Floats64, needed: Floats64) -> "SplitBasis":
+    def of(
+        cls, design: Floats64, model: Floats64, needed: Floats64, *, for_flips: bool = False
+    ) -> "SplitBasis":
         """Split ``model``, the design's basis, if that is quicker than the ``needed`` part of it."""
         levels = disjoint_indicators(design, model)
         n_dense = model.shape[1] - len(levels)
-        if n_dense + _COST_OF_LEVELS >= needed.shape[1]:
+        # Flips take each level's rows, and each dense column's, a step at a time.
+        n_steps = np.ceil(levels.sum(axis=1) / _STEP).sum()
+        cost = n_steps / math.ceil(len(model) / _STEP) if for_flips else _COST_OF_LEVELS
+        if not len(levels) or n_dense + cost >= needed.shape[1]:
             return cls.without_levels(needed)
         return cls(complement(levels, model), levels)
 

@@ -95,11 +95,26 @@ def _sweep(
             prefetch(state, cells[node + 2 * _LOOK_AHEAD])
             soon = cells[node + _LOOK_AHEAD]
             if starts is None:
-                prefetch(state, soon + steps[lowest_bit(state[soon] | 1 << 26)])
+                coming = np.int64(state[soon])
+                prefetch(state, soon + steps[lowest_bit(coming | 1 << 26)])
+                prefetch(state, soon + steps[lowest_bit(coming & (coming - 1) | 1 << 26)])
             else:
                 prefetch(steps, starts[soon])
         cell = cells[node]
         links = np.int64(state[cell])
+        later = links & (links - 1)
+        # Nine voxels in ten have one or two links, into one cluster. They share a path that needs no loop.
+        if starts is None and (links != 0) & (later & (later - 1) == 0):
+            first = state[np.uint64(cell + steps[np.uint64(lowest_bit(links))])]
+            last = state[np.uint64(cell + steps[np.uint64(lowest_bit(later if later else links))])]
+            root = merged_into[merged_into[first]]
+            if (root == merged_into[merged_into[last]]) & (merged_into[root] == root):
+                parents[newest[root]] = node
+                parents[node] = count
+                sizes[node] = sizes[newest[root]] + 1
+                state[cell] = root
+                newest[root] = node
+                continue
         peak = np.uint32(peaks)
         size = 1 if areas is None else areas[cell]
         largest = -1
