@@ -138,10 +138,24 @@ def log_jacobian(forward: Field, template: Template, resolution_mm: float, *, th
     return Volume(np.log(ratio.data.clip(min=_LEAST_JACOBIAN)), ratio.affine)
 
 
+def _quantile(values: NDArray[np.float32], share: float) -> float:
+    """What ``np.quantile`` gives, or NaN of no values. It reorders them.
+
+    numpy selects one rank several times as fast as the several that its own quantile asks for at once.
+    """
+    if values.size < 2:
+        return float("nan")
+    rank, fraction = divmod((values.size - 1) * share, 1)
+    below = int(rank)
+    values.partition(below)
+    neighbours = np.array([values[below], values[below + 1 :].min()])  # any NaN is among the higher ones
+    return float(np.quantile(neighbours, [fraction])[0])
+
+
 def scale_intensity(volume: Volume, brain: NDArray[np.bool_]) -> Volume:
     """The brain's 2nd to 98th percentile mapped to [0, 1], and all beyond clipped."""
     values = volume.data[brain]
-    low, high = np.percentile(values, [2, 98]).tolist() if values.size else (0.0, 0.0)
+    low, high = (_quantile(values, share) for share in (0.02, 0.98))
     if not low < high:
         raise DataError("The image has no contrast within the brain, or holds NaN there.")
     return Volume(

@@ -80,3 +80,11 @@ def test_intensities_are_scaled_between_the_brains_percentiles():
 def test_an_image_without_contrast_is_refused(value, brain):
     with pytest.raises(DataError, match="no contrast"):
         scale_intensity(Volume(np.full((3, 3, 3), value), np.eye(4)), np.full((3, 3, 3), brain))
+
+
+@pytest.mark.parametrize("size", [2, 51, 1000, 40_001])
+def test_intensities_are_scaled_between_numpys_percentiles_to_the_last_bit(size):
+    data = np.random.default_rng(size).gamma(3, 100, (size, 1, 1)).astype(np.float32)
+    low, high = np.percentile(data, [2, 98]).tolist()
+    expected = ((data - low) / (high - low)).clip(0, 1)
+    np.testing.assert_array_equal(scale_intensity(Volume(data, np.eye(4)), data > 0).data, expected)
