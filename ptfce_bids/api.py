@@ -249,7 +249,8 @@ class FitResult:
 
     def __init__(self, analysis: Analysis | TableAnalysis, options: AnalysisOptions) -> None:
         assert analysis.study is not None
-        self._analysis, self._study = analysis, analysis.study
+        self._analysis = analysis
+        self._study = analysis.study
         self._options = options
         self.contrasts = {name: ContrastResult(analysis, name) for name in analysis.summary.contrasts}
 
@@ -418,7 +419,7 @@ class ContrastResult:
 
     @property
     def standard_error(self) -> Image | None:
-        """The standard error of ``effect``. It allows for unequal spread wherever the test does."""
+        """The standard error of ``effect``. It allows for unequal variance wherever the test does."""
         error = self._finding.statistic.standard_error
         return None if error is None else self._image(error, intent_of("standardError"))
 

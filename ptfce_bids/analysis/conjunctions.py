@@ -25,10 +25,10 @@ def with_conjunctions(
     findings: dict[str, Finding], design: Design, domain: Domain, options: AnalysisOptions
 ) -> dict[str, Finding]:
     """The contrasts' findings and their conjunctions', in the order in which they were asked for."""
-    joint = {
-        one.name: conjoin_findings(one, [findings[name] for name in one.components], domain, options)
-        for one in design.conjunctions
-    }
+    joint = {}
+    for conjunction in design.conjunctions:
+        components = [findings[name] for name in conjunction.components]
+        joint[conjunction.name] = conjoin_findings(conjunction, components, domain, options)
     return {name: joint.get(name) or findings[name] for name in design.labels}
 
 

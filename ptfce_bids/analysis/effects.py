@@ -39,7 +39,8 @@ class Effects:
     def weakest(self) -> list[str]:
         """In each of a conjunction's clusters, the component with the least |Z|."""
         names = list(self.components)
-        return [names[index] for index in np.abs([one.z for one in self.components.values()]).argmin(axis=0)]
+        heights = np.abs([one.z for one in self.components.values()])
+        return [names[index] for index in heights.argmin(axis=0)]
 
 
 def measure_effects(stack: Stack, plan: AnalysisPlan, findings: dict[str, Finding]) -> dict[str, Effects]:

@@ -153,6 +153,7 @@ def assemble_finding(
 
 
 def describe_settings(options: AnalysisOptions) -> Settings:
+    """The settings that the options decide, with the method's defaults filled in, for ``summary.json``."""
     enhancement = options.enhancement()
     return Settings(
         method=enhancement.method,

@@ -128,8 +128,8 @@ def _joint_null_maxima(
         for null in nulls[name]:
             maxima.setdefault(null.scheme, []).append(with_ties_at_peak(null.maxima, tested))
     # Contrasts have different numbers of flips only if some units do not bear on one, and then they repeat.
-    joint_maxima = {
-        scheme: np.max([np.resize(one, max(each, key=len).shape) for one in each], axis=0)
-        for scheme, each in maxima.items()
-    }
+    joint_maxima = {}
+    for scheme, by_contrast in maxima.items():
+        shape = max(by_contrast, key=len).shape
+        joint_maxima[scheme] = np.max([np.resize(one, shape) for one in by_contrast], axis=0)
     return joint_maxima, len({each[0].scheme for each in nulls.values()})

@@ -31,14 +31,14 @@ class JointOutcomeTest(OutcomeTest):
         for component in self.components:
             for group in component.groups:
                 by_name.setdefault(group.name, []).append(group)
-        return tuple(
-            first
-            for first, *others in by_name.values()
+        shared = []
+        for first, *others in by_name.values():
             if all(
                 np.array_equal(one.rows, first.rows) and np.allclose(one.weights, first.weights)
                 for one in others
-            )
-        )
+            ):
+                shared.append(first)
+        return tuple(shared)
 
     @cached_property
     def effect_measures(self) -> list[str]:
@@ -62,7 +62,10 @@ def conjoin_outcomes(conjunction: Conjunction, tests: Sequence[OutcomeTest | Non
     shared = set.intersection(*(set(test.outcomes.keys) if test else set() for test in tests))
     if not shared:
         return None
-    components = [_only(test, np.array([key in shared for key in test.outcomes.keys])) for test in given]
+    components = []
+    for test in given:
+        is_shared = np.array([key in shared for key in test.outcomes.keys])
+        components.append(_only(test, is_shared))
     each = [component.columns for component in components]
     z = np.array([one.z for one in each])
     agrees = agree_in_sign(z)

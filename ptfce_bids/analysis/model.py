@@ -1,4 +1,4 @@
-"""The stages that fit the design to the images, and measure what it leaves."""
+"""The stages that fit the GLM to the images, and estimate smoothness from its residuals."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +13,7 @@ from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.methods import EnhancementOptions
 from ptfce_bids.core.types import Floats64, Map
 from ptfce_bids.design.contrasts import Contrast
-from ptfce_bids.diagnostics.heteroscedasticity import measure_spread
+from ptfce_bids.diagnostics.heteroscedasticity import measure_heteroscedasticity
 from ptfce_bids.inference.contrast_test import ContrastFit, fit_together, sharing_residuals
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.domains.smoothness import Smoothness
@@ -125,7 +125,7 @@ def describe_statistic(
         z=fit.z.astype(np.float32),
         effect=as_map(fit.effect),
         estimate=estimate,
-        spread=measure_spread(plan.design, contrast, row_variances),
+        spread=measure_heteroscedasticity(plan.design, contrast, row_variances),
         standard_error=as_map(fit.error),
         error_dof=None if test.is_f else float(test.errors.dof),
         standardised=None if test.is_f else as_map(fit.standardised),

@@ -18,7 +18,7 @@ from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.resampling.relabelling import FLIPS
 from ptfce_bids.inference.table_test import TableTest, assess_columns, estimable_columns, standardised_errors
 
-_MOST_NAMED = 5  # of the significant outcomes, in a summary
+_MAX_NAMED = 5  # of the significant outcomes, in a summary
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,7 @@ class OutcomeTest:
             is_robust=self.test.has_robust_errors,
             is_slope=not self.test.difference_scale,
             measure=self.outcomes.measure,
-            strongest=tuple(names[at] for at in self.strongest_first if columns.significant[at])[
-                :_MOST_NAMED
-            ],
+            strongest=tuple(names[at] for at in self.strongest_first if columns.significant[at])[:_MAX_NAMED],
         )
         if columns.bounds is None or columns.detectable is None:
             return summary

@@ -31,8 +31,8 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.design.variables import level_names
 from ptfce_bids.diagnostics.checks import diagnose
 from ptfce_bids.diagnostics.evidence import Evidence, FindingEvidence, ImageEvidence
+from ptfce_bids.diagnostics.outlier_scores import OutlierScores, score_outliers, site_images
 from ptfce_bids.diagnostics.reanalyses import measure_robustness
-from ptfce_bids.diagnostics.unlikeness import Unlikeness, measure_unlikeness, site_images
 from ptfce_bids.inference.domains.smoothness import Smoothness
 from ptfce_bids.inference.resampling.permutation import NullDistribution
 from ptfce_bids.sampling.preparation import Preparation
@@ -83,13 +83,11 @@ def conclude(
         findings = make_findings(stack.domain, model, smoothness, scores, nulls, options)
         findings = with_conjunctions(findings, design, stack.domain, options)
         locator = stack.locator.with_atlas(options, study.space if study.preprocessing else None)
-        regions, unlikeness, images = _survey_images(study, stack, locator, model, options, threads)
+        regions, outliers, images = _survey_images(study, stack, locator, model, options, threads)
     effects = measure_effects(stack, study.plan, findings)
     no_clusters = np.empty((len(design.rows), 0))
     means = {name: effects[name].means if name in effects else no_clusters for name in findings}
-    robustness = measure_robustness(
-        design, study.plan.tests, means, study.cohort, study.protocols, unlikeness
-    )
+    robustness = measure_robustness(design, study.plan.tests, means, study.cohort, study.protocols, outliers)
     contrasts = {
         name: summarise_contrast(finding.summary, design, name, robustness[name], regions[name].outcomes)
         for name, finding in findings.items()
@@ -97,7 +95,7 @@ def conclude(
     command = "group" if study.preprocessing else "glm"
     bare = summarise_model(design, command, describe_study(study, options), stack.domain.size, contrasts, ())
     analysis = Analysis(
-        bare, locator, findings, study, images, effects, robustness, unlikeness, regions, stack.coverage
+        bare, locator, findings, study, images, effects, robustness, outliers, regions, stack.coverage
     )
     if nulls:  # the result does not rest on the theory, whose error rate has been measured
         warnings = [warning for warning in warnings if warning.code != "too-rough"]
@@ -114,7 +112,7 @@ def _survey_images(
     model: FittedModel,
     options: AnalysisOptions,
     threads: int,
-) -> tuple[dict[str, RegionalTests], Unlikeness | None, dict[str, tuple[Volume, Volume]]]:
+) -> tuple[dict[str, RegionalTests], OutlierScores | None, dict[str, tuple[Volume, Volume]]]:
     """The regions' tests, the images' outlier scores, and each site's mean and SD.
 
     Each takes a pass through the images, and needs nothing from the others.
@@ -124,12 +122,12 @@ def _survey_images(
     site_names = level_names(sites) if any(sites) else ["all"] * len(design.rows)
     jobs: list[Callable[[], Any]] = [
         partial(assess_regions, study, stack, locator, model.statistics, options),
-        partial(measure_unlikeness, stack.matrix, stack.domain, design),
+        partial(score_outliers, stack.matrix, stack.domain, design),
         partial(site_images, stack.matrix, stack.domain, site_names),
     ]
     with single_threaded_blas():
-        regions, unlikeness, images = map_threads(call, jobs, threads)
-    return regions, unlikeness, images
+        regions, outliers, images = map_threads(call, jobs, threads)
+    return regions, outliers, images
 
 
 def _evidence(
@@ -147,7 +145,7 @@ def _evidence(
         study.reader.row_labels,
         min(resels, default=math.inf),
         stack.flagged,
-        analysis.unlikeness,
+        analysis.outliers,
         threads,
     )
     findings = {

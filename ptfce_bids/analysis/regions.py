@@ -53,6 +53,8 @@ class RegionShare:
 
 @dataclass(frozen=True)
 class HemisphereShare(RegionShare):
+    """The same for a region of a surface, with its hemisphere: "L", "R", or None if unknown."""
+
     hemisphere: str | None
 
 
@@ -62,7 +64,6 @@ class VolumeLocator:
 
     domain: VoxelGrid
     choice: AtlasChoice = field(default_factory=AtlasChoice)
-    share_type = RegionShare
 
     def with_atlas(self, options: AnalysisOptions, template: str | None = None) -> Self:
         """Choose the atlas, if one is known to fit. ``template`` is that of our own derivatives."""
@@ -139,7 +140,6 @@ class SurfaceLocator:
 
     domain: Mesh
     choice: AtlasChoice = field(default_factory=AtlasChoice)
-    share_type = HemisphereShare
     oriented = True
 
     def with_atlas(self, options: AnalysisOptions, template: str | None = None) -> Self:

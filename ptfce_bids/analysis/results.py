@@ -22,8 +22,8 @@ if TYPE_CHECKING:  # a single statistic map has no use for the design's or the r
     from ptfce_bids.analysis.regional_tests import RegionalTests
     from ptfce_bids.analysis.stack import Coverage
     from ptfce_bids.analysis.study import Study
+    from ptfce_bids.diagnostics.outlier_scores import OutlierScores
     from ptfce_bids.diagnostics.reanalyses import Robustness
-    from ptfce_bids.diagnostics.unlikeness import Unlikeness
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Analysis:
     site_images: dict[str, tuple[Volume, Volume]] = field(default_factory=dict)  # mean and SD
     effects: "dict[str, Effects]" = field(default_factory=dict)  # of a model's contrasts that have clusters
     robustness: "dict[str, Robustness]" = field(default_factory=dict)  # by contrast
-    unlikeness: "Unlikeness | None" = None
+    outliers: "OutlierScores | None" = None
     regions: "dict[str, RegionalTests]" = field(default_factory=dict)  # by a model's contrast
     coverage: "Coverage | None" = None  # under --missing fit
 
@@ -85,10 +85,11 @@ class Analysis:
         p = finding.corrected.headline
         if p is None or not finding.clusters:
             return []
-        return [
-            [
+        by_cluster = []
+        for number, points in enumerate(local_peaks(self.domain, finding.clusters, z), start=1):
+            peaks = [
                 Peak(number, rank, self.locator.place(at), float(stat[at]), float(z[at]), float(p[at]))
                 for rank, at in enumerate(points, start=1)
             ]
-            for number, points in enumerate(local_peaks(self.domain, finding.clusters, z), start=1)
-        ]
+            by_cluster.append(peaks)
+        return by_cluster

@@ -32,7 +32,8 @@ def search_points(
     locator: AnyLocator, options: AnalysisOptions, mask: Path | None, template: str | None
 ) -> tuple[Mask, tuple[str, ...]]:
     """Which of the points are searched, and a note that names their regions."""
-    keep, notes = np.ones(locator.domain.size, bool), []
+    keep = np.ones(locator.domain.size, bool)
+    notes = []
     if mask:
         assert isinstance(locator, VolumeLocator)
         brain = locator.domain.mask
@@ -43,7 +44,8 @@ def search_points(
         locator = locator.with_atlas(options, template)
         if locator.choice.obstacle:
             raise UsageError(f"--region needs an atlas that fits. {locator.choice.obstacle}")
-        present, chosen = set(locator.labels[keep].tolist()), set()
+        present = set(locator.labels[keep].tolist())
+        chosen = set()
         for pattern in options.regions:
             labels = matching_regions(pattern, locator.spellings) & present
             if not labels:

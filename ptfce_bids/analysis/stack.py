@@ -25,8 +25,8 @@ from ptfce_bids.sampling.analysis_mask import Tally, describe_mask
 from ptfce_bids.sampling.preparation import Preparation
 from ptfce_bids.sampling.region_means import RegionMeans
 
-_LEAST_ROWS = 8  # or half of all; with fewer, no contrast can be tested at a point
-_MOST_REPORTS = 200  # of progress; in a workflow, each writes a file
+_MIN_ROWS = 8  # or half of all; with fewer, no contrast can be tested at a point
+_MAX_REPORTS = 200  # of progress; in a workflow, each writes a file
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def stack_images(study: Study, preparation: Preparation, workspace: Workspace) -
         matrix[index : index + 1, :] = values
         tally.add(row, values)
         seen[index] = row.summary, row.space
-        if (n_rows - tally.count) % math.ceil(n_rows / _MOST_REPORTS) == 0:
+        if (n_rows - tally.count) % math.ceil(n_rows / _MAX_REPORTS) == 0:
             workspace.progress("stack", tally.count / n_rows)
     summaries, spaces = zip(*(seen[index] for index in range(n_rows)), strict=True)
     require_distinct(summaries, reader.row_names)
@@ -157,7 +157,7 @@ def _with_gaps(stack: Stack, study: Study) -> Stack:
     if not (gaps := Gaps.of(stack.matrix)):
         return stack
     reader = study.reader
-    has_enough = gaps.counts >= min(_LEAST_ROWS, gaps.shape[0] / 2)
+    has_enough = gaps.counts >= min(_MIN_ROWS, gaps.shape[0] / 2)
     if not has_enough.any():
         raise DataError(f"No {reader.point} can be analysed: too few images have data at any of them.")
     note = (

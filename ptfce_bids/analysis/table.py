@@ -46,6 +46,8 @@ class TableStudy:
 
 @dataclass(frozen=True)
 class TableAnalysis:
+    """All that the analysis of a table found, before any of it is written."""
+
     summary: Summary
     study: TableStudy
     outcomes: dict[str, OutcomeTest]  # by contrast

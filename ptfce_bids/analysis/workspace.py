@@ -13,9 +13,9 @@ from ptfce_bids.io.disk_matrix import DataMatrix, DiskMatrix, require_space
 
 # Shares of the memory. The rest is for the maps and the process itself.
 _MATRIX_SHARE = 0.1
-_MOST_MATRIX_GB = 0.5
+_MAX_MATRIX_GB = 0.5
 _RESAMPLING_SHARE = 0.5
-_MOST_RESAMPLING_GB = 4.0  # larger batches are no faster
+_MAX_RESAMPLING_GB = 4.0  # larger batches are no faster
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Workspace:
         return DiskMatrix(self.folder / f"{name}.npy", create=shape)
 
     def _fits(self, n_values: int) -> bool:
-        room = min(_MATRIX_SHARE * self.memory_gb, _MOST_MATRIX_GB) * 2**30
+        room = min(_MATRIX_SHARE * self.memory_gb, _MAX_MATRIX_GB) * 2**30
         return not self.shared and n_values * np.float32().nbytes <= room
 
 
@@ -51,7 +51,7 @@ def count_matrices(design: Design, n_points: int) -> int:
 
 def resampling_memory_gb(memory_gb: float) -> float:
     """The part of the run's memory that one batch of resamples may take."""
-    return min(_RESAMPLING_SHARE * memory_gb, _MOST_RESAMPLING_GB)
+    return min(_RESAMPLING_SHARE * memory_gb, _MAX_RESAMPLING_GB)
 
 
 def keep_columns(matrix: DataMatrix, keep: NDArray[np.bool_]) -> DataMatrix:

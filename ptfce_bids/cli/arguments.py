@@ -188,7 +188,7 @@ def add_inference_options(parser: Parser, *, permutations: bool) -> None:
         group.add_argument(
             "--resampling",
             choices=RESAMPLINGS,
-            help="auto flips signs, which allows for unequal spread; permute assumes equal spread "
+            help="auto flips signs, which allows for unequal variance; permute assumes equal variance "
             "(default: auto)",
         )
         group.add_argument(

@@ -310,7 +310,8 @@ def _without_twins(words: Sequence[str]) -> list[str]:
     from ptfce_bids.io.surfaces.files import twin_of
 
     def is_twin(at: int) -> bool:
-        first, second = Path(words[at - 1]).absolute(), Path(words[at]).absolute()
+        first = Path(words[at - 1]).absolute()
+        second = Path(words[at]).absolute()
         return words[at - 2] in ("--mask", "--atlas") and twin_of(first) == second
 
     return [word for at, word in enumerate(words) if at < 2 or not is_twin(at)]

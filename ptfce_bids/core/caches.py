@@ -1,4 +1,4 @@
-"""Folders for what can be made again, for a user who may have no home and no name."""
+"""Cache folders, also for a user with no home folder or account name, as in a container."""
 
 import os
 import shutil
@@ -30,7 +30,7 @@ def is_own(status: os.stat_result) -> bool:
 
 
 def private_folder(parent: Path) -> Path | None:
-    """This user's folder in ``parent``. None if it is read-only, or if someone else may have filled it."""
+    """This user's cache folder in ``parent``. None if it is read-only, or if others can write to it."""
     has_users = hasattr(os, "geteuid")
     folder = parent.absolute() / (f"ptfce-bids-{os.geteuid()}" if has_users else "ptfce-bids")
     try:

@@ -14,7 +14,7 @@ from typing import Any
 
 _PACKAGE = Path(__file__).parents[1]
 _COLLECTED: ContextVar[list["Diagnostic"] | None] = ContextVar("collected", default=None)
-_REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS)
+_PERMISSION_ERRORS = (errno.EACCES, errno.EPERM, errno.EROFS)
 _LONG_PATH = r"'[^']{248,}'"  # Windows' limit for a folder
 
 
@@ -178,7 +178,7 @@ class Diagnostic(str):
     """A record of something that the user should know. Programs go by its code, and never by its words.
 
     It is also its own text, because Nipype's nodes and ``summary["warnings"]`` pass warnings on as strings.
-    Formatting one gives a plain string, which mypy refuses wherever warnings are kept: use ``about``.
+    Formatting one gives a plain string, which mypy refuses wherever warnings are kept.
 
     Parameters
     ----------
@@ -222,12 +222,8 @@ class Diagnostic(str):
     def serious(self) -> bool:
         return self.severity == "serious"
 
-    def about(self, subject: object) -> "Diagnostic":
-        """The same record, with a text that begins with ``subject``."""
-        return Diagnostic.from_json(self.as_json() | {"text": f"{subject}: {self}"})
-
     def as_note(self) -> "Diagnostic":
-        """The same record, as one that is no warning."""
+        """A copy with the severity "note", which is not listed among the warnings."""
         return Diagnostic.from_json(self.as_json() | {"severity": "note"})
 
     def as_json(self) -> dict[str, Any]:
@@ -247,7 +243,7 @@ class Diagnostic(str):
 
     @classmethod
     def of(cls, text: str, *, serious: bool = False) -> "Diagnostic":
-        """The record of a warning that may have come as mere text: from a file, or another's node."""
+        """The record of a warning that may be a plain string, as one read from a file is."""
         return text if isinstance(text, Diagnostic) else cls("uncoded", text, serious=serious)
 
 
@@ -257,7 +253,7 @@ def serious_first(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
 
 
 def stored_warnings(texts: Iterable[str], n_serious: int) -> tuple[Diagnostic, ...]:
-    """Warnings that were stored as text, the serious ones first."""
+    """The records of warnings that were stored as text, of which the first ``n_serious`` are serious."""
     return tuple(Diagnostic.of(text, serious=place < n_serious) for place, text in enumerate(texts))
 
 
@@ -267,7 +263,7 @@ def warn(code: str, text: str, *, serious: bool = False, contrast: str | None = 
 
 
 def report(diagnostic: Diagnostic) -> None:
-    """Give a DataWarning at the user's own line, or hand it to whoever is collecting."""
+    """Issue a DataWarning that points at the user's own line, unless `collecting_warnings` is active."""
     if (collected := _COLLECTED.get()) is None:
         files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
         depth = sum(1 for _ in takewhile(lambda file: Path(file).is_relative_to(_PACKAGE), files))
@@ -296,16 +292,18 @@ def from_os_error(number: int | None, text: str) -> PtfceError:
             f"{text}. Windows allows a path only 260 characters, unless long paths are enabled. "
             "Choose an output folder with a shorter path."
         )
-    if number in _REFUSALS:
+    if number in _PERMISSION_ERRORS:
         return CannotCreateError(text + ". If a program such as Excel has it open, close it." * on_windows)
     return InputOutputError(f"{text}. Finished work is kept, and the same command does the rest.")
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Raise a UsageError unless ``value`` is a choice. ``name`` follows "The" in its message."""
     if value not in choices:
         raise UsageError(f"The {name} must be one of {', '.join(map(str, choices))}, not {value!r}.")
 
 
 def require_between(what: str, value: float, low: float, high: float) -> None:
+    """Raise a UsageError unless ``low <= value <= high``. ``what`` follows "The" in its message."""
     if not low <= value <= high:
         raise UsageError(f"The {what} must lie between {low:,} and {high:,}, not {value:,}.")

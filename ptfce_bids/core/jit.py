@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
-    """Compile with numba, releasing the GIL, and keep the result. ``options`` go to ``numba.njit``."""
+    """Compile with numba, releasing the GIL, and cache the code on disk. ``options`` go to ``numba.njit``."""
 
     def compile_lazily(function: Function) -> Function:
         dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)

@@ -38,7 +38,8 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any], options: str) -> None:
         source = Path(function.__code__.co_filename).absolute()
-        self._function, self._options = function, options
+        self._function = function
+        self._options = options
         self._beside_source = source.parent / "__pycache__"
         self._stem = f"{source.stem}.{function.__name__}"
         # Now, not at the first call, by when the files may no longer be the ones that were imported.
@@ -105,7 +106,8 @@ def _read(path: Path, *, from_anyone: bool) -> bytes | None:
         with path.open("rb") as file:
             if not from_anyone and not is_own(os.fstat(file.fileno())):
                 return None
-            checksum, payload = file.read(_CHECKSUM_BYTES), file.read()
+            checksum = file.read(_CHECKSUM_BYTES)
+            payload = file.read()
     except OSError:
         return None
     return payload if checksum == _checksum(path, payload) else None
@@ -127,7 +129,7 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 
 @cache
 def _sources_digest(source: Path, module: str) -> str:
-    """Of a module and all that it imports from its package, whose kernels and constants are compiled in."""
+    """Hash a module and all that it imports from its package, whose kernels and constants are compiled in."""
     package, *below = module.split(".")
     root = source.parents[min(len(below), len(source.parents) - 1)]
     digests: dict[Path, str] = {}

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 
 
-def lazy_attributes(package: str, homes: Mapping[str, str]) -> Callable[[str], object]:
-    """Make a package's ``__getattr__``. ``homes`` gives each name's module, relative to ``package``.
+def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str], object]:
+    """Make a package's ``__getattr__``. ``modules`` gives each name's module, relative to ``package``.
 
     The package also sets ``__dir__ = __all__.copy``, so that ``dir()`` and ``help()`` find the names.
     """
 
     def load(name: str) -> object:
-        if name not in homes:
+        if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(homes[name], package), name)
+        return getattr(import_module(modules[name], package), name)
 
     return load

@@ -9,14 +9,14 @@ COMBINED_MEMBERS = ("voxel", "tfce", "cluster-extent")
 DEFAULT_CLUSTER_P = 0.001
 CONNECTIVITIES = (6, 18, 26)
 TAILS = ("two", "positive", "negative")
-_MOST_THRESHOLDS = 1_000_000
+_MAX_THRESHOLDS = 1_000_000
 
 _SIGNS = {"two": (1, -1), "positive": (1,), "negative": (-1,)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """All that is known of a method but its code, which ``inference.enhancement.scores`` finds by name.
+    """The description of an enhancement method. ``inference.enhancement.scores`` finds its code by name.
 
     Its sentences may name ``{cluster_p}``, ``{point}`` (voxel or vertex), ``{clusters}`` (how they are
     measured), TFCE's exponent ``{E}``, and any entry of ``reports.references``, such as ``{TFCE}``.
@@ -108,7 +108,13 @@ METHODS = {
 
 @dataclass(frozen=True, init=False)
 class EnhancementOptions:
-    """A method and its settings, checked. ``None`` stands for the method's default."""
+    """A method and its settings, checked. ``None`` stands for the method's default.
+
+    Raises
+    ------
+    UsageError
+        If a setting is out of range, or does not apply to the method.
+    """
 
     method: str
     thresholds: str | int  # "exact" or a number of levels
@@ -176,11 +182,10 @@ def _checked_thresholds(thresholds: object, method: str) -> str | int:
         return "exact"
     if not METHODS[method].has_thresholds:
         raise UsageError(f"The {method} method has no grid of thresholds. Leave that option out.")
-    if isinstance(thresholds, Integral) and 2 <= int(thresholds) <= _MOST_THRESHOLDS:
+    if isinstance(thresholds, Integral) and 2 <= int(thresholds) <= _MAX_THRESHOLDS:
         return int(thresholds)
     raise UsageError(
-        f"The thresholds must be 'exact' or a whole number from 2 to {_MOST_THRESHOLDS:,}, "
-        f"not {thresholds!r}."
+        f"The thresholds must be 'exact' or a whole number from 2 to {_MAX_THRESHOLDS:,}, not {thresholds!r}."
     )
 
 

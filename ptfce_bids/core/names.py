@@ -7,9 +7,9 @@ import sys
 import unicodedata
 from collections.abc import Collection, Iterable
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 _USUAL_UNIT = re.compile(r"\s*[(\[](?:(?:in )?years?|yrs?|y|m/f|f/m)[)\]]$")
-_WORD_JOINT = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=\w)|(?<=\d)[\s_.-]+(?=[^\W\d])")
+_WORD_SEPARATOR = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=\w)|(?<=\d)[\s_.-]+(?=[^\W\d])")
 _SIGN_WORDS = {
     "<=": "up to",
     "≤": "up to",
@@ -32,7 +32,7 @@ _SIGN = re.compile("|".join(map(re.escape, _SIGN_WORDS)))
 
 def name_key(name: str) -> str:
     """A key that ignores a name's case, how its words are joined, and a usual unit as in ``Age (years)``."""
-    return _WORD_JOINT.sub("", _USUAL_UNIT.sub("", name.lstrip("# ").casefold()))
+    return _WORD_SEPARATOR.sub("", _USUAL_UNIT.sub("", name.lstrip("# ").casefold()))
 
 
 def natural_key(text: str) -> tuple[list[str | int], str]:
@@ -44,8 +44,8 @@ def natural_key(text: str) -> tuple[list[str | int], str]:
 def listing(names: Iterable[str]) -> str:
     """The first few names joined by commas, and a count of the rest."""
     names = list(names)
-    rest = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    rest = len(names) - _MAX_LISTED
+    return ", ".join(names[:_MAX_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 def shell_word(text: str) -> str:
@@ -69,7 +69,7 @@ def signs_in_words(text: str) -> str:
 
 
 def told_apart(name: str, others: Collection[str]) -> str:
-    """The name, with its signs in words if it would else have the BIDS label of one of ``others``.
+    """The name, with its signs spelt out if its BIDS label would otherwise equal that of one of ``others``.
 
     Examples
     --------

@@ -103,13 +103,7 @@ class AnalysisOptions:
 
     def __post_init__(self) -> None:
         self._require_types()
-        given = (
-            self.exclude
-            if isinstance(self.exclude, Iterable) and not isinstance(self.exclude, str)
-            else [self.exclude]
-        )
-        ids = {name.strip() for names in given if names is not None for name in str(names).split(",")}
-        object.__setattr__(self, "exclude", tuple(sorted(ids - {""})))
+        object.__setattr__(self, "exclude", _excluded_ids(self.exclude))
         object.__setattr__(self, "roles", _role_pairs(self.roles) or None)
         require_choice("estimate", self.estimate, ESTIMATES)
         if self.missing is not None:
@@ -221,14 +215,23 @@ class ReferenceOptions(AnalysisOptions):
         """Every method has a test here, since a rank needs no resamples."""
 
 
+def _excluded_ids(given: Any) -> tuple[str, ...]:
+    """The distinct ids, sorted, from one entry or several. An entry may list ids with commas."""
+    entries = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    ids: set[str] = set()
+    for entry in entries:
+        if entry is not None:
+            ids.update(name.strip() for name in str(entry).split(","))
+    return tuple(sorted(ids - {""}))
+
+
 def _role_pairs(given: Any) -> tuple[tuple[str, str | None], ...]:
-    """Roles in one order and form, from a mapping or from words such as "site=scanner"."""
+    """Sorted (role, column) pairs, from a mapping or from words such as "site=scanner"."""
     if isinstance(given, Mapping):
         given = given.items()
     roles: dict[str, str | None] = {}
-    for item in (
-        given if isinstance(given, Iterable) and not isinstance(given, str) else filter(None, [given])
-    ):
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else filter(None, [given])
+    for item in items:
         pair = tuple(item.split("=", 1)) if isinstance(item, str) else item
         if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], str | None)):
             raise UsageError(f"Give a role with its column, as in site=scanner or time=none, not {item!r}.")

@@ -7,7 +7,7 @@ from ptfce_bids.core.errors import UsageError, require_between, require_choice
 
 @dataclass(frozen=True, kw_only=True)
 class Feature:
-    """All that is known of a feature but its code, which ``anatomy.features`` finds by name."""
+    """The description of a feature. ``anatomy.features`` finds its code by name."""
 
     name: str  # the value of --feature
     title: str

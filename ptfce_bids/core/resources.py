@@ -15,14 +15,9 @@ def allowed_cpus() -> int:
     """The CPUs that affinity, a container's quota and SLURM leave to this process."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     quotas = [text.split() for text in _cgroup_values("", "cpu.max")]
-    quotas += map(
-        list,
-        zip(
-            _cgroup_values("cpu", "cpu.cfs_quota_us"),
-            _cgroup_values("cpu", "cpu.cfs_period_us"),
-            strict=False,
-        ),
-    )
+    v1_quotas = _cgroup_values("cpu", "cpu.cfs_quota_us")
+    v1_periods = _cgroup_values("cpu", "cpu.cfs_period_us")
+    quotas += map(list, zip(v1_quotas, v1_periods, strict=False))
     limits += [math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdigit()]
     # SLURM sets the first only for a job that asked with --cpus-per-task.
     granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
@@ -57,9 +52,9 @@ def _cgroup_values(controller: str, name: str) -> list[str]:
     try:
         memberships = [line.split(":", 2) for line in _CGROUP_MEMBERSHIP.read_text().splitlines()]
         groups = [Path(path.lstrip("/")) for _, names, path in memberships if controller in names.split(",")]
-        files = [
-            _CGROUP_ROOT / controller / level / name for group in groups for level in (group, *group.parents)
-        ]
+        files = []
+        for group in groups:
+            files += [_CGROUP_ROOT / controller / level / name for level in (group, *group.parents)]
         return [file.read_text().strip() for file in files if file.is_file()]
     except OSError:
         return []

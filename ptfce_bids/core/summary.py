@@ -9,7 +9,8 @@ from ptfce_bids.core.errors import Diagnostic, serious_first, stored_warnings
 
 FORMAT_VERSION = 1
 # How the reasons in Summary.excluded begin, for rows that the user left out.
-EXCLUDED, OUTSIDE_SUBSET = "named in --exclude", "outside the subset"
+EXCLUDED = "named in --exclude"
+OUTSIDE_SUBSET = "outside the subset"
 NO_VALUE = "no value for"  # likewise, for those that lack a variable of the model
 _SEVERITIES = ("serious", "warning", "note")
 _CAUTIONS = ("global-intensity", "head-size", "not-robust")  # a finding may not mean what it seems to
@@ -78,7 +79,7 @@ class RegionalSummary:
 
     n_regions: int
     n_significant: int | None  # after correction over the regions; None without resamples
-    is_robust: bool  # the errors allow for unequal spread
+    is_robust: bool  # the standard errors allow for unequal variances
     is_slope: bool
     in_percent: bool = False  # else the sizes below are in the images' units
     median_bound: float | None = None  # of the simultaneous bounds' distances from 0, in the tested tails
@@ -121,8 +122,8 @@ class ContrastSummary:
     spread: tuple[Heteroscedasticity, ...] = ()
     cautions: tuple[str, ...] = ()  # why the finding may not mean what it seems to; among the warnings too
     smoothness: SmoothnessSummary | None = None  # of the residuals that bear on this contrast
-    effective_subjects: float | None = None  # as many equally weighted subjects would carry it as well
-    variation_left: float | None = None  # the share of the tested term's that the fitted model can use
+    effective_subjects: float | None = None  # the contrast's effective sample size
+    variation_left: float | None = None  # the share of the tested term's variance that is left to test
     scan_associations: tuple[ScanAssociation, ...] = ()
     reanalyses: tuple[str, ...] = ()  # the other analyses in which its clusters were estimated
     robustness: str | None = None  # how it fared in them, unless that is among the cautions
@@ -159,9 +160,8 @@ class Settings:
     members: tuple[str, ...] = ()  # of the combined method
     correct_contrasts: bool = False  # one family-wise error rate holds over all contrasts
     mesh: tuple[str, ...] = ()  # its files' names, if the data lie on vertices
-    revisions: dict[str, int] = field(
-        default_factory=dict
-    )  # of the preprocessing; the latest, if they differ
+    # Of the preprocessing; the latest, if they differ.
+    revisions: dict[str, int] = field(default_factory=dict)
     estimate: str = "auto"  # as asked for
     subset: str | None = None
     exclude: tuple[str, ...] = ()
@@ -244,6 +244,8 @@ class TissueVolumes:
 
 
 class RegionVolume(NamedTuple):
+    """The volume of one atlas region in one scan."""
+
     ml: float | None  # None if a lesion cuts into it, or the grey matter was not at hand
     by_warp: bool  # the region's whole volume, and not its grey matter's
 
@@ -265,7 +267,7 @@ class SubjectSummary:
 
 
 def with_diagnostics(summary: Summary, diagnostics: Iterable[Diagnostic]) -> Summary:
-    """The summary with these records in place of its own, and with all that follows from them."""
+    """A copy with these diagnostics, and with the warnings, flagged rows and cautions derived from them."""
     distinct = {(one.contrast, one.rows, str(one)): one for one in diagnostics}
     records = sorted(distinct.values(), key=lambda one: _SEVERITIES.index(one.severity))
     warnings = serious_first(one for one in records if one.severity != "note")
@@ -274,7 +276,7 @@ def with_diagnostics(summary: Summary, diagnostics: Iterable[Diagnostic]) -> Sum
         if one.code == "worth-a-look":
             flagged.setdefault(one.rows[0], []).append(one)
 
-    def judged(name: str, contrast: ContrastSummary) -> ContrastSummary:
+    def with_verdicts(name: str, contrast: ContrastSummary) -> ContrastSummary:
         own = [one for one in records if one.contrast == name]
         # A conjunction's own clusters are reanalysed, so its components' verdicts are not about it.
         inherited = [
@@ -286,7 +288,7 @@ def with_diagnostics(summary: Summary, diagnostics: Iterable[Diagnostic]) -> Sum
 
     return replace(
         summary,
-        contrasts={name: judged(name, contrast) for name, contrast in summary.contrasts.items()},
+        contrasts={name: with_verdicts(name, contrast) for name, contrast in summary.contrasts.items()},
         flagged={row: "; ".join(reasons) for row, reasons in flagged.items()},
         warnings=warnings,
         n_serious_warnings=sum(one.serious for one in warnings),

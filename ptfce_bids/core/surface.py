@@ -11,6 +11,8 @@ Faces = NDArray[np.int32]
 
 @dataclass(frozen=True)
 class Hemisphere:
+    """The range of a `Surface`'s vertices that make up one hemisphere."""
+
     side: str  # "L", "R", or "" if unknown
     vertices: slice  # of the whole surface
     structure: str = ""  # GIFTI's name for it, such as "CortexLeft"
@@ -55,12 +57,13 @@ class Surface:
 
     def faces_of(self, hemisphere: Hemisphere) -> Faces:
         """Its faces, with its own numbers for the vertices."""
-        span, first = hemisphere.vertices, self.faces[:, 0]
+        span = hemisphere.vertices
+        first = self.faces[:, 0]
         return np.asarray(self.faces[(first >= span.start) & (first < span.stop)] - span.start)
 
 
 def face_normals(vertices: NDArray[np.float64], faces: Faces) -> NDArray[np.float64]:
-    """Each face's normal, as long as twice its area."""
+    """Each face's normal, (faces, 3), whose length is twice the face's area."""
     first, second, third = vertices[faces.T]
     return np.asarray(np.cross(second - first, third - first), np.float64)
 

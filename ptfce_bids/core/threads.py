@@ -12,7 +12,7 @@ from ptfce_bids.core.errors import UsageError
 from ptfce_bids.core.resources import allowed_cpus
 from ptfce_bids.core.types import Item, Result
 
-_WIDTH = 2**16  # a few vectors of this length fit the cache
+_CHUNK_LENGTH = 2**16  # a few vectors of this length fit the cache
 _KEPT_THREADS: ContextVar[ThreadPoolExecutor | None] = ContextVar("kept_threads", default=None)
 
 
@@ -59,12 +59,14 @@ def share_threads(
     return map_threads(lambda item: function(item, each), items, min(threads, len(items)))
 
 
-def split(length: int, width: int = _WIDTH) -> list[slice]:
+def split(length: int, width: int = _CHUNK_LENGTH) -> list[slice]:
     """Consecutive slices of at most ``width`` that cover ``length``."""
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]
 
 
-def for_chunks(function: Callable[[slice], object], length: int, threads: int, width: int = _WIDTH) -> None:
+def for_chunks(
+    function: Callable[[slice], object], length: int, threads: int, width: int = _CHUNK_LENGTH
+) -> None:
     """Call ``function`` on consecutive slices. They do not depend on ``threads``, so no result does."""
     chunks = split(length, width)
     map_threads(function, chunks, min(threads, len(chunks)))
@@ -78,15 +80,15 @@ def checked_threads(threads: int | None) -> int:
 
 
 def for_tails(work: Callable[[int, int], object], signs: tuple[int, ...], threads: int) -> None:
-    """Call ``work(sign, threads)`` for each tail, side by side."""
+    """Call ``work(sign, threads)`` for each tail, in parallel."""
     share_threads(work, signs, threads)
 
 
 @contextmanager
 def keeping_threads(threads: int) -> Iterator[None]:
-    """Within the block, ``map_threads`` reuses its threads: for steps that are as short as starting one.
+    """Within the block, ``map_threads`` reuses one pool: for steps as short as starting a thread.
 
-    They end with the block, so none is about when the process next forks.
+    The threads end with the block, so none is alive when the process next forks.
     """
     with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
         token = _KEPT_THREADS.set(pool)

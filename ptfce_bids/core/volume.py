@@ -10,12 +10,14 @@ Affine = NDArray[np.float64]
 
 
 # NIfTI's codes for what world coordinates refer to.
-UNKNOWN_CODE, ALIGNED_CODE, MNI_CODE = 0, 2, 4
+UNKNOWN_CODE = 0
+ALIGNED_CODE = 2
+MNI_CODE = 4
 
 
 @dataclass(frozen=True)
 class Space:
-    """What an image says of its world: the header's code, and a template that its file's name states."""
+    """An image's coordinate space: the NIfTI header's code, and the template that its file's name states."""
 
     code: int = ALIGNED_CODE
     name: str | None = None
@@ -65,7 +67,15 @@ class Field:
 
 
 def unmask(values: NDArray[Any], mask: Volume) -> Volume:
-    """The image that has ``values`` at the mask's voxels, and 0 elsewhere."""
+    """Put values back into an image, which is 0 outside the mask.
+
+    Parameters
+    ----------
+    values : ndarray, shape (voxels, ...)
+        In the C order of the mask's voxels. Any further axes follow the image's three.
+    mask : Volume
+        Boolean.
+    """
     data = np.zeros(mask.data.shape + values.shape[1:], dtype=values.dtype)
     data[mask.data] = values
     return Volume(data, mask.affine, mask.space)

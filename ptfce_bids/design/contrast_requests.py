@@ -80,7 +80,7 @@ def _read(coding: Coding, request: str) -> list[Contrast]:
     effect = _effect(coding, tested)
     where = [_condition(coding, text) for some in conditions for text in split_outside_brackets(some, ",&")]
     where += _levels_as_conditions(coding, request, effect, where)
-    effect = [part for part in effect if not any(part is other for other in where)]
+    effect = [part for part in effect if id(part) not in map(id, where)]
     _check(coding, request, effect, where)
     each = [part for part in where if not part.weights and part.value is None]
     if math.prod(len(levels_of(part.coded)) for part in each) > MOST_SIMPLE_EFFECTS:
@@ -101,8 +101,9 @@ def _together(coding: Coding, name: str, variables: list[str]) -> Contrast:
 def _factors(coding: Coding) -> list[CodedFactor]:
     """Each factor, as it is coded in its lowest term."""
     first: dict[str, CodedFactor] = {}
-    for coded in (coded for term in coding.terms for coded in term.factors):
-        first.setdefault(coded.factor.name, coded)
+    for term in coding.terms:
+        for coded in term.factors:
+            first.setdefault(coded.factor.name, coded)
     return list(first.values())
 
 
@@ -190,12 +191,10 @@ def _levels_as_conditions(coding: Coding, request: str, effect: list[Part], wher
     for part in lone:
         level = part.side(1)
         rest = [other for other in effect if other is not part]
-        codings = [
-            coded
-            for term in coding.terms
-            for coded in term.factors
-            if coded.factor.name == part.name and term.term.parts == {other.name for other in effect}
-        ]
+        codings = []
+        for term in coding.terms:
+            if term.term.parts == {other.name for other in effect}:
+                codings += [coded for coded in term.factors if coded.factor.name == part.name]
         reference = codings[0].reference if codings else None
         if reference not in (None, level) or f"[{level}]".casefold() not in request.casefold():
             other = next(x for x in (reference, *levels_of(part.coded)) if x not in (None, level))
@@ -217,7 +216,8 @@ def _check(coding: Coding, request: str, effect: list[Part], where: list[Part]) 
         if part.weights and abs(sum(part.weights.values())) > 1e-12 * max(map(abs, part.weights.values())):
             before = effect[:place]
             after = effect[place + 1 :]
-            high, low = (sum(abs(w) for w in part.weights.values() if sign * w > 0) for sign in (1, -1))
+            high = sum(weight for weight in part.weights.values() if weight > 0)
+            low = sum(-weight for weight in part.weights.values() if weight < 0)
             scaled = replace(part, weights={x: w / (high if w > 0 else low) for x, w in part.weights.items()})
             if not high:
                 scaled = replace(part, weights={x: -w / low for x, w in part.weights.items()})
@@ -257,9 +257,9 @@ def _written(effect: Sequence[Part], where: Sequence[Part]) -> str:
         return f"({' + '.join(shares)})"
 
     def condition(part: Part) -> str:
-        return part.name + (
-            f"={side(part, 1)}" if part.weights else "" if part.value is None else f"={part.value:g}"
-        )
+        if part.weights:
+            return f"{part.name}={side(part, 1)}"
+        return part.name if part.value is None else f"{part.name}={part.value:g}"
 
     tested = ":".join(f"{p.name}:{side(p, 1)} - {side(p, -1)}" if p.weights else p.name for p in effect)
     return pasteable(" | ".join(filter(None, [tested or "1", ", ".join(map(condition, where))])))

@@ -29,6 +29,8 @@ _CHANCE_SHORTFALL = 0.1  # by which one group's range often falls short of the s
 
 @dataclass(frozen=True)
 class Contrast:
+    """A t or F test of the design's coefficients, with its meaning in words."""
+
     name: str
     label: str  # for file names
     weights: Floats64  # (k, p): a t test when k is 1, else an F test
@@ -38,7 +40,7 @@ class Contrast:
     within: Within = None  # estimated from changes within units, or these subjects, alone; None without units
     held: tuple[str, ...] = ()  # those of the variables that are only conditions, as in age | group=SZ
     effective_subjects: float | None = None
-    variation_left: float | None = None  # the share of the tested term's that the fitted model can use
+    variation_left: float | None = None  # the share of the tested term's variance that is left to test
     groups: tuple[Group, ...] = ()  # that it compares
     negative_means: str = ""  # empty for an F test
 
@@ -98,12 +100,11 @@ class Part:
 
 def contrast_of(coding: Coding, name: str, effect: Sequence[Part], where: Sequence[Part] = ()) -> Contrast:
     """The contrast of an effect, which is the mean if it has no parts, under the conditions ``where``."""
+    varied = {part.name for part in effect}
+    conditions = [(part, 0) for part in where]
     rows = itertools.product(*(range(part.rank) for part in effect))
-    choices = ([*zip(effect, row, strict=True), *((part, 0) for part in where)] for row in rows)
-    weights = (
-        np.array([_prediction(coding, choice, {part.name for part in effect}) for choice in choices])
-        @ coding.effects
-    )
+    centred = [_prediction(coding, [*zip(effect, row, strict=True), *conditions], varied) for row in rows]
+    weights = np.array(centred) @ coding.effects
     tested = _variables(effect)
     held = tuple(variable for variable in _variables(where) if variable not in tested)
     qualifiers = "".join(f", where {part.name} is {part.place()}" for part in where)
@@ -129,7 +130,7 @@ def term_contrasts(coding: Coding, term: CodedTerm) -> list[Contrast]:
     groups = [part for part in parts if part.coded.levels and part.coded.reference is None]
     if not groups or len(parts) == 1:
         return [contrast_of(coding, name, parts)]
-    effect = [part for part in parts if not any(part is group for group in groups)]
+    effect = [part for part in parts if id(part) not in map(id, groups)]
     subject = _meaning(effect, as_f=True) if effect else "a mean other than 0"
     words = f"{subject} within any level of {' and '.join(part.name for part in groups)} (no direction)"
     label = _spelt_out(name.replace(":", " by "))
@@ -143,16 +144,17 @@ def simple_effects(
     coding: Coding, name: str, effect: Sequence[Part], where: Sequence[Part]
 ) -> list[Contrast]:
     """The effect under conditions, of which a whole factor stands for each of its levels in turn."""
-    choices = (
-        [part]
-        if part.weights or part.value is not None
-        else [Part(part.coded, {x: 1}) for x in levels_of(part.coded)]
-        for part in where
-    )
-    return [
-        contrast_of(coding, f"{name} | {', '.join(f'{p.name}={p.place()}' for p in places)}", effect, places)
-        for places in itertools.product(*choices)
-    ]
+    choices = []
+    for part in where:
+        if part.weights or part.value is not None:
+            choices.append([part])
+        else:
+            choices.append([Part(part.coded, {level: 1}) for level in levels_of(part.coded)])
+    contrasts = []
+    for conditions in itertools.product(*choices):
+        written = ", ".join(f"{part.name}={part.place()}" for part in conditions)
+        contrasts.append(contrast_of(coding, f"{name} | {written}", effect, conditions))
+    return contrasts
 
 
 def with_unique_labels(contrasts: Iterable[Contrast]) -> tuple[Contrast, ...]:

@@ -54,6 +54,8 @@ class SampleRow(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleTable:
+    """The sample's descriptive statistics: a column for each group, and a row for each variable or level."""
+
     groups: Sequence[SampleGroup]  # everyone comes last
     rows: Sequence[SampleRow]
 
@@ -69,7 +71,7 @@ def describe_sample(design: Design) -> SampleTable:
     if len(people) < len(design.rows):
         rows.append(SampleRow("scans per subject", None, "", _amounts([*map(len, people)], groups)))
     for name, values in variables.items():
-        visits = [[values[row] for row in own] for own in people]
+        visits = [_in_rows(values, own) for own in people]
         changes = any(len(set(own)) > 1 for own in visits)
         if name not in factors or changes or len(factors) > 2:
             rows += _describe(design, name, visits, groups, changes=changes)
@@ -88,7 +90,11 @@ def group_sizes(design: Design) -> dict[str, dict[str, int]]:
 def roles_at_first_visit(design: Design) -> _Variables:
     """Each person's age, sex and site, by role, as far as the table has them."""
     firsts = [rows[0] for rows in _visits_of_people(design)]
-    return {role: [values[row] for row in firsts] for role, values in design.role_values.items()}
+    return {role: _in_rows(values, firsts) for role, values in design.role_values.items()}
+
+
+def _in_rows(values: Sequence[Value], rows: Sequence[int]) -> list[Value]:
+    return [values[row] for row in rows]
 
 
 def _visits_of_people(design: Design) -> list[list[int]]:
@@ -99,11 +105,13 @@ def _visits_of_people(design: Design) -> list[list[int]]:
     if len(people) == len(design.rows):
         return list(people.values())
     time = design.variables.get(design.variable_in_role("time") or "")
-    clocks = [time, design.role_values.get("age"), design.sessions]
-    ranks = [_in_order_of_time(clock) for clock in clocks if clock]
+    timings = [time, design.role_values.get("age"), design.sessions]
+    ranks = [_in_order_of_time(timing) for timing in timings if timing]
     for rows in people.values():
         known = [rank for rank in ranks if not np.isnan(rank[rows]).any()]
-        keys = {row: ([rank[row] for rank in known], natural_key(design.rows[row])) for row in rows}
+        keys = {}
+        for row in rows:
+            keys[row] = [rank[row] for rank in known], natural_key(design.rows[row])
         rows.sort(key=keys.__getitem__)
     return list(people.values())
 
@@ -157,14 +165,12 @@ def _everyone_and_factors(design: Design) -> tuple[Design, _Variables]:
     """The design and its tested factors. Under --reference, it gains its patients, who are one group."""
     if not (patients := design.patients):
         return design, _tested_factors(design)
-    variables = {
-        name: (*values, *(patient.variables[name] for patient in patients))
-        for name, values in design.variables.items()
-    }
-    role_values = {
-        role: (*values, *(patient.role_values.get(role) for patient in patients))
-        for role, values in design.role_values.items()
-    }
+    variables = dict(design.variables)
+    for name in variables:
+        variables[name] += tuple(patient.variables[name] for patient in patients)
+    role_values = dict(design.role_values)
+    for role in role_values:
+        role_values[role] += tuple(patient.role_values.get(role) for patient in patients)
     everyone = replace(design.with_patients(), variables=variables, role_values=role_values)
     return everyone, {"group": ["controls"] * len(design.rows) + ["patients"] * len(patients)}
 
@@ -204,7 +210,9 @@ def _describe(
         yield SampleRow(name, None, "first" * changes, _amounts([own[0] for own in visits], groups))
     else:
         held = [set(level_names(own)) for own in visits]
-        counts = [Counter(level for person in group.people for level in held[person]) for group in groups]
+        counts = []
+        for group in groups:
+            counts.append(Counter(level for person in group.people for level in held[person]))
         if len(counts[-1]) == len(visits) > 2 and not changes:
             return  # it only names the people
         for level in sorted(counts[-1], key=natural_key):

@@ -6,7 +6,7 @@ from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.core.names import listing
 from ptfce_bids.diagnostics.evidence import Evidence
 
-_MOST_VALUES = 3  # of a field, in a warning
+_MAX_VALUES = 3  # of a field, in a warning
 
 
 def check_acquisition(evidence: Evidence) -> Iterator[Diagnostic]:
@@ -17,7 +17,7 @@ def check_acquisition(evidence: Evidence) -> Iterator[Diagnostic]:
             continue
         stated.sort(key=lambda one: -one.association.correlation)
         fields = (
-            f"{field} ({' or '.join(values) if len(values) <= _MOST_VALUES else f'{len(values)} values'})"
+            f"{field} ({' or '.join(values) if len(values) <= _MAX_VALUES else f'{len(values)} values'})"
             for one in stated
             for field, values in one.stated.items()
         )

@@ -9,12 +9,12 @@ import numpy as np
 
 from ptfce_bids.core.errors import Diagnostic
 from ptfce_bids.diagnostics.evidence import Evidence
-from ptfce_bids.diagnostics.heteroscedasticity import describe_spread
+from ptfce_bids.diagnostics.heteroscedasticity import describe_sd_ratio
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.inference.resampling.schemes import LEAST_SAFE_GROUP, LEAST_SAFE_ROWS, Schemes
 
-_LEAST_SCALED_GROUP = 5  # scaled permutation holds the rate for it, even if it varies more
-_LEAST_SAFE_UNITS = 4  # in effect, and as the sandwich's degrees of freedom
+_MIN_SCALED_GROUP = 5  # scaled permutation holds the rate for it, even if it varies more
+_MIN_SAFE_UNITS = 4  # in effect, and as the sandwich's degrees of freedom
 
 
 def check_least_p(evidence: Evidence) -> Iterator[Diagnostic]:
@@ -45,7 +45,7 @@ def check_units(evidence: Evidence) -> Iterator[Diagnostic]:
         hypothesis = test.hypothesis
         shares = np.bincount(hypothesis.units, np.square(hypothesis.tested).sum(axis=1)) / hypothesis.rank
         effective_units = 1 / np.sum(shares**2)
-        if min(hypothesis.dof, effective_units) < _LEAST_SAFE_UNITS:
+        if min(hypothesis.dof, effective_units) < _MIN_SAFE_UNITS:
             yield Diagnostic(
                 "few-units",
                 f"'{name}' rests on very few independent units (in effect {effective_units:.0f}; "
@@ -71,8 +71,8 @@ def check_tied_rows(evidence: Evidence) -> Iterator[Diagnostic]:
             )
 
 
-def check_equal_spread(evidence: Evidence) -> Iterator[Diagnostic]:
-    """A permutation that the user asked for, of rows that differ in spread."""
+def check_equal_variance(evidence: Evidence) -> Iterator[Diagnostic]:
+    """A permutation that the user asked for, of rows that differ in variance."""
     if not evidence.options.permutations or not _asks_for_permutation(evidence):
         return
     for name, finding in evidence.tested_findings.items():
@@ -80,10 +80,10 @@ def check_equal_spread(evidence: Evidence) -> Iterator[Diagnostic]:
             if spread.differs and evidence.tests[name].schemes.can_permute:
                 yield Diagnostic(
                     "unequal-spread",
-                    f"'{name}' is tested by permutation, which assumes equal spread, but "
-                    f"{describe_spread(spread)}. False positives may be far more or less common than alpha. "
-                    "The default test allows for that: leave out --resampling permute. In place of --blocks, "
-                    "put a site in the formula, or name families with --unit.",
+                    f"'{name}' is tested by permutation, which assumes equal variance, but "
+                    f"{describe_sd_ratio(spread)}. False positives may be far more or less common than "
+                    "alpha. The default test allows for that: leave out --resampling permute. In place of "
+                    "--blocks, put a site in the formula, or name families with --unit.",
                     serious=True,
                     contrast=name,
                 )
@@ -101,7 +101,7 @@ def check_group_size(evidence: Evidence) -> Iterator[Diagnostic]:
         if schemes.smallest_group < LEAST_SAFE_GROUP:
             few = f"a group of only {schemes.smallest_group}"
         unequal = (spread for spread in finding.summary.spread if spread.differs)
-        seen = "".join(f" Here {describe_spread(spread)}." for spread in unequal)
+        seen = "".join(f" Here {describe_sd_ratio(spread)}." for spread in unequal)
         consequence, serious = _assumption(schemes, seen)
         if schemes.smallest_group == 1 and evidence.design.centred is not None:
             consequence += " To compare one patient with controls, --reference is the better test."
@@ -111,7 +111,7 @@ def check_group_size(evidence: Evidence) -> Iterator[Diagnostic]:
 
 
 def _assumption(schemes: Schemes, seen: str) -> tuple[str, bool]:
-    """What the test of a small group assumes, and whether that is serious. ``seen`` is any unequal spread."""
+    """What a small group's test assumes, and whether that is serious. ``seen`` is any unequal variance."""
     if schemes.names == (FLIPS,):
         return (
             "for which sign flips can give too many false positives, or miss a clear effect. Use "
@@ -119,21 +119,21 @@ def _assumption(schemes: Schemes, seen: str) -> tuple[str, bool]:
         ), True
     if schemes.names == (PERMUTATIONS,):
         return (
-            "too few for sign flips, so it is tested by permutation. That assumes equal spread: that without "
-            "an effect they would vary no more than the others. A noisy or badly aligned scan can pass for a "
-            f"finding.{seen} Look at their images, and state the assumption."
+            "too few for sign flips, so it is tested by permutation. That assumes equal variance: that "
+            "without an effect they would vary no more than the others. A noisy or badly aligned scan can "
+            f"pass for a finding.{seen} Look at their images, and state the assumption."
         ), True
     if SCALED in schemes.names:
-        is_tiny = schemes.smallest_group < _LEAST_SCALED_GROUP or schemes.effective_rows < LEAST_SAFE_ROWS
+        is_tiny = schemes.smallest_group < _MIN_SCALED_GROUP or schemes.effective_rows < LEAST_SAFE_ROWS
         return (
             "so a finding must pass both sign flips and scaled permutation. That assumes that those subjects "
-            f"differ from the others in spread at most, and alike throughout the brain.{seen} Look at their "
-            "images, and state the assumption."
+            f"differ from the others in variance at most, and alike throughout the brain.{seen} Look at "
+            "their images, and state the assumption."
         ), bool(seen) and is_tiny
     return (
-        "so a finding must pass both sign flips and permutation. That holds the error rate if the spread is "
-        "equal. If those subjects vary more, it assumes that their errors are symmetric, and false positives "
-        f"can be somewhat more common than alpha.{seen} State the assumption, or add subjects."
+        "so a finding must pass both sign flips and permutation. That holds the error rate if the variance "
+        "is equal. If those subjects vary more, it assumes that their errors are symmetric, and false "
+        f"positives can be somewhat more common than alpha.{seen} State the assumption, or add subjects."
     ), bool(seen)
 
 

@@ -13,7 +13,7 @@ CHECKS: tuple[Callable[[Evidence], Iterable[Diagnostic]], ...] = (
     assumptions.check_least_p,
     assumptions.check_units,
     assumptions.check_tied_rows,
-    assumptions.check_equal_spread,
+    assumptions.check_equal_variance,
     assumptions.check_group_size,
     findings.check_head_size,
     findings.check_global_intensity,

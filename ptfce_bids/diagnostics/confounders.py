@@ -1,4 +1,4 @@
-"""What goes with a tested term: the scans' quality, a field of their protocol, or the site."""
+"""Possible confounders of a tested term: the scans' quality, a field of their protocol, or the site."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,8 @@ from ptfce_bids.io.protocols import UNSTATED
 
 QUALITY = "scan quality"
 SCORES = tuple(name for name, measure in MEASURES.items() if measure.part_of == "scan_quality")
-_CHANCE = 0.01  # below this p, something goes with the tested term
-_LEAST_SCORED = 0.9  # of the rows; the rest count as typical
+_ALPHA = 0.01  # below this p, something goes with the tested term
+_MIN_SCORED = 0.9  # of the rows; the rest count as typical
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,16 @@ class Confounder:
     in_model: bool
     parts: Sequence[ScanAssociation] = ()  # of each score of quality
     suspects: Mapping[str, Floats64] = field(default_factory=dict)  # each row's value of what goes with it
-    stated: Mapping[str, Sequence[str]] = field(
-        default_factory=dict
-    )  # the protocol's fields, and their values
+    stated: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each protocol field's values
 
 
 def quality_scores(design: Design, cohort: Cohort) -> Floats64 | None:
     """Each row's scores of scan quality, (rows, scores); None if too few scans have them."""
-    measured = [cohort.measured(name) for name in SCORES]
-    scores = np.array([[values.get(row, np.nan) for values in measured] for row in design.rows])
-    if np.isfinite(scores).mean() < _LEAST_SCORED:
+    scores = np.empty((len(design.rows), len(SCORES)))
+    for column, name in enumerate(SCORES):
+        measured = cohort.measured(name)
+        scores[:, column] = [measured.get(row, np.nan) for row in design.rows]
+    if np.isfinite(scores).mean() < _MIN_SCORED:
         return None
     return np.where(np.isnan(scores), np.nanmedian(scores, axis=0), scores)
 
@@ -49,13 +49,15 @@ def quality_scores(design: Design, cohort: Cohort) -> Floats64 | None:
 def find_confounders(
     design: Design, test: ContrastTest, scores: Floats64 | None, protocols: Mapping[str, Mapping[str, str]]
 ) -> list[Confounder]:
-    """Hold each property of the scans against a contrast, once the model's other terms are allowed for.
+    """Test each property of the scans for a partial correlation with a contrast, given the other terms.
 
     ``protocols`` has each row's value, by its label, of each field in which the scans differ.
     """
     model = test.refit()
     found = [None if scores is None else _of_quality(design, test, scores)]
-    fields = {name: [values[row] for row in design.rows] for name, values in protocols.items()}
+    fields = {}
+    for name, values in protocols.items():
+        fields[name] = [values[row] for row in design.rows]
     found += _of_protocol(model, fields)
     if "site" in design.role_values:
         found.append(_of_factor(model, "site", level_names(design.role_values["site"])))
@@ -71,7 +73,7 @@ def _of_protocol(model: PartialModel, fields: Mapping[str, list[str]]) -> Iterat
         divisions.setdefault(division, []).append(name)
     for first, *others in divisions.values():
         stating = model.without(np.array(fields[first]) == UNSTATED)
-        if one := _of_factor(stating, first, fields[first], _CHANCE / len(divisions)):
+        if one := _of_factor(stating, first, fields[first], _ALPHA / len(divisions)):
             stated = {
                 name: sorted(set(fields[name]) - {UNSTATED}, key=natural_key) for name in (first, *others)
             }
@@ -88,27 +90,25 @@ def _of_quality(design: Design, test: ContrastTest, scores: Floats64) -> Confoun
     suspects = {}
     for name, score, rank in zip(SCORES, scores.T, ranks.T, strict=True):
         if found := model.association(rank[:, np.newaxis]):
-            parts.append(ScanAssociation(name, *found, found[1] < _CHANCE))
+            parts.append(ScanAssociation(name, *found, found[1] < _ALPHA))
             if parts[-1].goes_with:
                 suspects[name] = score
     if not parts or not (found := model.association(ranks)):
         return None
-    together = ScanAssociation(QUALITY, *found, found[1] < _CHANCE)
+    together = ScanAssociation(QUALITY, *found, found[1] < _ALPHA)
     strongest = max(parts, key=lambda part: abs(part.correlation))
     evidence = f"r = {together.correlation:.2f}, chiefly {strongest.variable}"
     return Confounder(QUALITY, scores, together, evidence, test.refit().allows_for(scores), parts, suspects)
 
 
-def _of_factor(
-    model: PartialModel, name: str, values: list[str], chance: float = _CHANCE
-) -> Confounder | None:
+def _of_factor(model: PartialModel, name: str, values: list[str], alpha: float = _ALPHA) -> Confounder | None:
     levels = sorted(set(values), key=natural_key)
     if len(set(levels) - {"n/a"}) < 2:
         return None
     columns = (np.array(values)[:, np.newaxis] == levels).astype(float)
     if not (found := model.association(columns)):
         return None
-    association = ScanAssociation(name, abs(found[0]), found[1], found[1] < chance)
+    association = ScanAssociation(name, abs(found[0]), found[1], found[1] < alpha)
     suspects = {}
     if association.goes_with:
         each = [model.association(column[:, np.newaxis]) or (0, 1) for column in columns.T]

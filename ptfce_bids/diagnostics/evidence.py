@@ -11,8 +11,8 @@ from ptfce_bids.core.summary import ContrastSummary
 from ptfce_bids.core.types import Map, Mask
 from ptfce_bids.design.cohort import Cohort
 from ptfce_bids.design.model import Design
+from ptfce_bids.diagnostics.outlier_scores import OutlierScores
 from ptfce_bids.diagnostics.reanalyses import Robustness
-from ptfce_bids.diagnostics.unlikeness import Unlikeness
 from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.domains.clusters import Cluster
 from ptfce_bids.inference.domains.domain import Domain
@@ -29,7 +29,7 @@ class ImageEvidence:
     labels: Sequence[str]  # of the rows, as messages name them
     resels: float = math.inf  # the domain's size, in units of the residuals' smoothness
     lacking: Mapping[str, str] = field(default_factory=dict)  # the rows that lack data, and what that does
-    unlikeness: Unlikeness | None = None
+    outliers: OutlierScores | None = None
     threads: int = 1  # that a check may use
 
 

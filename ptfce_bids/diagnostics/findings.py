@@ -17,10 +17,10 @@ from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.influence import InfluentialUnit
 
 _LARGELY = 0.6  # of a finding's squared Z
-_MOST_POINTS = 20_000  # are plenty for ten coefficients
+_MAX_POINTS = 20_000  # are plenty for ten coefficients
 _GOES_WITH_Z = 1.96
 _WORTH_A_WARNING = 0.05  # of the significant points; the tables also name who makes a speck
-_MOST_OF_THE_FINDING = 0.5
+_MAX_OF_THE_FINDING = 0.5
 
 
 def check_head_size(evidence: Evidence) -> Iterator[Diagnostic]:
@@ -97,7 +97,7 @@ def check_influence(evidence: Evidence) -> Iterator[Diagnostic]:
                 f"{part} of '{name}' depends on {who}: without them, {unit.consequence}."
                 f"{likewise} Check their images and their values in the table. If both are sound, keep them, "
                 "and also report the result without them.",
-                serious=share >= _MOST_OF_THE_FINDING,
+                serious=share >= _MAX_OF_THE_FINDING,
                 contrast=name,
                 rows=rows,
             )
@@ -124,7 +124,7 @@ def check_outliers(evidence: Evidence) -> Iterator[Diagnostic]:
     for reasons in (
         *_flag_scans(scans),
         images.lacking,
-        images.unlikeness.flagged if images.unlikeness else {},
+        images.outliers.flagged if images.outliers else {},
     ):
         for label, reason in reasons.items():
             yield Diagnostic("worth-a-look", reason, rows=[label]).as_note()
@@ -138,7 +138,7 @@ def _smooth_share(domain: Domain, z: Map, significant: Mask) -> float:
         return np.column_stack([first * second for first, second in combinations_with_replacement(axes, 2)])
 
     def thinned(points: NDArray[np.intp]) -> NDArray[np.intp]:
-        return points[:: max(1, len(points) // _MOST_POINTS)]
+        return points[:: max(1, len(points) // _MAX_POINTS)]
 
     everywhere = thinned(np.arange(domain.size))
     found = thinned(np.flatnonzero(significant))

@@ -9,10 +9,12 @@ from ptfce_bids.core.types import Floats64
 from ptfce_bids.design.contrasts import Contrast
 from ptfce_bids.design.model import Design
 
-_LEAST_RATIO, _ALPHA = 1.1, 0.01  # a difference must be both large enough to matter and beyond chance
+# A ratio of residual SDs must be both large enough to matter and beyond chance.
+_MIN_RATIO = 1.1
+_ALPHA = 0.01
 
 
-def measure_spread(
+def measure_heteroscedasticity(
     design: Design, contrast: Contrast, row_variances: Floats64
 ) -> tuple[Heteroscedasticity, ...]:
     """Measure how the residuals' SD differs along each variable of the tested term.
@@ -29,13 +31,13 @@ def measure_spread(
     for name, values in variables.items():
         levels = np.unique(values[known])
         if len(levels) > 1:
-            measure = _between_groups if values.dtype.kind == "U" or len(levels) == 2 else _along
+            measure = _between_groups if values.dtype.kind == "U" or len(levels) == 2 else _along_covariate
             spreads.append(measure(name, values[known], row_variances[known]))
     # Within a pair, the two residuals are always equally large.
     return tuple(spread for spread in spreads if spread.ratio > 1 or design.units is None)
 
 
-def describe_spread(spread: Heteroscedasticity) -> str:
+def describe_sd_ratio(spread: Heteroscedasticity) -> str:
     return f"the residuals vary {spread.ratio:.2f} times as much {spread.higher} as {spread.lower}"
 
 
@@ -49,12 +51,13 @@ def _between_groups(name: str, values: NDArray[np.generic], variances: Floats64)
         f"where {name} is {level:g}" if isinstance(level, float) else f"where {name} is {level}"
         for level in levels[[means.argmax(), means.argmin()]].tolist()
     )
-    return _spread(name, means.max() / means.min(), higher, lower, p)
+    return _result(name, means.max() / means.min(), higher, lower, p)
 
 
-def _along(name: str, values: NDArray[np.generic], variances: Floats64) -> Heteroscedasticity:
+def _along_covariate(name: str, values: NDArray[np.generic], variances: Floats64) -> Heteroscedasticity:
     """Fit the log variance by a trend or by distance from the middle, as both ends weigh most in a slope."""
-    numbers, logs = values.astype(np.float64), np.log(variances)
+    numbers = values.astype(np.float64)
+    logs = np.log(variances)
     candidates = []
     for predictor, ends in (
         (numbers, (f"at high {name}", f"at low {name}")),
@@ -65,18 +68,21 @@ def _along(name: str, values: NDArray[np.generic], variances: Floats64) -> Heter
         low, high = np.quantile(predictor, [0.1, 0.9])
         p = _p_of_fit(logs, logs.mean() + slope * centred, 1)
         higher, lower = ends if slope > 0 else ends[::-1]
-        candidates.append((p, _spread(name, np.exp(abs(slope) * (high - low)), higher, lower, 2 * p)))
+        candidates.append((p, _result(name, np.exp(abs(slope) * (high - low)), higher, lower, 2 * p)))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def _p_of_fit(values: Floats64, fitted: Floats64, rank: int) -> float:
     """The F test of a model against the mean alone."""
-    dof, left = len(values) - rank - 1, float(np.sum((values - fitted) ** 2))
-    if dof < 1 or left <= 0:
+    dof = len(values) - rank - 1
+    residual_squares = float(np.sum((values - fitted) ** 2))
+    if dof < 1 or residual_squares <= 0:
         return 1.0
-    return float(special.fdtrc(rank, dof, np.sum((fitted - values.mean()) ** 2) / rank / (left / dof)))
+    return float(
+        special.fdtrc(rank, dof, np.sum((fitted - values.mean()) ** 2) / rank / (residual_squares / dof))
+    )
 
 
-def _spread(name: str, variance_ratio: float, higher: str, lower: str, p: float) -> Heteroscedasticity:
+def _result(name: str, variance_ratio: float, higher: str, lower: str, p: float) -> Heteroscedasticity:
     ratio = round(float(np.sqrt(variance_ratio)), 3)
-    return Heteroscedasticity(name, ratio, higher, lower, differs=ratio >= _LEAST_RATIO and p < _ALPHA)
+    return Heteroscedasticity(name, ratio, higher, lower, differs=ratio >= _MIN_RATIO and p < _ALPHA)

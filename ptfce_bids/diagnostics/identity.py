@@ -31,7 +31,9 @@ def check_identity(evidence: Evidence) -> Iterator[Diagnostic]:
     else:
         strangers = likeness.strangers(design.units, involved, _ONE_PERSON)
     if pairs:
-        sets = (" and ".join(labels[row] for row in rows) for rows in _connected(pairs))
+        sets = []
+        for rows in _connected(pairs):
+            sets.append(" and ".join(labels[row] for row in rows))
         yield Diagnostic(
             "look-alikes",
             f"Some images look like one person, or close kin, but are tested as strangers: {listing(sets)}. "

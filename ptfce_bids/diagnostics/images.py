@@ -15,12 +15,12 @@ from ptfce_bids.core.names import listing
 from ptfce_bids.core.types import Mask
 
 _SAMPLED_VALUES = 64
-_MOST_LEVELS_OF_LABELS = 8
+_MAX_LEVELS_OF_LABELS = 8
 # Every image lacks a few points at its edge. One is named if it lacks this many times what the better
 # images do, and a part of the mask on top.
 _TIMES_THE_USUAL = 4
-_LEAST_SHARE = 0.002
-_LEAST_POINTS = 10
+_MIN_SHARE = 0.002
+_MIN_POINTS = 10
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def require_distinct(summaries: Sequence[ImageSummary], names: Sequence[str]) ->
             "Find out whose image it is, and give it once."
         )
     flat = [name for name, one in zip(names, summaries, strict=True) if one.n_levels == 1]
-    if flat and np.median([one.n_levels for one in summaries]) > _MOST_LEVELS_OF_LABELS:
+    if flat and np.median([one.n_levels for one in summaries]) > _MAX_LEVELS_OF_LABELS:
         raise DataError(
             f"{flat[0]} has only one value besides 0, so it is a mask and no subject's image. "
             "Take it out of the images."
@@ -76,10 +76,23 @@ def warn_of_missing_data(
     *,
     fits_gaps: bool = False,
 ) -> dict[int, str]:
-    """Warn of the images that lack data where most have it, and return what each does, by its row.
+    """Warn of the images that are 0 or NaN where most have data.
 
-    ``covered`` counts the images with data at each point. ``dropped`` are the points lost for lack of it.
-    NaN does no harm if the model ``fits_gaps``.
+    Parameters
+    ----------
+    covered : ndarray, shape (points,)
+        The number of images with data at each point.
+    usable, dropped : ndarray of bool, shape (points,)
+        The points that are tested, and those that were left out for lack of data.
+    points : str
+        What messages call them.
+    fits_gaps : bool
+        Whether the model fits around NaN, which then does no harm.
+
+    Returns
+    -------
+    dict
+        By row, what each such image does to the analysis.
     """
     if not any(one.zeros or one.gaps for one in summaries):
         return {}
@@ -91,7 +104,7 @@ def warn_of_missing_data(
             gaps = np.frombuffer(isal_zlib.decompress(packed), np.uint8)
             counts[row] += [int(np.bitwise_count(gaps & region).sum()) for region in regions]
     totals = counts.sum(axis=1)
-    limit = _TIMES_THE_USUAL * np.percentile(totals, 25) + max(_LEAST_POINTS, _LEAST_SHARE * covered.size)
+    limit = _TIMES_THE_USUAL * np.percentile(totals, 25) + max(_MIN_POINTS, _MIN_SHARE * covered.size)
     rows = [row for row in np.argsort(-totals, kind="stable") if totals[row] > limit]
     effects = {int(row): _describe_gaps(points, *counts[row]) for row in rows}
     if effects:

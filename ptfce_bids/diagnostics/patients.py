@@ -118,11 +118,10 @@ def _worse_scan(patient: Patient, design: Design, cohort: Cohort) -> Iterator[Di
     others = [scans[label] for label in design.rows if label in scans]
     if own is None or own.grade == "good" or not others:
         return
-    worse = [
-        word
-        for score, word in _QUALITY_SCORES.items()
-        if getattr(own, score) > max(getattr(one, score) for one in others)
-    ]
+    worse = []
+    for score, word in _QUALITY_SCORES.items():
+        if getattr(own, score) > max(getattr(one, score) for one in others):
+            worse.append(word)
     if worse:
         yield Diagnostic(
             "worse-scan",

@@ -19,13 +19,13 @@ from ptfce_bids.design.model import Design
 from ptfce_bids.design.roles import MEASURED_HEAD_SIZE
 from ptfce_bids.design.variables import level_names, quoted
 from ptfce_bids.diagnostics.confounders import QUALITY, Confounder, find_confounders, quality_scores
-from ptfce_bids.diagnostics.unlikeness import Unlikeness
+from ptfce_bids.diagnostics.outlier_scores import OutlierScores
 from ptfce_bids.inference.contrast_test import ContrastTest
 from ptfce_bids.inference.linear.refitting import Estimate, PartialModel
 
 INSEPARABLE = 0.7  # from this correlation on, the scans overlap too little for an adjustment to be believed
-_LEAST_LEVELS = 3  # of a factor that is left out level by level; the site needs only two
-_LEAST_VALUES = 4  # of a covariate that gets a curve
+_MIN_LEVELS = 3  # of a factor that is left out level by level; the site needs only two
+_MIN_VALUES = 4  # of a covariate that gets a curve
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def measure_robustness(
     means: Mapping[str, Floats64],
     cohort: Cohort,
     protocols: Mapping[str, Mapping[str, str]],
-    unlikeness: Unlikeness | None,
+    outliers: OutlierScores | None,
 ) -> dict[str, Robustness]:
     """Find what goes with each contrast's term, and fit its clusters again under other models.
 
@@ -84,7 +84,7 @@ def measure_robustness(
     cohort : Cohort
     protocols : mapping
         Each row's value, by its label, of each aspect in which the scans differ.
-    unlikeness : Unlikeness or None
+    outliers : OutlierScores or None
     """
     scores = quality_scores(design, cohort)
 
@@ -100,7 +100,7 @@ def measure_robustness(
             alternatives = chain(
                 [(Reanalysis("as modelled", ""), model)],
                 _adjusted(model, confounders),
-                () if is_about_scans and scores is not None else _without_worst(model, scores, unlikeness),
+                () if is_about_scans and scores is not None else _without_worst(model, scores, outliers),
                 _without_each_level(design, contrast, model),
                 _with_curves(design, model),
                 _by_head_size(design, contrast, test, cohort),
@@ -175,7 +175,7 @@ def _adjusted(model: PartialModel, confounders: list[Confounder]) -> _Alternativ
 
 
 def _without_worst(
-    model: PartialModel, scores: Floats64 | None, unlikeness: Unlikeness | None
+    model: PartialModel, scores: Floats64 | None, outliers: OutlierScores | None
 ) -> _Alternatives:
     n_rows = len(model.rows)
     if scores is not None:
@@ -183,10 +183,10 @@ def _without_worst(
         which = f"worst tenth in {QUALITY}"
         kind = "without the 10% of scans of poorest quality"
         badness = ((scores - middle) / (high - low + 1e-9)).max(axis=1)
-    elif unlikeness:
+    elif outliers:
         which = "most unlike tenth of the images"
         kind = "without the 10% most atypical images"
-        badness = unlikeness.scores
+        badness = outliers.scores
     else:
         return
     if n_rows >= 10:
@@ -201,7 +201,7 @@ def _without_each_level(design: Design, contrast: Contrast, model: PartialModel)
     site = design.variable_in_role("site") or design.roles["site"].column
     factors = {site: design.role_values["site"]} if site and "site" in design.role_values else {}
     for name, values in design.variables.items():
-        if isinstance(values[0], str) and len(set(values)) >= _LEAST_LEVELS:
+        if isinstance(values[0], str) and len(set(values)) >= _MIN_LEVELS:
             factors[name] = values
     for name, values in factors.items():
         of_rows = np.array(level_names(values))
@@ -219,7 +219,7 @@ def _with_curves(design: Design, model: PartialModel) -> _Alternatives:
     whole = model.adjusted_for(design.matrix)
     for name in design.source_columns:
         values = design.variables[name]
-        if isinstance(values[0], str) or len(set(values)) < _LEAST_VALUES:
+        if isinstance(values[0], str) or len(set(values)) < _MIN_VALUES:
             continue
         line = np.array(values, float)[:, np.newaxis]
         square = (line - line.mean()) ** 2

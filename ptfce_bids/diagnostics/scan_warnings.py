@@ -12,7 +12,7 @@ from ptfce_bids.core.summary import SubjectSummary
 from ptfce_bids.diagnostics.evidence import Evidence
 
 _PARTS = re.compile(r"(?P<seen>[^.(]*) (?P<figure>\(.*?\))(?P<advice>\. .*)")
-_MOST_WORDINGS = 3  # of one code
+_MAX_WORDINGS = 3  # of one code
 
 
 def check_scans(evidence: Evidence) -> tuple[Diagnostic, ...]:
@@ -34,7 +34,7 @@ def pool_warnings(scans: Iterable[SubjectSummary]) -> tuple[Diagnostic, ...]:
 def _pooled(groups: list[dict[str, Diagnostic]]) -> Iterator[Diagnostic]:
     """The warnings of one code. Each group has one wording, by the scans' labels."""
     groups.sort(key=lambda group: not next(iter(group.values())).serious)
-    for place, group in enumerate(groups[:_MOST_WORDINGS], start=1):
+    for place, group in enumerate(groups[:_MAX_WORDINGS], start=1):
         first = next(iter(group.values()))
         rows = list(group)
         text = f"{listing(rows)}: {first}"
@@ -42,7 +42,7 @@ def _pooled(groups: list[dict[str, Diagnostic]]) -> Iterator[Diagnostic]:
             figures = {label: _PARTS.sub(r"\g<figure>", warning) for label, warning in group.items()}
             named = listing(f"{label} {figure}" for label, figure in figures.items())
             text = f"{parts['seen']}: {named}{parts['advice']}"
-        if place == _MOST_WORDINGS and (others := [label for rest in groups[place:] for label in rest]):
+        if place == _MAX_WORDINGS and (others := [label for rest in groups[place:] for label in rest]):
             text += f" The reports of {listing(others)} hold similar warnings."
             rows += others
         yield Diagnostic.from_json(first.as_json() | {"text": text, "rows": rows})

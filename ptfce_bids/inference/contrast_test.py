@@ -32,8 +32,8 @@ from ptfce_bids.inference.resampling.permutation import NullDistribution, Resamp
 from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCALED
 from ptfce_bids.inference.resampling.schemes import Schemes, choose_schemes
 
-_MOST_CODES = 4  # in a column that marks groups: the product of two demeaned indicators has so many
-_NOTHING = 1e-6
+_MAX_CODES = 4  # in a column that marks groups: the product of two demeaned indicators has so many
+_TOLERANCE = 1e-6
 _FSL_ROUNDING = 1e-4  # of unit vectors, in a design that was written with few digits
 _LARGEST_D = 1e6  # keeps that of a perfect fit finite
 
@@ -166,18 +166,18 @@ class ContrastTest:
         return bool(np.abs(along_constant).max() > _FSL_ROUNDING)
 
     @cached_property
-    def assumes_equal_spread(self) -> bool:
-        """Whether the rows are permuted as they are, or one has no residual to tell its own spread by."""
+    def assumes_equal_variance(self) -> bool:
+        """Whether the rows are permuted as they are, or one has no residual to estimate its variance."""
         if self.has_units:
             return False
-        fitted_exactly = self.hypothesis.leverages > 1 - _NOTHING
-        rests_on_them = np.any(np.abs(self.hypothesis.tested[fitted_exactly]) > _NOTHING)
+        fitted_exactly = self.hypothesis.leverages > 1 - _TOLERANCE
+        rests_on_them = np.any(np.abs(self.hypothesis.tested[fitted_exactly]) > _TOLERANCE)
         return PERMUTATIONS in self.schemes.names or bool(rests_on_them)
 
     @cached_property
     def errors(self) -> Hypothesis:
         """The estimator of the standard error."""
-        if not self.has_units and not self.assumes_equal_spread:
+        if not self.has_units and not self.assumes_equal_variance:
             with suppress(DataError):  # too few rows for so many differences
                 return with_sandwich(self.hypothesis, self.hypothesis.units)
         return self.hypothesis
@@ -219,7 +219,9 @@ class ContrastTest:
         design = np.delete(self.design, list(drop), axis=1)
         weights = np.delete(self.weights, list(drop), axis=1)
         units = self.hypothesis.units
-        return PartialModel.of(design, weights, units, self.strata, equal_spread=self.assumes_equal_spread)
+        return PartialModel.of(
+            design, weights, units, self.strata, equal_variance=self.assumes_equal_variance
+        )
 
     def influences(self, values: Floats64) -> list[Influence | None]:
         """For each column of ``values``, which may have NaN, any unit that changes its effect greatly."""
@@ -395,10 +397,10 @@ def _compared_groups(design: Floats64, hypothesis: Hypothesis) -> Codes | None:
     bystanders = []
     for column in (np.ones(len(weights)), *design.T):
         levels = np.unique(column)
-        for mark in column == levels[:, np.newaxis] if len(levels) <= _MOST_CODES else ():
-            if abs(weights @ mark) <= _NOTHING:
+        for mark in column == levels[:, np.newaxis] if len(levels) <= _MAX_CODES else ():
+            if abs(weights @ mark) <= _TOLERANCE:
                 bystanders.append(mark)
-            elif np.square(mark @ basis).sum() > mark.sum() - _NOTHING:
+            elif np.square(mark @ basis).sum() > mark.sum() - _TOLERANCE:
                 compared.append(mark)
     if not compared:
         return None

@@ -26,7 +26,7 @@ _SAME_LABELLING = 1e-2
 # In the combined test, the members that weigh clusters often agree, and would together outvote the voxel.
 CLUSTER_FACTOR = 1.75
 _Z_OF_95_PERCENT = 1.959963984540054
-_LEAST_GRF_Z = 2.0  # the Euler characteristic approximates no probability below this
+_MIN_GRF_Z = 2.0  # the Euler characteristic approximates no probability below this
 
 
 @dataclass(frozen=True)
@@ -201,8 +201,8 @@ def _analytic(
 
 def _random_field(z: Floats64, size: float, field: Smoothness) -> Floats64:
     """-log10 of the expected Euler characteristic above z, in so many voxels or mm²."""
-    log_expected = log_expected_clusters(z.clip(min=_LEAST_GRF_Z), size * field.dlh, field.dimensions)
-    return np.where(z >= _LEAST_GRF_Z, -log_expected / math.log(10), 0).clip(min=0)
+    log_expected = log_expected_clusters(z.clip(min=_MIN_GRF_Z), size * field.dlh, field.dimensions)
+    return np.where(z >= _MIN_GRF_Z, -log_expected / math.log(10), 0).clip(min=0)
 
 
 def _least_significant_z(is_significant: Callable[[float], bool]) -> float:

@@ -19,7 +19,7 @@ from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.threads import for_chunks
 from ptfce_bids.core.types import Floats64, Map, Mask
 
-_LEAST_DIRECT_P = 1e-250  # below this, scipy's tail probabilities are about to underflow
+_MIN_DIRECT_P = 1e-250  # below this, scipy's tail probabilities are about to underflow
 _FRACTION_TERMS = 60  # so far out in the tail the continued fraction needs far fewer
 _STEPS = 4096
 _LN_2 = math.log(2)
@@ -45,7 +45,7 @@ def t_to_z(t: ArrayLike, dof: float) -> Floats64:
     size = np.abs(signed).ravel()
     p = special.stdtr(dof, -size)
     z = -special.ndtri(p)
-    far = (p < _LEAST_DIRECT_P) & np.isfinite(size)
+    far = (p < _MIN_DIRECT_P) & np.isfinite(size)
     z[far] = -special.ndtri_exp(_log_far_tail(2 * np.log(size[far]), 1, dof) - math.log(2))
     return np.asarray(np.copysign(z.reshape(signed.shape), signed))
 
@@ -72,7 +72,7 @@ def f_to_z(f: ArrayLike, dof1: float, dof2: float) -> Floats64:
     z = -special.ndtri(p)
     low = p > 0.999  # 1 - p has lost its digits
     z[low] = special.ndtri(special.fdtr(dof1, dof2, ratio[low]).clip(min=np.finfo(float).tiny))
-    far = (p < _LEAST_DIRECT_P) & np.isfinite(ratio)
+    far = (p < _MIN_DIRECT_P) & np.isfinite(ratio)
     z[far] = -special.ndtri_exp(_log_far_tail(np.log(ratio[far]), dof1, dof2))
     return np.asarray(z.reshape(np.shape(f)))
 

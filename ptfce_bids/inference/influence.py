@@ -23,6 +23,8 @@ _NOTHING = 1e-9
 
 @dataclass(frozen=True)
 class Influence:
+    """How much of a contrast's effect is left without one unit, which is numbered from 0."""
+
     unit: int
     remaining: float | None  # the effect without the unit, as a share of that with it; None if there is none
 

@@ -25,12 +25,12 @@ _UNLIKE = 0.3
 _SAME_PERSON = 0.65  # the typical correlation of a person's scans, if these images can tell people apart
 _MARGIN = 0.3  # in Fisher's z, above the next images
 _CHANCE = 1e-3  # of any pair of strangers standing out as far
-_MOST_SCANS = 8  # a larger set of like images is taken for a site
-_LEAST_SITE = 8  # the mean of fewer would carry one odd image into the others' residuals
+_MAX_SCANS = 8  # a larger set of like images is taken for a site
+_MIN_SITE = 8  # the mean of fewer would carry one odd image into the others' residuals
 _SMALL_STUDY = 200  # rows; in a larger one, the model's own errors are negligible
 _ROWS_AT_ONCE = 512
 _VALUES_READ_AT_ONCE = 2**21
-_MOST_THREADS = 4  # in comparing all pairs, where each holds 6 KB for every image
+_MAX_THREADS = 4  # in comparing all pairs, where each holds 6 KB for every image
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Likeness:
         values = np.subtract(*np.hsplit(values, 2))
         values -= values.mean(axis=0)
         marks = np.hstack([np.ones((len(values), 1), bool), *(c[:, None] == np.unique(c) for c in sites)])
-        large = marks.sum(axis=0) >= min(_LEAST_SITE, len(values))
+        large = marks.sum(axis=0) >= min(_MIN_SITE, len(values))
         models = np.hstack([design, marks]), marks[:, large]
         return cls(*map_threads(partial(_patterns, values), models, min(threads, len(models))))
 
@@ -112,7 +112,7 @@ def _outstanding_pairs(
     """Pairs far above each one's k-th nearest image, by the scatter that the next k images show."""
     count = len(units)
     others = count - int(np.bincount(units).max())
-    k = min(_MOST_SCANS, (others + 1) // 3)
+    k = min(_MAX_SCANS, (others + 1) // 3)
     if k < 2:
         return []
     nearest = np.empty((count, 2 * k), np.intp)
@@ -126,7 +126,7 @@ def _outstanding_pairs(
         nearest[part] = np.take_along_axis(chosen, np.argsort(-r, axis=1), axis=1)
         z[part] = np.arctanh(-np.sort(-r, axis=1).clip(-0.999, 0.999))
 
-    for_chunks(find_nearest, count, min(threads, _MOST_THREADS), _ROWS_AT_ONCE)
+    for_chunks(find_nearest, count, min(threads, _MAX_THREADS), _ROWS_AT_ONCE)
     kth, last, extreme = -special.ndtri([k / (others + 1), 2 * k / (others + 1), 2 * _CHANCE / count**2])
     scatter = max(least_scatter, float(np.median(z[:, k - 1] - z[:, -1])) / (kth - last))
     background = np.maximum(z[:, [k - 1]], z[nearest, k - 1])

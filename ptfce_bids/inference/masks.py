@@ -11,7 +11,7 @@ from ptfce_bids.core.types import Map, Mask
 
 # Beyond this a value is a fill code, not a statistic, and its -log p would not fit in float32.
 _LARGEST_STATISTIC = 1e12
-_MOST_CELLS = 2**31 - 1
+_MAX_CELLS = 2**31 - 1
 _INTERIOR = (slice(1, -1),) * 3
 
 
@@ -81,8 +81,8 @@ class MaskBox:
         used = (mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0))
         region = tuple(slice(indices[0], indices[-1] + 1) for indices in map(np.flatnonzero, used))
         inside = np.zeros([part.stop - part.start + 2 for part in region], bool)
-        if inside.size > _MOST_CELLS:
-            raise DataError(f"The mask spans {inside.size:,} voxels; the limit is {_MOST_CELLS:,}.")
+        if inside.size > _MAX_CELLS:
+            raise DataError(f"The mask spans {inside.size:,} voxels; the limit is {_MAX_CELLS:,}.")
         inside[_INTERIOR] = mask[region]
         return cls(inside, region, shape, transposed)
 

@@ -26,14 +26,14 @@ from ptfce_bids.inference.distributions import t_to_z
 from ptfce_bids.inference.enhancement.scores import Scorer
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, block_width
 
-_NOTHING = 1e-8  # of a leverage, or of an eigenvalue of an orthonormal design
-_LEAST_DOF = 3
-_LEAST_RELATIVE_SD = 1e-6  # below this, the controls differ by float32 rounding alone
+_TOLERANCE = 1e-8  # of a leverage, or of an eigenvalue of an orthonormal design
+_MIN_DOF = 3
+_MIN_RELATIVE_SD = 1e-6  # below this, the controls differ by float32 rounding alone
 # Z is nearly proportional to the root of -ln(1 - r²), so a short table of that is as exact as float32.
 _GREATEST_ROOT = 4.0
 _TABLE_STEPS = 1024
 _GREATEST_SHARE = np.float32(1 - 2e-7)  # its root is below the table's end
-_LEAST_SPREAD = 1e-6
+_MIN_SPREAD = 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class ReferenceFit:
             coefficients[:, block] = basis.T @ values
             residuals = values - basis @ coefficients[:, block]
             own = np.square(residuals).sum(axis=0)
-            squares[block] = np.where(own > _LEAST_RELATIVE_SD**2 * np.square(values).sum(axis=0), own, 0)
+            squares[block] = np.where(own > _MIN_RELATIVE_SD**2 * np.square(values).sum(axis=0), own, 0)
             room[:, block] = residuals
         patterns = np.zeros(n_points, np.intp)
         present = np.ones((1, n_controls), bool)
@@ -81,8 +81,8 @@ class ReferenceFit:
             present = np.vstack([present, incomplete])
         products = np.einsum("ip,iq->ipq", basis, basis)
         eigenvalues, vectors = np.linalg.eigh(np.tensordot(present.astype(float), products, 1))
-        is_seen = eigenvalues > _NOTHING
-        reciprocals = is_seen / eigenvalues.clip(min=_NOTHING)
+        is_seen = eigenvalues > _TOLERANCE
+        reciprocals = is_seen / eigenvalues.clip(min=_TOLERANCE)
         return cls(
             basis,
             np.asarray(np.linalg.inv(triangle), np.float64),
@@ -134,8 +134,8 @@ class JointFit:
         position = row @ reference.to_basis
         self._pull = reference.inverses @ position
         self._inflation = 1 + self._pull @ position  # of the variance, by the error of the prediction
-        is_estimable = np.square(reference.blind @ position).sum(axis=1) < _NOTHING
-        is_usable = is_estimable & (reference.dof >= _LEAST_DOF)
+        is_estimable = np.square(reference.blind @ position).sum(axis=1) < _TOLERANCE
+        is_usable = is_estimable & (reference.dof >= _MIN_DOF)
         self.tested: Mask = np.isfinite(values) & is_usable[patterns] & (reference.squares > 0)
         distance = np.where(self.tested, values - reference.predict(row), 0)
         self.w: Floats64 = distance / np.where(self.tested, reference.sd, 1)
@@ -169,8 +169,8 @@ class JointFit:
         position = reference.basis[control]
         shared = self._pull @ position
         left = 1 - reference.inverses @ position @ position + shared**2 / self._inflation
-        has_residual = reference.present[:, control] & (left > _NOTHING)
-        return shared / self._inflation, has_residual / np.sqrt(left.clip(min=_NOTHING))
+        has_residual = reference.present[:, control] & (left > _TOLERANCE)
+        return shared / self._inflation, has_residual / np.sqrt(left.clip(min=_TOLERANCE))
 
     def _at_points(self, by_pattern: NDArray[Any]) -> NDArray[Any]:
         return by_pattern if len(by_pattern) == 1 else by_pattern.take(self._reference.patterns)
@@ -231,14 +231,14 @@ def familywise_p(fit: JointFit, scorer: Scorer, threads: int = 1) -> Floats64:
     for at, (sign, one) in enumerate(zip(signs, scorers, strict=True)):
         with collecting_warnings():  # of random field theory, on which no rank rests
             scores = (sign * one.scores(fit.z, threads)).clip(min=0).astype(np.float64)
-        controls, points = _standings(maxima[:, at], scores)
+        controls, points = _ranks(maxima[:, at], scores)
         of_controls.append(controls)
         of_points.append(np.where(sign * fit.z > 0, points, np.inf))
     ahead = np.searchsorted(np.sort(np.min(of_controls, axis=0)), np.min(of_points, axis=0), side="right")
     return np.asarray(((1 + ahead).clip(min=len(signs)) / (1 + len(maxima))).clip(max=1))
 
 
-def _standings(maxima: Floats64, scores: Floats64) -> tuple[Floats64, Floats64]:
+def _ranks(maxima: Floats64, scores: Floats64) -> tuple[Floats64, Floats64]:
     """The ranks in one tail of ``maxima`` (controls, members), and of ``scores`` (members, points).
 
     The members of a combined method are put on one scale by all n + 1 people's maxima, and the highest
@@ -247,7 +247,7 @@ def _standings(maxima: Floats64, scores: Floats64) -> tuple[Floats64, Floats64]:
     """
     everyone = np.log1p(np.vstack([maxima, scores.max(axis=1)]))
     middle, upper = np.quantile(everyone, [0.5, 0.9], axis=0)
-    spread = (upper - middle).clip(min=_LEAST_SPREAD)
+    spread = (upper - middle).clip(min=_MIN_SPREAD)
     people = ((everyone - middle) / spread).max(axis=1)
     points = ((np.log1p(scores.T) - middle) / spread).max(axis=1)
     controls = people[:-1]

@@ -109,7 +109,7 @@ def assess_columns(
 def standardised_errors(test: ContrastTest, fit: ContrastFit, counts: NDArray[np.intp]) -> Floats64 | None:
     """The standard error of each column's Cohen's d or partial r; None for an F contrast.
 
-    That of d has a part from the effect's own error and one from the estimate of the SD. With equal spread
+    That of d has a part from the effect's own error and one from the estimate of the SD. With equal variance
     and no covariates, it is that of Hedges and Olkin (1985).
 
     Parameters

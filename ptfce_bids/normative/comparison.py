@@ -33,8 +33,8 @@ from ptfce_bids.normative.results import Comparison, Deviation, PatientFindings,
 from ptfce_bids.sampling.preparation import Preparation
 
 _SAMPLED_POINTS = 1000
-_MERE_EDGE = 0.02  # of the mask, where images never quite agree
-_MOST_LACKED = 0.1  # by the average control; the error rate rises by about that share of itself
+_NEGLIGIBLE_SHARE = 0.02  # of the mask, where images never quite agree
+_MAX_MISSING_SHARE = 0.1  # by the average control; the error rate rises by about that share of itself
 
 
 def compare_images(study: Study, options: ReferenceOptions, workspace: Workspace) -> Comparison:
@@ -165,7 +165,7 @@ def _check_copy(label: str, control: str | None) -> Iterator[Diagnostic]:
 
 def _check_data(label: str, deviation: Deviation, zeros: Mask, points: str) -> Iterator[Diagnostic]:
     untested = ~deviation.tested
-    if untested.mean() > _MERE_EDGE:
+    if untested.mean() > _NEGLIGIBLE_SHARE:
         yield Diagnostic(
             "patient-lacks-data",
             f"{label}: {untested.sum():,} {points} ({untested.mean():.0%} of the mask) are in or beside a "
@@ -183,7 +183,7 @@ def _check_data(label: str, deviation: Deviation, zeros: Mask, points: str) -> I
 
 
 def _check_gaps(lacked: float, points: str) -> Iterator[Diagnostic]:
-    if lacked > _MOST_LACKED:
+    if lacked > _MAX_MISSING_SHARE:
         yield Diagnostic(
             "controls-lack-data",
             f"The average control lacks {lacked:.0%} of the {points}, and so has fewer chances than a "

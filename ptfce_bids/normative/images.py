@@ -25,7 +25,7 @@ from ptfce_bids.sampling.region_means import RegionMeans
 
 # Beside a gap, the patient is smoothed over fewer points than the controls are. With the shapes of twelve
 # strokes cut from healthy grey-matter maps, that alone moved w by up to 8; below this share, by 1.6 at most.
-_MOST_LOST = 0.05
+_MAX_LOST = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class FurtherImages:
             shared = gaps[0] & np.packbits(~usable)
             gap = np.unpackbits(gaps[index] & ~shared, count=usable.size) > 0
             if self.preparation.fwhm_mm and gap.any():
-                values[self._share_lost(gap, inside) > _MOST_LOST] = np.nan
+                values[self._share_lost(gap, inside) > _MAX_LOST] = np.nan
             yield values[keep], np.unpackbits(zeros[index], count=searched.size) > 0
 
     def regional_means(self, locator: AnyLocator) -> Outcomes | None:

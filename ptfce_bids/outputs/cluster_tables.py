@@ -10,7 +10,7 @@ from ptfce_bids.analysis.results import Analysis
 from ptfce_bids.inference.domains.clusters import cluster_numbers
 from ptfce_bids.io.intents import Intent
 from ptfce_bids.io.tables.table import write_table
-from ptfce_bids.outputs.folder import CLUSTER_NUMBERS, UNLIKENESS, AnalysisFolder
+from ptfce_bids.outputs.folder import CLUSTER_NUMBERS, OUTLIER_SCORES, AnalysisFolder
 from ptfce_bids.outputs.formats import format_for
 from ptfce_bids.reports import text
 
@@ -22,25 +22,31 @@ _TEST_COLUMNS = (
 
 
 class OutputTable(NamedTuple):
+    """A table's header and rows, for a TSV file or a DataFrame."""
+
     header: list[str]
     rows: list[list[object]]
 
 
 def cluster_table(analysis: Analysis, name: str) -> OutputTable:
     """A row for each significant cluster of a contrast."""
-    finding, effects = analysis.findings[name], analysis.effects.get(name)
-    clusters, form = finding.clusters, format_for(analysis.domain)
+    finding = analysis.findings[name]
+    effects = analysis.effects.get(name)
+    clusters = finding.clusters
+    form = format_for(analysis.domain)
     places = [peaks[0].place for peaks in analysis.peaks(name)]
-    (count, size), unknown = form.size_columns, [None] * len(clusters)
-    columns: dict[str, Iterable[object]] = {
-        **{axis: [place.position[index] for place in places] for index, axis in enumerate("xyz")},
-        "sign": [cluster.sign for cluster in clusters],
-        count: [cluster.size_voxels for cluster in clusters],
-        size: [cluster.size_mm3 for cluster in clusters] if analysis.locator.oriented else unknown,
-        **{key: [getattr(cluster, key) for cluster in clusters] for key in _PEAK_COLUMNS},
-        "cluster": range(1, len(clusters) + 1),
-        "region": [place.region for place in places],
-    }
+    count, size = form.size_columns
+    unknown = [None] * len(clusters)
+    columns: dict[str, Iterable[object]] = {}
+    for index, axis in enumerate("xyz"):
+        columns[axis] = [place.position[index] for place in places]
+    columns["sign"] = [cluster.sign for cluster in clusters]
+    columns[count] = [cluster.size_voxels for cluster in clusters]
+    columns[size] = [cluster.size_mm3 for cluster in clusters] if analysis.locator.oriented else unknown
+    for key in _PEAK_COLUMNS:
+        columns[key] = [getattr(cluster, key) for cluster in clusters]
+    columns["cluster"] = range(1, len(clusters) + 1)
+    columns["region"] = [place.region for place in places]
     if finding.members:
         dominant = [finding.dominant_statistic(cluster.points) or (None, None) for cluster in clusters]
         columns["carried_by"] = [member for member, _ in dominant]
@@ -91,7 +97,8 @@ def region_table(analysis: Analysis, name: str) -> OutputTable:
     header = [field.name for field in fields(format_for(analysis.domain).region_row)]
     if not analysis.study:
         return rounded_table(header, map(astuple, shares))
-    tests, untested = _regional_cells(analysis, name), (None,) * len(_TEST_COLUMNS)
+    tests = _regional_cells(analysis, name)
+    untested = (None,) * len(_TEST_COLUMNS)
     statistic = analysis.findings[name].statistic
     if (
         (statistic.point_dof is not None or statistic.effect is None)
@@ -128,7 +135,8 @@ def _regional_cells(analysis: Analysis, name: str) -> dict[int, tuple[object, ..
 
 def value_table(analysis: Analysis, name: str) -> OutputTable:
     """A row for each image, with its mean in each cluster."""
-    columns, effects = _labels(analysis), analysis.effects.get(name)
+    columns = _labels(analysis)
+    effects = analysis.effects.get(name)
     for number, means in enumerate(effects.means.T.tolist() if effects else (), start=1):
         columns[f"cluster_{number}"] = means
     return rounded_table(columns, zip(*columns.values(), strict=True), digits=9)
@@ -147,10 +155,10 @@ def robustness_table(analysis: Analysis, name: str) -> OutputTable:
     return rounded_table(("cluster", "analysis", "n_images", "effect", "share_of_effect"), rows)
 
 
-def unlikeness_table(analysis: Analysis) -> OutputTable:
+def outlier_table(analysis: Analysis) -> OutputTable:
     """A row for each image, with how unlike the others it is."""
-    assert analysis.unlikeness is not None
-    columns = _labels(analysis) | {"unlikeness": analysis.unlikeness.scores.tolist()}
+    assert analysis.outliers is not None
+    columns = _labels(analysis) | {"unlikeness": analysis.outliers.scores.tolist()}
     return rounded_table(columns, zip(*columns.values(), strict=True), digits=3)
 
 
@@ -162,15 +170,16 @@ def _labels(analysis: Analysis) -> dict[str, Iterable[object]]:
 
 
 def write_cluster_tables(results: AnalysisFolder, analysis: Analysis) -> None:
-    """Write each tested contrast's tables and its image of clusters, and the table of unlikeness."""
+    """Write each tested contrast's tables and its image of clusters, and the table of outlier scores."""
     makers = {"clusters": cluster_table, "peaks": peak_table}
     if analysis.atlas_choice.atlas:
         makers["regions"] = region_table
     if analysis.study:
         makers |= {"values": value_table, "robustness": robustness_table}
-    if analysis.unlikeness:
-        write_table(results.folder / UNLIKENESS, *unlikeness_table(analysis))
-    domain, point = analysis.domain, text.point(analysis.summary.settings)
+    if analysis.outliers:
+        write_table(results.folder / OUTLIER_SCORES, *outlier_table(analysis))
+    domain = analysis.domain
+    point = text.point(analysis.summary.settings)
     for name, finding in analysis.findings.items():
         if finding.corrected.headline is None:
             continue
@@ -186,10 +195,8 @@ def write_cluster_tables(results: AnalysisFolder, analysis: Analysis) -> None:
 
 def rounded_table(header: Iterable[str], rows: Iterable[Iterable[object]], digits: int = 6) -> OutputTable:
     """The rows with their floats rounded. Six digits are what float32 maps support."""
-    return OutputTable(
-        list(header),
-        [
-            [float(f"{value:.{digits}g}") if isinstance(value, float) else value for value in row]
-            for row in rows
-        ],
-    )
+
+    def rounded(value: object) -> object:
+        return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+    return OutputTable(list(header), [list(map(rounded, row)) for row in rows])

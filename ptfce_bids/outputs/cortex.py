@@ -36,6 +36,9 @@ def thickness_as_outcomes(records: Mapping[ScanFiles, ScanRecord], rows: Sequenc
     """The rows of region_thickness.tsv for the scans with these labels."""
     by_label = {files.label: record.region_thickness for files, record in records.items()}
     names = tuple(by_label[rows[0]])
-    values = np.array([[by_label[label][name] for name in names] for label in rows], float)
+    cells = []
+    for label in rows:
+        cells.append([by_label[label][name] for name in names])
+    values = np.array(cells, float)
     outcomes = Outcomes(names, values, ("mm",) * len(names), "regional thickness")
     return outcomes.only(np.fmax.reduce(values) > np.fmin.reduce(values))

@@ -73,7 +73,8 @@ class _RegionTable(ScanTable):
 
         def describe(name: str) -> dict[str, str]:
             volumes = measured[name]
-            ways = [_MEASURES[by_warp] for by_warp in sorted({volume.by_warp for volume in volumes})]
+            kinds = {volume.by_warp for volume in volumes}
+            ways = [_MEASURES[by_warp] for by_warp in sorted(kinds)]
             if is_too_small(name) and all(volume.ml is None for volume in volumes):
                 ways = ["Too small to measure in a T1 scan, so always n/a"]
             description = ". In some scans: ".join(ways)
@@ -164,7 +165,7 @@ def recorded_scans(out_dir: Path, bids_dir: Path) -> dict[str, list[Scan]]:
 
 
 class Standing(IntEnum):
-    """What the derivatives say of a scan, from the best claim to be its subject's to the worst."""
+    """A scan's status in the derivatives. Of a subject's scans, that with the lowest is preferred."""
 
     CHOSEN = auto()
     PASSED = auto()
@@ -188,23 +189,29 @@ def scan_standing(out_dir: Path, scan: Scan) -> Standing:
 
 def require_one_space(subjects: Sequence[ScanFiles], *, template_named: bool, resolution_named: bool) -> None:
     """Refuse to guess when subjects were normalised differently and the command names no way."""
-    on_disk = {files.label: {space[1:] for space in files.resampled_on_disk()} for files in subjects}
-    spaces = {label: found for label, found in on_disk.items() if found}
-    choices = (("--template", template_named), ("--output-resolution", resolution_named))
-    for part, (flag, named) in enumerate(choices):
-        used = {subject: {space[part] for space in found} for subject, found in spaces.items()}
+    templates: dict[str, set[str]] = {}
+    resolutions: dict[str, set[str]] = {}
+    for files in subjects:
+        for _, template, resolution in files.resampled_on_disk():
+            templates.setdefault(files.label, set()).add(template)
+            resolutions.setdefault(files.label, set()).add(resolution)
+    for what, used, flag, named in (
+        ("templates", templates, "--template", template_named),
+        ("resolutions", resolutions, "--output-resolution", resolution_named),
+    ):
         if used and not named and not set.intersection(*used.values()):
             examples = {value: subject for subject, values in used.items() for value in sorted(values)}
             mixture = ", ".join(f"{subject} has {value}" for value, subject in examples.items())
             raise DataError(
-                f"The derivatives in {subjects[0].root} mix {('templates', 'resolutions')[part]} "
-                f"({mixture}), and one model "
+                f"The derivatives in {subjects[0].root} mix {what} ({mixture}), and one model "
                 f"cannot. Choose one with {flag}; the subjects who lack it are then redone."
             )
 
 
 def require_outside_raw_data(folder: Path, bids_dir: Path, what: str) -> None:
-    folder, bids_dir = folder.resolve(), bids_dir.resolve()
+    """Refuse a folder within the raw dataset, except under derivatives/. ``what`` names it in the error."""
+    folder = folder.resolve()
+    bids_dir = bids_dir.resolve()
     if is_within(folder, bids_dir) and not is_within(folder, bids_dir / "derivatives"):
         raise UsageError(
             f"The {what} {folder} is among the raw data, which are never altered. "
@@ -213,6 +220,7 @@ def require_outside_raw_data(folder: Path, bids_dir: Path, what: str) -> None:
 
 
 def require_our_dataset(out_dir: Path) -> None:
+    """Refuse an output folder whose dataset_description.json is another program's."""
     path = out_dir / "dataset_description.json"
     if (path.exists() or path.is_symlink()) and _generator(read_record(path)) != _GENERATOR:
         raise CannotCreateError(
@@ -280,6 +288,7 @@ def _generator(description: Any) -> object:
 
 
 def require_tables_free(root: Path, tables: Sequence[ScanTable]) -> None:
+    """Refuse if a file that is not ours has the name of one of these tables, or of its sidecar."""
     with locking(root):
         require_replaceable((root / one.name).with_suffix(end) for one in tables for end in (".tsv", ".json"))
 
@@ -288,7 +297,8 @@ def update_table(
     root: Path, table: ScanTable, records: Mapping[ScanFiles, ScanRecord], subjects: Collection[str] | None
 ) -> None:
     """Replace the rows of ``subjects``, or of all if that is None, by those of the scans that passed."""
-    path, table = root / table.name, table.for_scans(records)
+    path = root / table.name
+    table = table.for_scans(records)
     if not table.columns:  # no scan was measured, so only the earlier rows are of use
         described = read_record(path.with_suffix(".json")) or {}
         columns = {name: one for name, one in described.items() if isinstance(one, dict) and "Atlas" in one}
@@ -324,7 +334,11 @@ def _earlier_rows(path: Path, text: str, table: ScanTable) -> list[str]:
     ]
     header, *rows = [line.split("\t") for line in text.splitlines()] or [[]]
     places = [header.index(name) if name in header and name in same else None for name in table.columns]
-    return ["\t".join([*row[:2], *("n/a" if at is None else row[at] for at in places)]) for row in rows]
+    kept = []
+    for row in rows:
+        cells = ["n/a" if place is None else row[place] for place in places]
+        kept.append("\t".join([*row[:2], *cells]))
+    return kept
 
 
 def _subject_of(row: str) -> str:

@@ -169,7 +169,7 @@ class ScanFiles:
 
     @property
     def lesion(self) -> Path:
-        """The voxels of the normalised images that the lesion spoils, if the scan has a mask of it."""
+        """The lesion mask in the template's space, if the scan has one."""
         return self._in_space(NORMALISED_SUFFIX)
 
     @property
@@ -179,7 +179,7 @@ class ScanFiles:
 
     @property
     def lacking(self) -> Path:
-        """The voxels of the normalised images that draw on that part."""
+        """The mask of that part in the template's space."""
         return self._in_space(_UNSCANNED_SUFFIX)
 
     def missing_masks(self, record: ScanRecord) -> list[Path]:
@@ -218,13 +218,17 @@ class ScanFiles:
         if content is None:
             return None
         try:
-            summary, volumes = content["summary"], content.get("tissue_volumes")
+            summary = content["summary"]
+            volumes = content.get("tissue_volumes")
             scores = summary["quality"]
             warnings = stored_warnings(summary["warnings"], content.get("n_serious_warnings", 0))
             warnings = tuple(map(Diagnostic.from_json, content.get("diagnostics", ()))) or warnings
             quality = scores and Quality(**scores | {"failures": tuple(scores["failures"])})
             if scan_scores := summary.get("scan_quality"):
                 summary |= {"scan_quality": ScanQuality(**scan_scores)}
+            region_volumes = {}
+            for atlas, regions in content.get("region_volumes", {}).items():
+                region_volumes[atlas] = {name: RegionVolume(*volume) for name, volume in regions.items()}
             return ScanRecord(
                 content["fingerprint"],
                 _inputs(self, **content["source"], revisions=recorded_revisions(content, self.options)),
@@ -232,10 +236,7 @@ class ScanFiles:
                 volumes and TissueVolumes(**volumes),
                 content.get("alignment"),
                 content.get("region_thickness", {}),
-                {
-                    atlas: {name: RegionVolume(*volume) for name, volume in regions.items()}
-                    for atlas, regions in content.get("region_volumes", {}).items()
-                },
+                region_volumes,
                 content.get("was_chosen", False),
                 content.get("atlas_revisions", {}),
             )
@@ -345,7 +346,8 @@ Subject = tuple[ScanFiles, ...]  # the scans that are processed together, in the
 
 def read_inputs(files: ScanFiles, record: ScanRecord | None) -> ScanInputs:
     """A scan's present inputs. One that is no longer there is taken to be as ``record`` has it."""
-    path, revisions = files.scan.path, registration_revisions(files.options)
+    path = files.scan.path
+    revisions = registration_revisions(files.options)
     if record and not path.exists():
         return replace(record.inputs, revisions=revisions, joint=None)
     require_file(path)

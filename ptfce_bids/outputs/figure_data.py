@@ -24,9 +24,9 @@ if TYPE_CHECKING:  # a single statistic map need not load the design
 _UNDERLAY = "desc-underlay_anat.nii.gz"
 _MESH = "desc-analysis_mesh.surf.gii"
 # These keep the plots' file to a few megabytes, however large the study.
-_MOST_POINTS = 50_000
-_MOST_PLOTS = 100
-_LEAST_PLOTS = 3
+_MAX_POINTS = 50_000
+_MAX_PLOTS = 100
+_MIN_PLOTS = 3
 
 
 def write_figure_data(results: AnalysisFolder, analysis: Analysis) -> None:
@@ -53,7 +53,7 @@ def write_anatomy(
 def _write_plots(results: AnalysisFolder, analysis: Analysis, n_rows: int) -> None:
     from ptfce_bids.reports.effect_plots import effect_plots
 
-    count = min(max(_MOST_POINTS // n_rows, _LEAST_PLOTS), _MOST_PLOTS)
+    count = min(max(_MAX_POINTS // n_rows, _MIN_PLOTS), _MAX_PLOTS)
     for name, finding in analysis.findings.items():
         plots = [asdict(plot) for plot in effect_plots(analysis, name, count)]
         content = {"format_version": FORMAT_VERSION, "plots": plots}

@@ -31,14 +31,20 @@ from ptfce_bids.outputs.maps import ContrastPlan, map_stem, planned_maps
 from ptfce_bids.outputs.ownership import OwnedFolder
 from ptfce_bids.outputs.provenance import analysis_parameters, differences, fit_fingerprint, holds_analysis
 
-DESIGN, JOINS, FIGURE = "design.tsv", "images.tsv", "figure.png"
-UNLIKENESS = "unlikeness.tsv"
+DESIGN = "design.tsv"
+JOINS = "images.tsv"
+FIGURE = "figure.png"
+OUTLIER_SCORES = "unlikeness.tsv"
 OUTCOMES = "outcomes.tsv"
 PLOTS = "plots.json"
 SAMPLE = "sample.tsv"
-MASK, CLUSTER_NUMBERS = "desc-analysis_mask", "desc-clusters_dseg"
-COUNT, OVERLAP = map_stem("count"), map_stem("count_desc-lesion")
-_SUMMARY, _REPORT, _PROVENANCE = "summary.json", "report.html", "provenance.json"
+MASK = "desc-analysis_mask"
+CLUSTER_NUMBERS = "desc-clusters_dseg"
+COUNT = map_stem("count")
+OVERLAP = map_stem("count_desc-lesion")
+_SUMMARY = "summary.json"
+_REPORT = "report.html"
+_PROVENANCE = "provenance.json"
 
 
 @dataclass(frozen=True)
@@ -182,7 +188,9 @@ def claim_folder(
     data: str | None = None,
 ) -> AnalysisFolder:
     """Claim a folder for images from any pipeline. ``data`` is the fingerprint of inputs in memory."""
-    images, tables, mask = fingerprint_of(sorted(map(str, study.images))), study.table_files, study.mask
+    images = fingerprint_of(sorted(map(str, study.images)))
+    tables = study.table_files
+    mask = study.mask
     parameters = analysis_parameters(
         options, images=images, mask=mask and mask.name, table=table_names(tables), data=data
     )
@@ -210,7 +218,7 @@ def claim_for_model(
     kinds = {contrast.label: "t" if len(contrast.weights) == 1 else "F" for contrast in design.contrasts}
     kinds |= {conjunction.label: "conjunction" for conjunction in design.conjunctions}
     read = [file for table in tables if table for file in (table, table.with_suffix(".json"))]
-    own = (DESIGN, SAMPLE, UNLIKENESS, *[JOINS] * (results.command == "glm"))
+    own = (DESIGN, SAMPLE, OUTLIER_SCORES, *[JOINS] * (results.command == "glm"))
     return replace(results, planned=own).claim(options, kinds, [*read, *others])
 
 

@@ -85,7 +85,9 @@ def study_of(
 ) -> Study:
     """The study of gathered scans, given the plan whose positions index their images."""
     first = next(iter(gathered.records))
-    images, cohort, options = gathered.images, gathered.cohort, first.options
+    images = gathered.images
+    cohort = gathered.cohort
+    options = first.options
     on_surface = cortex_inputs(images, options.template, analysis.atlas) if first.on_surface else None
     brain = load_template(options.template).mask_at(options.output_resolution)
     mask = on_surface.mask[0] if on_surface else InMemory(as_image(brain), "the template's brain mask")
@@ -114,7 +116,9 @@ def study_of(
 
 def gather(subjects: Sequence[Subject], cohort: Cohort) -> Gathered:
     """Read the finished subjects' records. ``cohort`` has the scans that crashed in this run."""
-    records, origins, crashed = {}, {}, cohort.failures
+    records = {}
+    origins = {}
+    crashed = cohort.failures
     for subject in subjects:
         for files, state in scan_states(subject).items():
             if files.label in crashed:

@@ -24,7 +24,7 @@ GAINS = (  # over any earlier revision
 
 _SHOWN_SCAN = re.compile(r"<code>(sub-[^<]*_T1w\.nii(?:\.gz)?)</code>")
 # A record was written after its files. Copying a folder may spread their times a little.
-_MOST_SECONDS_AFTER_RECORD = 600
+_MAX_SECONDS_AFTER_RECORD = 600
 _GZIP_START = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x04\xff"  # no name, no time, the fastest level
 _JSON_KEYS = (  # those that each kind always had, and those that it might
     (
@@ -102,7 +102,7 @@ def page_shows_another(page: str, scan: str, subject: str) -> bool:
 
 def is_from_first_release(path: Path, record: Path) -> bool:
     """Whether release 0.1.0 wrote a file. ``record`` is the file that names it as ours."""
-    if path.lstat().st_mtime > record.lstat().st_mtime + _MOST_SECONDS_AFTER_RECORD:
+    if path.lstat().st_mtime > record.lstat().st_mtime + _MAX_SECONDS_AFTER_RECORD:
         return False
     if path.name.endswith(".nii.gz"):
         return _is_its_image(path)

@@ -152,13 +152,15 @@ def planned_maps(plan: ContrastPlan) -> dict[str, OutputMap]:
 
 
 def enhanced_map_name(method: Method) -> str:
+    """The name of a method's map of scores, such as z_desc-enhanced or tfce_desc-enhanced."""
     score = "z" if method.is_analytic else method.name.replace("-", "")
     return f"{score}_desc-enhanced"
 
 
 def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, dict[str, object]]]:
     """The name, values and sidecar of each of a contrast's maps."""
-    statistic, summary = finding.statistic, finding.summary
+    statistic = finding.statistic
+    summary = finding.summary
     plan = ContrastPlan(
         statistic.kind,
         METHODS[settings.method],
@@ -167,7 +169,8 @@ def maps_of(finding: Finding, settings: Settings) -> Iterator[tuple[str, Map, di
         statistic.point_dof is not None,
     )
     for name, entry in planned_maps(plan).items():
-        values, correction = entry.values(finding), entry.correction(finding, settings)
+        values = entry.values(finding)
+        correction = entry.correction(finding, settings)
         assert values is not None, name
         sidecar: dict[str, object] = {
             "Scale": entry.scale(finding, settings),

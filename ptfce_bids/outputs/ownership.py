@@ -31,7 +31,9 @@ from ptfce_bids.io.scratch import scratch_folder
 from ptfce_bids.outputs.legacy import is_from_first_release
 
 _OwnershipTest = Callable[[Path], bool]
-_IMAGE_CHECKSUM, _OWN_CHECKSUM, _TABLE_CHECKSUMS = "SHA256", "Checksum", "Checksums"
+_IMAGE_CHECKSUM = "SHA256"
+_OWN_CHECKSUM = "Checksum"
+_TABLE_CHECKSUMS = "Checksums"
 _PAGE_CHECKSUM = re.compile(rb"<!-- sha256 ([0-9a-f]{64}) -->")
 
 
@@ -187,7 +189,8 @@ class OwnedFolder:
         """The files that we wrote here, and the test of whether a path is still one of them."""
         held = self.read_record()
         earlier = [self.record.with_name(name) for name in held.get("files", self.unrecorded)]
-        checksums, witness = held.get("sha256", {}), self.record if held else self.record.with_name(self.last)
+        checksums = held.get("sha256", {})
+        witness = self.record if held else self.record.with_name(self.last)
 
         def owns(path: Path) -> bool:
             if path == self.record:

@@ -88,7 +88,8 @@ def is_current(files: ScanFiles, path: Path, inputs: ScanInputs) -> bool:
 
 def feature_revision(files: ScanFiles) -> dict[str, int]:
     """The revision of the stored feature's own code, by its name; empty if the feature is not stored."""
-    sidecar, name = read_record(sidecar_of(files.feature)), files.options.feature
+    sidecar = read_record(sidecar_of(files.feature))
+    name = files.options.feature
     return {name: sidecar_revisions(sidecar).get(name, 0)} if sidecar else {}
 
 

@@ -76,6 +76,7 @@ def with_region_volumes(
 
 
 def lacks_region_volumes(files: ScanFiles, record: ScanRecord) -> bool:
+    """Whether a scan that passed has yet to be measured in this revision of the run's atlas."""
     return bool(files.atlas and not record.summary.failure and not record.volumes_in(files.atlas))
 
 
@@ -104,7 +105,7 @@ def volumes_as_outcomes(records: Mapping[ScanFiles, ScanRecord], rows: Sequence[
         tissues = {name: getattr(totals, name, None) for name in _TISSUES}
         scans.append({name: volume.ml for name, volume in regions.items()} | tissues)
     names = tuple(dict.fromkeys(name for scan in scans for name in scan))
-    values = np.array([[scan.get(name) for name in names] for scan in scans], float)
+    values = np.array([list(map(scan.get, names)) for scan in scans], float)
     outcomes = Outcomes(names, values, ("mL",) * len(names), "volume")
     return outcomes.only(np.fmax.reduce(values) > np.fmin.reduce(values))
 
@@ -119,7 +120,8 @@ def _find_grey(files: ScanFiles, record: ScanRecord) -> tuple[Volume | None, boo
         if stored.feature.exists() and is_current(stored, stored.feature, record.inputs):
             return read_volume(stored.feature), feature_revision(stored)["gm"] >= _FIRST_WITH_NUCLEI
     with suppress(PtfceError):
-        head, template = reorient(read_head(files.scan.path)), load_template(files.options.template)
+        head = reorient(read_head(files.scan.path))
+        template = load_template(files.options.template)
         mask = read_mask(files.mask, grid_of(head), files.scan.path)
         warp = Warp(read_field(files.forward), read_field(files.inverse))
         lesion = read_lesion(files.scan.lesion, head, files.scan.path)

@@ -27,7 +27,7 @@ from ptfce_bids.reports.group_page import analysis_page, plotter_for
 from ptfce_bids.reports.publication_figure import Mosaic, as_png
 from ptfce_bids.reports.text import points
 
-_MOST_WRITERS = 4  # each holds a few copies of a volume
+_MAX_WRITERS = 4  # each holds a few copies of a volume
 
 
 def publish(
@@ -49,7 +49,7 @@ def publish(
             partial(write_figure_data, staged, analysis),
             *_map_writers(analysis, staged),
         ]
-        map_threads(call, tasks, min(threads, _MOST_WRITERS))
+        map_threads(call, tasks, min(threads, _MAX_WRITERS))
         staged.write_summary(analysis.summary)
 
 
@@ -90,7 +90,8 @@ def _map_writers(analysis: Analysis, staged: AnalysisFolder) -> Iterator[Callabl
     domain = analysis.domain
 
     def write(statistic: Statistic, name: str, values: Map, sidecar: Mapping[str, object]) -> None:
-        values, intent = values.astype(np.float32, copy=False), intent_of(name, statistic.shared_dof)
+        values = values.astype(np.float32, copy=False)
+        intent = intent_of(name, statistic.shared_dof)
         staged.write_image(statistic.label, map_stem(name), domain, values, sidecar, intent)
 
     described = {"Type": "ROI", "Description": f"The {points(analysis.summary.settings)} that were tested."}

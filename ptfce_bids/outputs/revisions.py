@@ -32,7 +32,8 @@ def registration_revisions(options: PreprocessingOptions) -> Revisions:
 
 def recorded_revisions(record: Mapping[str, Any], options: PreprocessingOptions) -> Revisions:
     """Those of a stored registration. What a later release means by its numbers, this one cannot know."""
-    version, noted = record["summary"]["version"], record.get("revisions")
+    version = record["summary"]["version"]
+    noted = record.get("revisions")
     if noted is None:
         return legacy.revisions_of_release(version, registration_revisions(options))
     is_known = _numbers(legacy.RELEASES_WITHOUT_REVISIONS[-1]) <= _numbers(version) <= _numbers(__version__)

@@ -42,6 +42,8 @@ from ptfce_bids.reports.subject_page import (
 
 @dataclass(frozen=True)
 class Transforms:
+    """The files of a scan's brain mask and of its displacement fields to and from the template."""
+
     mask: Path  # on the scan's own grid
     forward: Path
     inverse: Path
@@ -69,12 +71,13 @@ class Resampled:
     tissue_volumes: TissueVolumes | None = None
     tissues: Path | None = None  # in its own space, for its page: 1 in grey and 2 in white matter
     grey: Path | None = None  # modulated, at 2 mm, for the regions' volumes
-    lesion: Path | None = None  # the voxels that it spoils
-    lacking: Path | None = None  # the voxels that draw on what is unscanned
+    lesion: Path | None = None  # its mask, in the template's space
+    lacking: Path | None = None  # likewise, the mask of the brain that the scan lacks
     thickness: tuple[Path, ...] = ()  # of the left and the right hemisphere, if that is the feature
 
 
 def stored_registration(files: ScanFiles, record: ScanRecord) -> Registration:
+    """The registration that the derivatives already hold, for resampling a scan again."""
     quality = record.summary.quality
     unscanned = files.unscanned if record.is_cut else None
     return Registration(
@@ -110,14 +113,14 @@ def save_subject(
             means = region_means(read_thickness(made.thickness), load_template(files.options.template).cortex)
             records[files] = replace(records[files], region_thickness=means)
     tissues = {files: made.tissues for (files, _), made in zip(scans, images, strict=True) if made}
-    for files, record in _write_pages(
-        records, tissues, threads, again=not registrations, alone=len(scans) == 1
-    ).items():
+    scored = _write_pages(records, tissues, threads, again=not registrations, alone=len(scans) == 1)
+    for files, record in scored.items():
         if record != files.read_record():
             files.write_record(record)
 
 
 def write_failure_page(files: ScanFiles, summary: SubjectSummary, *, alone: bool) -> None:
+    """Write the page of a scan that could not be processed. If ``alone``, it is the subject's page too."""
     page = subject_page(summary, None)
     put_page(files.page, page)
     if alone:
@@ -126,7 +129,9 @@ def write_failure_page(files: ScanFiles, summary: SubjectSummary, *, alone: bool
 
 def restore_page(files: ScanFiles, record: ScanRecord) -> None:
     """See that a finished scan has its own page, and that the subject's shows it."""
-    own, shared, scan = read_page(files.page), read_page(files.subject_page), record.summary.source
+    own = read_page(files.page)
+    shared = read_page(files.subject_page)
+    scan = record.summary.source
     if not own and legacy.page_shows_only(shared, scan) and is_ours(files.subject_page):
         own = shared
         put_page(files.page, own)
@@ -226,7 +231,8 @@ def _write_pages(
 
     Drawn ``again``, for another feature, a page that the user has edited stays.
     """
-    compared, scored = not alone and not again, dict(records)
+    compared = not alone and not again
+    scored = dict(records)
 
     def draw_scan(files: ScanFiles) -> None:
         record = records[files]

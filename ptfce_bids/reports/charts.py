@@ -17,7 +17,7 @@ from ptfce_bids.reports.colours import BLUES, ColourScale, data_uri
 
 if TYPE_CHECKING:
     from ptfce_bids.design.sample_table import SampleTable
-    from ptfce_bids.diagnostics.unlikeness import Unlikeness
+    from ptfce_bids.diagnostics.outlier_scores import OutlierScores
     from ptfce_bids.reports.slices import SliceFigure
 
 _MISSING = "n/a"
@@ -37,7 +37,7 @@ class CohortContext:
     quality: Mapping[str, SubjectSummary] = field(default_factory=dict)
     subject_links: Mapping[str, str] = field(default_factory=dict)  # relative to the group's page
     unit_name: str = "subject"
-    unlikeness: "Unlikeness | None" = None
+    outliers: "OutlierScores | None" = None
     unlike_figures: "Mapping[int, SliceFigure]" = field(default_factory=dict)  # by row
     sample: "SampleTable | None" = None
 

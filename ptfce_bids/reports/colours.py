@@ -20,7 +20,7 @@ DIVERGING = ("#14468c", "#64a5d2", "#f0f0f0", "#eb8c69", "#a01428")
 OVERLAP = ("#6a3fb0", "#21a08c", "#c8f03c")  # unlike any statistic's
 BLUES = ("#eef2f7", "#17406d")
 SERIES_COLOURS = ("#1b62b5", "#d9730d", "#1c7a48", "#9b5de5", "#b3261e", "#5a6675", "#2a9d8f", "#94610a")
-_LEAST_Z_SCALE = 4.0  # so that noise stays pale
+_MIN_Z_SCALE = 4.0  # so that noise stays pale
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def signed_scales(values: NDArray[Any]) -> tuple[ColourScale, ...]:
 
 def diverging_scale(statistics: NDArray[Any]) -> ColourScale:
     """A scale that is symmetric about 0, for an unthresholded map."""
-    top = max(robust_max(np.abs(statistics)), _LEAST_Z_SCALE)
+    top = max(robust_max(np.abs(statistics)), _MIN_Z_SCALE)
     return ColourScale(DIVERGING, -top, top)
 
 

@@ -26,7 +26,7 @@ _WEIGHT_OF_MEANS = 1e-5
 _GROUP_WIDTH = 0.7  # of the distance between groups
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many there are
 _LEADING_CLUSTERS = 3
-_MOST_CURVE_POINTS = 60
+_MAX_CURVE_POINTS = 60
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class EffectPlot:
         return self._places(x[~np.isnan(y)], y[~np.isnan(y)])
 
     def line(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> str:
-        some = np.unique(np.linspace(0, len(x) - 1, _MOST_CURVE_POINTS).round().astype(int))
+        some = np.unique(np.linspace(0, len(x) - 1, _MAX_CURVE_POINTS).round().astype(int))
         return "M" + " ".join(self._places(x[some], y[some]))
 
     def _places(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> list[str]:

@@ -11,7 +11,7 @@ from ptfce_bids.design.model import Design
 from ptfce_bids.reports.charts import Axis
 from ptfce_bids.reports.text import listed
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 
 
 class ForestRow(NamedTuple):
@@ -51,7 +51,7 @@ def forest_plot(test: OutcomeTest | None, design: Design) -> ForestPlot | None:
         sizes = sizes * result.fit.standardised / np.where(sizes[0], sizes[0], np.nan)
         scale = f"as {' or '.join(sorted(set(test.effect_measures)))}" + " of the weakest contrast" * is_joint
     rows = []
-    for at in test.strongest_first[:_MOST_ROWS]:
+    for at in test.strongest_first[:_MAX_ROWS]:
         effect, low, high = np.nan_to_num(sizes[:, at]).tolist()
         p = None if result.p_corrected is None else float(result.p_corrected[at])
         name = test.title(at)

@@ -29,7 +29,10 @@ if TYPE_CHECKING:
     from ptfce_bids.reports.robustness_figures import RobustnessFigures
 
 # These keep the page small, however large the study.
-_MOST_CLUSTERS, _MOST_PEAKS, _MOST_REGIONS, _MOST_INFLUENTIAL = 100, 200, 200, 10
+_MAX_CLUSTERS = 100
+_MAX_PEAKS = 200
+_MAX_REGIONS = 200
+_MAX_INFLUENTIAL = 10
 
 
 @dataclass(frozen=True)
@@ -108,14 +111,18 @@ def group_page(
 
 
 def _contrast_context(analysis: Analysis, name: str) -> ContrastContext:
-    finding, effects = analysis.findings[name], analysis.effects.get(name)
-    plots, robustness, forest = [], None, None
+    finding = analysis.findings[name]
+    effects = analysis.effects.get(name)
+    plots = []
+    robustness = None
+    forest = None
     if analysis.study:  # a statistic map need not load the design
         from ptfce_bids.reports.effect_plots import effect_plots
         from ptfce_bids.reports.forest_plot import forest_plot
         from ptfce_bids.reports.robustness_figures import robustness_figures
 
-        plots, robustness = effect_plots(analysis, name), robustness_figures(analysis, name)
+        plots = effect_plots(analysis, name)
+        robustness = robustness_figures(analysis, name)
         forest = forest_plot(analysis.outcomes.get(name), analysis.study.design)
     least_images = []
     if (coverage := analysis.coverage) and gap_counts(analysis) is not None:
@@ -145,7 +152,8 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
     from ptfce_bids.design.sample_table import describe_sample, roles_at_first_visit
     from ptfce_bids.reports.robustness_figures import unlike_figures
 
-    design, cohort = analysis.study.design, analysis.study.cohort
+    design = analysis.study.design
+    cohort = analysis.study.cohort
     return CohortContext(
         design.rows,
         design.columns,
@@ -155,7 +163,7 @@ def _cohort_context(analysis: Analysis) -> CohortContext | None:
         cohort.subjects,
         {label: f"../../{page}" for label, page in cohort.pages.items()},
         design.unit_name or "subject",
-        analysis.unlikeness,
+        analysis.outliers,
         unlike_figures(analysis),
         describe_sample(design),
     )
@@ -183,7 +191,7 @@ def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> 
         for record in summary.diagnostics
     )
     null = None if context.null_maxima is None else charts.null_chart(context.null_maxima, contrast)
-    highest = sorted(chain(*context.peaks), key=lambda peak: -abs(peak.z))[:_MOST_PEAKS]
+    highest = sorted(chain(*context.peaks), key=lambda peak: -abs(peak.z))[:_MAX_PEAKS]
     influential: dict[str, tuple[InfluentialUnit, list[str]]] = {}
     for number, unit in enumerate(context.influential, start=1):
         if unit:
@@ -192,10 +200,10 @@ def _contrast_section(summary: Summary, name: str, context: ContrastContext) -> 
         name,
         contrast,
         context,
-        context.clusters[:_MOST_CLUSTERS],
+        context.clusters[:_MAX_CLUSTERS],
         sorted(highest, key=lambda peak: (peak.cluster, peak.rank)),
-        context.regions[:_MOST_REGIONS],
-        list(influential.values())[:_MOST_INFLUENTIAL],
+        context.regions[:_MAX_REGIONS],
+        list(influential.values())[:_MAX_INFLUENTIAL],
         null,
         is_warned_of,
     )

@@ -336,7 +336,8 @@ class _Writer:
         return [f"The same model was fitted to {outcomes}{source}{self._robust_errors()}.{correction}"]
 
     def _missing(self) -> list[str]:
-        point, n_lesioned = self.domain.point, self.summary.n_lesioned
+        point = self.domain.point
+        n_lesioned = self.summary.n_lesioned
         lesions = f"Lesions, in {counted(n_lesioned, 'image')}, were treated as missing data." * bool(
             n_lesioned
         )
@@ -425,7 +426,8 @@ class _Writer:
         return [peaks, f"Regions were named with the {title} {self.cite(_ATLAS_SOURCES[atlas])}{fitted}."]
 
     def checks(self) -> list[str]:
-        contrasts, sentences = self.contrasts.values(), []
+        contrasts = self.contrasts.values()
+        sentences = []
         checked = dict.fromkeys(one.variable for contrast in contrasts for one in contrast.scan_associations)
         if names := [name for name in checked if not name.startswith("scan_")]:
             scored = " (noise, blur and ringing from movement, scored in each scan)"
@@ -461,10 +463,11 @@ class _Writer:
         return sentences
 
     def conjunctions(self) -> list[str]:
+        distinct = dict.fromkeys(one.components for one in self.summary.contrasts.values())
         return [
             f"The conjunction of {listed(list(components))} was tested by the largest of their corrected "
             f"p-values, where their effects had the same sign {self.cite(references.CONJUNCTION)}."
-            for components in dict.fromkeys(one.components for one in self.summary.contrasts.values())
+            for components in distinct
             if components
         ]
 
@@ -494,7 +497,8 @@ class _Writer:
             return f"{count} sign flips of {rows} residuals under the null model {credit}"
         if contrast.permutation_scheme in (BOTH_SCHEMES, SCALED_SCHEMES):
             count = "all" if contrast.exhaustive else f"up to {contrast.n_permutations:,}"
-            flips, credit = self.cite(references.WILD_BOOTSTRAP), self.cite(references.FREEDMAN_LANE)
+            flips = self.cite(references.WILD_BOOTSTRAP)
+            credit = self.cite(references.FREEDMAN_LANE)
             how = ""
             if contrast.permutation_scheme == SCALED_SCHEMES:
                 rows = "the units' mean " if self.summary.n_units else ""

@@ -39,14 +39,14 @@ from ptfce_bids.reports.slices import (
 )
 from ptfce_bids.reports.surface_figures import SurfaceFigure, View, surface_views
 
-_MOST_CLUSTERS = 3
+_MAX_CLUSTERS = 3
 _PEAK_PIXELS = 300
 _MARGIN = 0.08
 _RIBBON_MM = 3.0  # from the middle of the cortex: its half thickness, and the warp's error
 _SURFACE_SHAPE = 300, 400
-_LEAST_SHOWN_W = 2.0
+_MIN_SHOWN_W = 2.0
 # The same for every patient, so that pages can be compared.
-_W_SCALES = ColourScale(COOL[::-1], -6, -_LEAST_SHOWN_W), ColourScale(WARM, _LEAST_SHOWN_W, 6)
+_W_SCALES = ColourScale(COOL[::-1], -6, -_MIN_SHOWN_W), ColourScale(WARM, _MIN_SHOWN_W, 6)
 _TESTED_GREY = 205
 _UNTESTED_GREY = 80
 
@@ -83,7 +83,7 @@ class PatientPlotter:
     def patient(self, findings: PatientFindings, scan: OwnScan | None) -> PatientFigures:
         deviation = findings.headline
         found = np.where(deviation.significant, deviation.w, 0)
-        large = np.where(np.abs(deviation.w) >= _LEAST_SHOWN_W, deviation.w, 0)
+        large = np.where(np.abs(deviation.w) >= _MIN_SHOWN_W, deviation.w, 0)
         domain = self._domain
         if isinstance(domain, Mesh):
             peaks = self._peaks(findings, self._canvas(scan)) if scan and findings.clusters else []
@@ -118,7 +118,7 @@ class PatientPlotter:
 
     def _peaks(self, findings: PatientFindings, canvas: "_Canvas") -> list[SliceFigure]:
         figures = []
-        for cluster in findings.clusters[:_MOST_CLUSTERS]:
+        for cluster in findings.clusters[:_MAX_CLUSTERS]:
             inside = np.zeros(self._domain.size)
             inside[cluster.points] = 1
             figures.append(canvas.outlined(inside, self._domain.coordinates(np.array([cluster.peak_point]))))

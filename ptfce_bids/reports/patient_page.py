@@ -20,7 +20,7 @@ from ptfce_bids.reports.surface_figures import SurfaceFigure
 
 _ABOUT_CONTROLS = ("too-few-controls", "controls-lack-data")  # the other warnings may name other patients
 _CHARTS = 6
-_MOST_COLUMNS = 24
+_MAX_COLUMNS = 24
 _SCAN_MEASURES: dict[str, Callable[[SubjectSummary], float | None]] = {
     "Head size (ml)": MEASURES["icv"].of,
     "Noise (%)": MEASURES["scan_noise"].of,
@@ -86,7 +86,7 @@ def cohort_page(
     """The page of all patients. ``pages`` has each one's own, by label."""
     tested = [one.regions for one in comparison.patients.values() if one.regions]
     counts = np.sum([regions.significant for regions in tested], axis=0) if tested else np.zeros(0, int)
-    commonest = np.argsort(-counts, kind="stable")[: min(_MOST_COLUMNS, np.count_nonzero(counts))]
+    commonest = np.argsort(-counts, kind="stable")[: min(_MAX_COLUMNS, np.count_nonzero(counts))]
     return render(
         "patients.html", **_shared_content(comparison), pages=pages, maps=maps, columns=commonest.tolist()
     )

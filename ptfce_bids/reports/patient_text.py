@@ -127,9 +127,9 @@ def _map_finding(deviation: Deviation, n_clusters: int, point: str) -> str:
 
 def _regional_finding(deviation: Deviation, names: tuple[str, ...], noun: str) -> str:
     strongest_first = np.argsort(-np.abs(deviation.w), kind="stable")
-    sentences = [
-        f"{direction} {noun}: {listing(region_in_words(names[at]) for at in strongest_first if where[at])}."
-        for direction, where in (("Low", deviation.losses), ("High", deviation.gains))
-        if where.any()
-    ]
+    sentences = []
+    for direction, where in (("Low", deviation.losses), ("High", deviation.gains)):
+        if where.any():
+            regions = listing(region_in_words(names[at]) for at in strongest_first if where[at])
+            sentences.append(f"{direction} {noun}: {regions}.")
     return " ".join(sentences) or f"No {noun} differs significantly."

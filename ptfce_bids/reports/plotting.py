@@ -30,7 +30,7 @@ _OVERVIEW_INCHES = 10.0  # wide
 _PLOTS_INCHES = 3.6  # high, in an overview
 _CLUSTER_INCHES = (WIDTH / 2 / DPI, 3.0)  # a journal's single column
 _CAPTION_LINE_INCHES = 0.14
-_MOST_LETTERS_ABREAST = 36  # of the groups' names under a plot
+_MAX_LETTERS_ABREAST = 36  # of the groups' names under a plot
 # A $ in a name is not mathematics.
 _JOURNAL_STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": round(FONT_SIZE * 72 / DPI)}
 _EDITABLE_TEXT: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
@@ -220,7 +220,7 @@ def _draw_effect(axes: Axes, plot: EffectPlot, title: list[str]) -> None:
     if points.series_names:
         axes.legend(series, points.series_names, frameon=False)
     if points.groups:
-        is_crowded = len(points.groups) * max(map(len, points.groups)) > _MOST_LETTERS_ABREAST
+        is_crowded = len(points.groups) * max(map(len, points.groups)) > _MAX_LETTERS_ABREAST
         slant: dict[str, Any] = (
             {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         )

@@ -11,9 +11,9 @@ from ptfce_bids.reports.colours import DIVERGING, ColourScale, image_scale
 from ptfce_bids.reports.effect_plots import EffectPlot, scatter
 from ptfce_bids.reports.slices import AXIAL, Plane, SliceFigure, WorldBox, as_figure, coloured
 
-_MOST_CLUSTERS = 5
-_MOST_SUSPECTS = 3
-_MOST_ROWS = 12
+_MAX_CLUSTERS = 5
+_MAX_SUSPECTS = 3
+_MAX_ROWS = 12
 _WIDEST = (-100, 200)  # percent; what lies beyond is drawn at the end
 _PIXELS = 140
 _Z_SCALE = ColourScale(DIVERGING, -6, 6)
@@ -33,12 +33,12 @@ def robustness_figures(analysis: Analysis, name: str) -> RobustnessFigures:
     plan = analysis.study.plan
     found = analysis.robustness[name]
     suspects = []
-    for label, values in list(found.suspects.items())[:_MOST_SUSPECTS]:
+    for label, values in list(found.suspects.items())[:_MAX_SUSPECTS]:
         points = scatter(plan.design, plan.design.contrast(name), plan.tests[name], values)
         suspects.append(EffectPlot(0, None, "", f"{label}, adjusted", points, None))
     rows: dict[str, list[tuple[int, float]]] = {}
     for one in found.reanalyses[1:]:
-        rows.setdefault(one.name if len(found.reanalyses) <= _MOST_ROWS else one.kind, []).extend(
+        rows.setdefault(one.name if len(found.reanalyses) <= _MAX_ROWS else one.kind, []).extend(
             _percents(one)
         )
     percents = [percent for row in rows.values() for _, percent in row]
@@ -48,13 +48,13 @@ def robustness_figures(analysis: Analysis, name: str) -> RobustnessFigures:
 def _percents(reanalysis: Reanalysis) -> list[tuple[int, float]]:
     if reanalysis.estimate is None:
         return []
-    percents = (100 * reanalysis.estimate.shares[:_MOST_CLUSTERS]).clip(*_WIDEST).tolist()
+    percents = (100 * reanalysis.estimate.shares[:_MAX_CLUSTERS]).clip(*_WIDEST).tolist()
     return [(number, percent) for number, percent in enumerate(percents, start=1) if not np.isnan(percent)]
 
 
 def unlike_figures(analysis: Analysis) -> dict[int, SliceFigure]:
     """For each row that is shown, its image and its Z, in the slice where it is most unlike the others."""
-    if not analysis.unlikeness or not (shown := analysis.unlikeness.shown):
+    if not analysis.outliers or not (shown := analysis.outliers.shown):
         return {}
     typical = next(reversed(shown.values()))[0]
     box = WorldBox.around(typical).padded(0.04)

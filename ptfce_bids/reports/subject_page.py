@@ -55,6 +55,8 @@ _VOLUME_FWHM_MM = 6.0
 
 @dataclass(frozen=True)
 class ThicknessMap:
+    """A scan's cortical thickness, with the surface on which its page draws it."""
+
     values: Floats32  # in mm at each vertex
     cortex: Cortex
 
@@ -111,7 +113,8 @@ def mask_on_head(head: Volume, mask: Volume) -> SliceFigure:
 
 def _lesion_on(image: Volume, brain: Volume, lesion: Volume) -> SliceFigure:
     """The lesion's outline, in slices that share its voxels evenly among them."""
-    box, points = WorldBox.around(brain).padded(0.11), move(np.argwhere(lesion.data), lesion.affine)
+    box = WorldBox.around(brain).padded(0.11)
+    points = move(np.argwhere(lesion.data), lesion.affine)
     points = points if len(points) else np.array([box.low + box.size / 2])
     cuts = np.quantile(points, np.linspace(0, 1, ROW + 2)[1:-1], axis=0, method="nearest")
     planes = [Plane(box, axis, float(cut[axis]), _PIXELS) for axis in (AXIAL, CORONAL) for cut in cuts]

@@ -14,7 +14,7 @@ from ptfce_bids.reports.methods_paragraph import write_methods
 from ptfce_bids.reports.pages import render
 from ptfce_bids.reports.text import number
 
-_MOST_ROWS = 500  # keeps the page small, however wide the table
+_MAX_ROWS = 500  # keeps the page small, however wide the table
 
 
 class _Listing(NamedTuple):
@@ -69,7 +69,7 @@ def _listing(test: OutcomeTest) -> _Listing:
     }
     shown = {heading: values for heading, values in columns.items() if values is not None}
     rows = []
-    for at in test.strongest_first[:_MOST_ROWS]:
+    for at in test.strongest_first[:_MAX_ROWS]:
         cells = ["n/a" if np.isnan(values[at]) else number(values[at]) for values in shown.values()]
         rows.append((test.title(at), cells))
     return _Listing(list(shown), rows)

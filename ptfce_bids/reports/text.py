@@ -11,7 +11,8 @@ from ptfce_bids.core.region_names import region_in_words
 from ptfce_bids.core.summary import ContrastSummary, RegionalSummary, Settings, Summary
 from ptfce_bids.reports.domains import domain_style
 
-BOTH_SCHEMES, SCALED_SCHEMES = "sign flips and Freedman-Lane", "sign flips and scaled permutation"
+BOTH_SCHEMES = "sign flips and Freedman-Lane"
+SCALED_SCHEMES = "sign flips and scaled permutation"
 _RESAMPLES = {
     "sign flips": "sign flips",
     BOTH_SCHEMES: "sign flips and permutations",
@@ -96,6 +97,7 @@ def point(settings: Settings) -> str:
 
 
 def points(settings: Settings) -> str:
+    """What the analysis's points are called, such as "voxels" or "vertices"."""
     return domain_style(settings).points
 
 
@@ -300,7 +302,8 @@ def unchecked(summary: Summary) -> str:
 
 def analytic_check(contrast: ContrastSummary, settings: Settings) -> str:
     """How the analytic p-values fared in the resamples; empty if they were not tried."""
-    rate, interval = contrast.analytic_false_positive_rate, contrast.analytic_false_positive_interval
+    rate = contrast.analytic_false_positive_rate
+    interval = contrast.analytic_false_positive_interval
     if rate is None or interval is None:
         return ""
     low, high = interval
@@ -369,6 +372,7 @@ def terms(formula: str | None) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """The number with its noun, such as "1 subject" or "20,484 vertices"."""
     plural = "vertices" if noun == "vertex" else f"{noun}es" if noun.endswith("ss") else f"{noun}s"
     return f"{count:,} {noun if count == 1 else plural}"
 

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 
 _COLOURS = ("#d55e00", "#0072b2", "#666666")  # distinct to colour-blind readers
 _STYLES = ("o-", "s--", "^:")
-_MOST_POINTS = 30_000
+_MAX_POINTS = 30_000
 
 
 def null_figure(peaks: Mapping[str, Array], threshold: float, shares: Mapping[str, Array]) -> Figure:
@@ -32,7 +32,8 @@ def power_figure(
     figure, panels = _panels("Detection, mean ± SD", 2)
     for axes, curves, label in zip(panels, (dice, found), ("Dice", "Share of the signal found"), strict=True):
         for (name, runs), colour, style in zip(curves.items(), _COLOURS, _STYLES, strict=True):
-            mean, spread = runs.mean(axis=0), runs.std(axis=0, ddof=1)
+            mean = runs.mean(axis=0)
+            spread = runs.std(axis=0, ddof=1)
             axes.errorbar(amplitudes, mean, spread, fmt=style, color=colour, markersize=4, label=name)
         axes.set(xlabel="Amplitude", ylabel=label)
         _logarithmic_x(axes, [a for a in amplitudes if f"{a:e}"[0] in "125"])
@@ -76,7 +77,7 @@ def concordance_figure(pairs: Mapping[str, tuple[Array, Array]]) -> Figure:
     """For each map, the baseline's and the hybrid's enhanced Z."""
     figure, panels = _panels("Enhanced Z, voxel by voxel", len(pairs))
     for axes, (name, (baseline, hybrid)) in zip(panels, pairs.items(), strict=True):
-        shown = slice(None, None, -(-baseline.size // _MOST_POINTS))
+        shown = slice(None, None, -(-baseline.size // _MAX_POINTS))
         axes.axline((0, 0), slope=1, color="black", linewidth=0.7)
         axes.plot(baseline[shown], hybrid[shown], ".", color=_COLOURS[0], markersize=2, alpha=0.4)
         axes.set(title=name, xlabel="Baseline", ylabel="Hybrid, 500 levels")

@@ -30,8 +30,8 @@ from ptfce_bids.reports.slices import (
 )
 
 _AXES = {"axial": AXIAL, "coronal": CORONAL, "sagittal": SAGITTAL}
-_MOST_COLUMNS = {AXIAL: ROW, CORONAL: ROW, SAGITTAL: 4}
-_MOST_SLICES = 60  # ten rows are taller than a page
+_MAX_COLUMNS = {AXIAL: ROW, CORONAL: ROW, SAGITTAL: 4}
+_MAX_SLICES = 60  # ten rows are taller than a page
 _TALLEST_TILE = 1.5  # times its width
 _OVERSAMPLING = 3  # Pillow does not smooth the edges of lines
 _EDGE_INK = 0
@@ -99,7 +99,7 @@ def slice_mosaic(
         index = math.floor((position - volume.affine[axis, 3]) / volume.affine[axis, axis] + 0.5)
         return 0 <= index < volume.data.shape[axis] and bool(volume.data.take(index, axis).any())
 
-    columns = _MOST_COLUMNS[axis]
+    columns = _MAX_COLUMNS[axis]
     fills_rows = positions is None and not skip_empty
     if positions is None and result.scales:
         positions = informative_positions(volume, underlay.box, axis, rows * columns)
@@ -143,8 +143,8 @@ def _within_brain(chosen: Sequence[float], axis: int, brain: WorldBox) -> list[f
         positions = np.array(chosen, float).ravel().tolist()
     except (TypeError, ValueError):
         raise UsageError(f"The slices must be numbers, in millimetres, and not {chosen!r}.") from None
-    if not 1 <= len(positions) <= _MOST_SLICES:
-        raise UsageError(f"Choose from 1 to {_MOST_SLICES} slices, and not {len(positions)}.")
+    if not 1 <= len(positions) <= _MAX_SLICES:
+        raise UsageError(f"Choose from 1 to {_MAX_SLICES} slices, and not {len(positions)}.")
     low = brain.low[axis]
     high = brain.high[axis]
     for position in positions:

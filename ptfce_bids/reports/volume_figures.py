@@ -57,12 +57,12 @@ from ptfce_bids.reports.views import slice_mosaic
 _GLASS_PIXELS = 300
 _SITE_PIXELS = 140
 # A voxel costs the page about a byte and a half.
-_MOST_IN_A_MAP = 600_000
-_MOST_IN_ALL_MAPS = 2_000_000
-_MOST_IN_UNDERLAY = 500_000
+_MAX_IN_A_MAP = 600_000
+_MAX_IN_ALL_MAPS = 2_000_000
+_MAX_IN_UNDERLAY = 500_000
 _GREY_STEP = 4  # 64 greys look the same as 256, and pack better
 # These keep the page small, however large the study.
-_MOST_SITES = 200
+_MAX_SITES = 200
 _FEW_SITES = 12  # are each shown from three sides
 
 
@@ -184,7 +184,7 @@ def draw_sites(
 ) -> dict[str, tuple[SliceFigure, SliceFigure]]:
     """The sites' figures, as many and as large as the page has room for."""
     axes = (SAGITTAL, CORONAL, AXIAL) if len(images) <= _FEW_SITES else (AXIAL,)
-    return site_figures(dict(islice(images.items(), _MOST_SITES)), axes) if images else {}
+    return site_figures(dict(islice(images.items(), _MAX_SITES)), axes) if images else {}
 
 
 def site_figures(
@@ -225,7 +225,7 @@ def _glass_view(shown: Volume, underlay: Underlay, axis: int, scales: tuple[Colo
 def _viewer_underlay(underlay: Underlay) -> dict[str, Any]:
     volume = underlay.volume
     frame = underlay.frame
-    step = _step(int(np.count_nonzero(volume.data)), _MOST_IN_UNDERLAY)
+    step = _step(int(np.count_nonzero(volume.data)), _MAX_IN_UNDERLAY)
     shares = np.nan_to_num(volume.data[::step, ::step, ::step] / np.float32(underlay.scale.high)).clip(0, 1)
     return {
         "low": frame.low.tolist(),
@@ -246,7 +246,7 @@ def _viewer_map(
     """
     mask = locator.domain.mask
     numbers = cluster_numbers(clusters, locator.domain.size)
-    step = _step(len(values), min(_MOST_IN_A_MAP, _MOST_IN_ALL_MAPS // n_maps))
+    step = _step(len(values), min(_MAX_IN_A_MAP, _MAX_IN_ALL_MAPS // n_maps))
     voxels = np.array(np.nonzero(mask.data))
     corner = voxels.min(axis=1)
     voxels -= corner[:, np.newaxis]

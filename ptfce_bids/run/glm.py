@@ -24,6 +24,8 @@ from ptfce_bids.run.resource_limits import ResourceLimits
 
 @dataclass(frozen=True)
 class GlmRequest:
+    """What the user asked of ``ptfce glm``."""
+
     images: Sequence[Path]
     tables: Sequence[Path] | None
     mask: Path | None

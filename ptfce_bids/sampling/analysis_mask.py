@@ -10,7 +10,7 @@ from ptfce_bids.sampling.preparation import Preparation
 from ptfce_bids.sampling.readers import SampledImage, StudyImages
 
 LEAST_MEAN_TISSUE = 0.1  # the customary absolute threshold of VBM
-_LEAST_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
+_MIN_RELATIVE_RANGE = 1e-6  # below this, values differ by float32 rounding alone
 _MERE_EDGE = 0.02  # of the mask: so many points can be lost at its edge, where images never quite agree
 
 
@@ -76,7 +76,7 @@ class Tally:
         expected = usable.sum()
         could_be_fitted = np.any(usable & ~finite & (self.present > 0))
         dropped = usable & ~np.logical_and.reduce(list(rules.values()))
-        rules["have no variance"] = self._high - self._low > _LEAST_RELATIVE_RANGE * np.abs(self._high)
+        rules["have no variance"] = self._high - self._low > _MIN_RELATIVE_RANGE * np.abs(self._high)
         losses = []
         for rule, passes in rules.items():
             if lost := np.count_nonzero(usable & ~passes):

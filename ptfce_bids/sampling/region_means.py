@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ptfce_bids.core.outcomes import Outcomes
 from ptfce_bids.core.types import Map, Mask
 
-_LEAST_SHARE = 0.9  # of the points that the fullest image has; the mean of fewer is that of another region
+_MIN_SHARE = 0.9  # of the points that the fullest image has; the mean of fewer is that of another region
 
 
 class RegionMeans:
@@ -38,6 +38,6 @@ class RegionMeans:
             self._counts[row] = np.add.reduceat(present[self._points], self._starts, dtype=np.int64)
 
     def outcomes(self) -> Outcomes:
-        is_whole = (self._counts > 0) & (self._counts >= _LEAST_SHARE * self._counts.max(axis=0))
+        is_whole = (self._counts > 0) & (self._counts >= _MIN_SHARE * self._counts.max(axis=0))
         means = np.where(is_whole, self._sums / self._counts.clip(min=1), np.nan)
         return Outcomes(self._names, means, (None,) * len(self._names), "regional mean", labels=self._labels)

@@ -30,8 +30,8 @@ from ptfce_bids.io.tables.table import Column, Table, TableSource, read_table
 from ptfce_bids.io.tables.text import is_number
 
 _PLAIN_NUMBER = re.compile(r"nan|-?\d+(?:\.\d+)?(?:e[+-]?\d\d?)?")
-_LEAST_COLUMNS_TO_TELL_PEOPLE = 5  # with fewer, two people can have the same row by chance
-_MOST_CELLS_NAMED = 5
+_MIN_COLUMNS_TO_TELL_PEOPLE = 5  # with fewer, two people can have the same row by chance
+_MAX_CELLS_NAMED = 5
 
 
 def open_outcomes(
@@ -64,8 +64,11 @@ def open_outcomes(
         for column in columns:
             require_measurements(column.usable())
         sample = _join(data, table, spec)
-        empty = (one for one in sample.members if all(column.is_missing(one.position) for column in columns))
-        design = build_design(sample.without({one.label: f"no value in {data.name}" for one in empty}), spec)
+        empty = {}
+        for member in sample.members:
+            if all(column.is_missing(member.position) for column in columns):
+                empty[member.label] = f"no value in {data.name}"
+        design = build_design(sample.without(empty), spec)
         everyone = design.with_patients()
         values = np.column_stack([_numbers(column, everyone.positions) for column in columns])
         outcomes = Outcomes(tuple(one.name for one in columns), values, tuple(one.units for one in columns))
@@ -181,10 +184,10 @@ def _warn_of_outliers(outcomes: Outcomes, design: Design, columns: Mapping[str, 
             is_impossible = is_amount and not 0 < values[row] < 10 * others.max()
             (impossible if is_impossible else extreme).append(cell)
     if cells := impossible + extreme:
-        more = f"; and {len(cells) - _MOST_CELLS_NAMED} more" if cells[_MOST_CELLS_NAMED:] else ""
+        more = f"; and {len(cells) - _MAX_CELLS_NAMED} more" if cells[_MAX_CELLS_NAMED:] else ""
         warn(
             "outlying-value",
-            f"Some outcomes are far from the rest of their column: {'; '.join(cells[:_MOST_CELLS_NAMED])}"
+            f"Some outcomes are far from the rest of their column: {'; '.join(cells[:_MAX_CELLS_NAMED])}"
             f"{more}. They are used as they stand, and can hide an effect or make one. If one stands for a "
             "missing value, write n/a.",
             serious=bool(impossible),
@@ -196,7 +199,7 @@ def _warn_of_copies(outcomes: Outcomes, design: Design, name: str) -> None:
     first: dict[bytes, str] = {}
     copies = []
     for label, row in zip(design.rows, outcomes.values[:, is_fine], strict=True):
-        is_telling = np.isfinite(row).sum() >= _LEAST_COLUMNS_TO_TELL_PEOPLE
+        is_telling = np.isfinite(row).sum() >= _MIN_COLUMNS_TO_TELL_PEOPLE
         if is_telling and (original := first.setdefault(row.tobytes(), label)) != label:
             copies.append(f"{label} has the row of {original}")
     if copies:

@@ -32,8 +32,8 @@ from ptfce_bids.io.nifti import (
 from ptfce_bids.io.spaces import shared_space, warn_of_no_orientation
 from ptfce_bids.sampling.readers import SampledImage, Sampling, StudyImages
 
-_MOST_IMAGES_AT_ONCE = 8
-_MOST_UNSCANNED = 0.02  # of the smoothing kernel, which then shifts a share of tissue by at most as much
+_MAX_IMAGES_AT_ONCE = 8
+_MAX_UNSCANNED = 0.02  # of the smoothing kernel, which then shifts a share of tissue by at most as much
 _SAMPLED = (slice(None, None, 4),) * 3
 
 
@@ -115,7 +115,7 @@ class VolumeImages(StudyImages):
         if len(images) == 1 and count_volumes(images[0]) > 1:  # a 4D file has to be read in order
             rows = {position: index for index, position in enumerate(positions)}
             items = ((rows[at], volume) for at, volume in enumerate(read_series(images[0])) if at in rows)
-        return map_ahead(apply, items, threads, min(4 * threads, _MOST_IMAGES_AT_ONCE))
+        return map_ahead(apply, items, threads, min(4 * threads, _MAX_IMAGES_AT_ONCE))
 
     def _make_mask(self, grid: Grid, given: Volume | None, threshold: float | None, threads: int) -> Volume:
         """Where the images' mean is above ``threshold``; without one, where half of them have data.
@@ -191,7 +191,7 @@ class _Sampler:
         if not self._fwhm_mm:
             return np.asarray(unscanned[self._mask.data])
         shares = apply_filters(unscanned.T[self._boxes.read], self._boxes.filters)
-        return np.asarray(shares.take(self._boxes.in_smoothed) > _MOST_UNSCANNED)
+        return np.asarray(shares.take(self._boxes.in_smoothed) > _MAX_UNSCANNED)
 
     def _prepared(self, box: NDArray[np.float32]) -> NDArray[np.float32]:
         boxes = self._boxes

@@ -24,7 +24,8 @@ _SITES = {
     "west": Scanner(gain=900, contrast=0.97, noise=0.025),
 }
 _SEXES = {"F": "female", "M": "male"}
-_YOUNGEST, _OLDEST = 20, 80
+_YOUNGEST = 20
+_OLDEST = 80
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 # Deep tissue on the left darkens with age. Registration would undo a change of shape, and would squeeze a
 # sharp-edged patch of plain white matter, so the region is soft-edged and has landmarks within it.
@@ -131,7 +132,8 @@ def planted_effect(grid: Volume) -> NDArray[np.bool_]:
 
 def measure_recovery(significant_z: Volume, effect: str = AGE_EFFECT) -> Recovery:
     """Compare a contrast's Z, which is 0 where it is not significant, with the planted region."""
-    planted, negative = planted_effect(significant_z), significant_z.data < 0
+    planted = planted_effect(significant_z)
+    negative = significant_z.data < 0
     x, y, z = (radius + _BLUR_MM for radius in EFFECT_RADII_MM)
     near = ellipsoid(significant_z, EFFECT_CENTRE_MM, (x, y, z)) <= 1
     n_significant = int(np.count_nonzero(significant_z.data))
@@ -153,7 +155,8 @@ def _person(number: int, seed: int) -> _Person:
         + share * (_OLDEST - _YOUNGEST - 4)
         + np.random.default_rng([seed, number]).uniform(-2, 2)
     )
-    sex, site = list(_SEXES)[number % len(_SEXES)], list(_SITES)[number % len(_SITES)]
+    sex = list(_SEXES)[number % len(_SEXES)]
+    site = list(_SITES)[number % len(_SITES)]
     return _Person(number, f"sub-{number + 1:02d}", round(age, 1), sex, site)
 
 
@@ -186,9 +189,12 @@ def write_visits(folder: Path, *, threads: int = 1) -> None:
     head = standard_head(load_template(), _VOXEL_MM)
 
     def write_person(number: int) -> tuple[str, str]:
-        label, group, rows = f"sub-{number + 1:02d}", _GROUPS[number % 2], []
+        label = f"sub-{number + 1:02d}"
+        group = _GROUPS[number % 2]
+        rows = []
         for visit in VISITS[number]:
-            rng, session = np.random.default_rng([number, visit]), f"ses-{visit}"
+            rng = np.random.default_rng([number, visit])
+            session = f"ses-{visit}"
             days = 365 * (visit - 1) + int(rng.integers(-30, 30)) * (visit > 1)
             loss = YEARLY_LOSS * days / 365.25 * (group == "patient")
             aged = shrunk(head, EFFECT_CENTRE_MM, EFFECT_RADII_MM, loss)

@@ -233,7 +233,8 @@ def run_experiments(
 ) -> ValidationResults:
     """Run the seven experiments. Each run has its own seed, so only timings depend on ``threads``."""
     total = plan.null + plan.power + plan.concordance + plan.convergence + len(_TIMED) + 1
-    done, lock = itertools.count(1), threading.Lock()
+    done = itertools.count(1)
+    lock = threading.Lock()
 
     def counted(experiment: Callable[[Item], Result], item: Item) -> Result:
         result = experiment(item)

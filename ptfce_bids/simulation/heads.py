@@ -17,8 +17,15 @@ from ptfce_bids.image.resampling import resample
 
 Triple = tuple[float, float, float]
 # Intensities, with white matter at 1.
-_FLUID, _BONE, _MUSCLE, _CORD, _FAT = 0.2, 0.07, 0.45, 0.75, 1.15
-_FLUID_MM, _SKULL_MM, _SCALP_MM = 2.5, 8.5, 15.0  # where each ends, from the brain's surface
+_FLUID = 0.2
+_BONE = 0.07
+_MUSCLE = 0.45
+_CORD = 0.75
+_FAT = 1.15
+# Where each ends, from the brain's surface.
+_FLUID_MM = 2.5
+_SKULL_MM = 8.5
+_SCALP_MM = 15.0
 _ROOM_MM = 52  # around the template's grid, for the neck
 _VIEW_CORNER_MM = np.array([-100.0, -134, -104])
 _VIEW_MM = np.array([200, 248, 216])
@@ -61,7 +68,8 @@ def scan_again(
     head: Volume, scanner: Scanner, voxel_mm: float, person: np.random.Generator, visit: np.random.Generator
 ) -> Volume:
     """As ``scan``. The shape is drawn from ``person``; a further pose, bias and noise from ``visit``."""
-    grid, pose = _field_of_view(voxel_mm), translation(visit.uniform(-3, 3, 3))
+    grid = _field_of_view(voxel_mm)
+    pose = translation(visit.uniform(-3, 3, 3))
     pose[:3, :3] = Rotation.from_rotvec(visit.uniform(-3, 3, 3), degrees=True).as_matrix()
     tissue = resample(head, _deformation(person), Volume(grid.data, pose @ grid.affine), order=3).data
     return _acquire(tissue.clip(min=0) ** np.float32(scanner.contrast), grid, scanner, visit)

@@ -78,7 +78,8 @@ def _spread(values: ArrayLike, digits: int) -> str:
 
 
 def _null_rows(results: ValidationResults) -> Iterator[Comparison]:
-    threshold, runs = z_threshold(int(brain().sum())), len(results.null)
+    threshold = z_threshold(int(brain().sum()))
+    runs = len(results.null)
     yield Comparison("1. Null", "FWE threshold, Z", f"{threshold:.2f}", "5.49 (with signal)")
     for method in COMPARED:
         errors = sum(run.peaks[method] >= threshold for run in results.null)
@@ -208,13 +209,17 @@ def _markdown(plan: ValidationPlan, rows: list[Comparison]) -> str:
 def _figures(results: ValidationResults) -> dict[str, Figure]:
     threshold = z_threshold(int(brain().sum()))
     maps = {"Phantom": results.concordance[0]} | ({"Real map": results.real} if results.real else {})
+    peaks = {}
+    shares = {}
+    for method in COMPARED:
+        peaks[method] = np.array([run.peaks[method] for run in results.null])
+        shares[method] = np.array([run.shares[method] for run in results.null])
+    differences = []
+    for by_grid in results.convergence:
+        differences.append([by_grid[levels].largest_difference for levels in GRIDS])
     return {
         "phantom": _phantom_figure(results, threshold),
-        "null": figures.null_figure(
-            {method: np.array([run.peaks[method] for run in results.null]) for method in COMPARED},
-            threshold,
-            {method: np.array([run.shares[method] for run in results.null]) for method in COMPARED},
-        ),
+        "null": figures.null_figure(peaks, threshold, shares),
         "power": figures.power_figure(
             AMPLITUDES,
             {method: results.dice(method) for method in COMPARED},
@@ -227,15 +232,13 @@ def _figures(results: ValidationResults) -> dict[str, Figure]:
         "concordance": figures.concordance_figure(
             {name: (result.baseline_z, result.hybrid_z) for name, result in maps.items()}
         ),
-        "convergence": figures.convergence_figure(
-            GRIDS,
-            np.array([[run[levels].largest_difference for levels in GRIDS] for run in results.convergence]),
-        ),
+        "convergence": figures.convergence_figure(GRIDS, np.array(differences)),
     }
 
 
 def _phantom_figure(results: ValidationResults, threshold: float) -> Figure:
-    realisation, middle = results.null[0].realisation, SHAPE[2] // 2
+    realisation = results.null[0].realisation
+    middle = SHAPE[2] // 2
     z = realisation.z(_PICTURED_AMPLITUDE)
     raw = np.where(brain(), z, np.nan)
     slices = {}

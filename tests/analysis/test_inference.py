@@ -86,7 +86,7 @@ def test_spread_is_measured_and_permutation_is_warned_of_only_when_it_differs():
         "where group is a",
         "sign flips and scaled permutation",
     )
-    assert not says(flipped, "spread") and says(permuted, "equal spread", f"{spread['ratio']:.2f} times")
+    assert not says(flipped, "spread") and says(permuted, "equal variance", f"{spread['ratio']:.2f} times")
     assert not says(
         run(noise(0, 48), groups(12, 36), "group", permutations=20, resampling="permute"), "spread"
     )
@@ -102,7 +102,7 @@ def test_spread_along_a_covariate_is_found(power, where):
         permutations=20,
         resampling="permute",
     )
-    assert says(result, "equal spread", where)
+    assert says(result, "equal variance", where)
 
 
 def test_a_tiny_group_must_pass_both_tests_and_the_run_says_what_that_assumes():
@@ -123,7 +123,7 @@ def test_one_patient_is_tested_by_permutation_if_there_are_controls_enough():
         for n in (15, 24)
     )
     assert says(few, "no p below 0.062", "more subjects") and not few.contrasts["group"].n_significant
-    assert says(many, "assumes equal spread") and not says(many, "no p below")
+    assert says(many, "assumes equal variance") and not says(many, "no p below")
     assert p_of(many.contrasts["group"]).min() == pytest.approx(1 / 25)
 
 

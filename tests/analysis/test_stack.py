@@ -9,7 +9,7 @@ from ptfce_bids.analysis.stack import stack_images
 from ptfce_bids.analysis.study import open_study
 from ptfce_bids.analysis.workspace import Workspace
 from ptfce_bids.core.options import AnalysisOptions
-from ptfce_bids.diagnostics.unlikeness import site_images
+from ptfce_bids.diagnostics.outlier_scores import site_images
 from ptfce_bids.io.nifti import InMemory
 from ptfce_bids.sampling.preparation import Preparation
 from tests.support import SHAPE, inner_mask, save, smooth_noise

@@ -142,7 +142,7 @@ def test_data_too_large_for_the_memory_go_through_files_that_do_not_stay(table, 
         "__init__",
         lambda self, path, **more: made.append(path) or real(self, path, **more),
     )
-    monkeypatch.setattr(workspace, "_MOST_MATRIX_GB", 1e-6)
+    monkeypatch.setattr(workspace, "_MAX_MATRIX_GB", 1e-6)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     assert_same_maps(expected, quick(in_memory(data), table, threads=2))

@@ -150,7 +150,7 @@ def value_at(image, place):
 
 @pytest.mark.parametrize(("axes", "most"), [("RAS", 10**6), ("PSL", 10**6), ("LAS", 1000)])
 def test_the_viewer_goes_to_a_rows_peak_and_reads_true_values(tab, tmp_path, monkeypatch, axes, most):
-    monkeypatch.setattr(volume_figures, "_MOST_IN_A_MAP", most)  # 1000 makes cells of 2 × 2 × 2
+    monkeypatch.setattr(volume_figures, "_MAX_IN_A_MAP", most)  # 1000 makes cells of 2 × 2 × 2
     group, page = saved_fit(tmp_path, stored={"axes": axes})
     faults = opened(tab, page)
     for row in reversed(list(group.clusters.itertuples())):

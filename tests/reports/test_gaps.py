@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ptfce_bids import fit
-from ptfce_bids.inference.linear.available_cases import _LEAST_EFFECTIVE_SIZE
+from ptfce_bids.inference.linear.available_cases import _MIN_EFFECTIVE_SIZE
 from ptfce_bids.reports.colours import OVERLAP
 from ptfce_bids.reports.effect_plots import effect_plots, scatter
 from ptfce_bids.reports.group_page import analysis_page, plotter_for
@@ -89,7 +89,7 @@ def test_the_methods_describe_the_masking_and_the_fit():
         assert words in fitted
         assert words in dropped
     assert "each voxel was fitted on the images that had data there" in fitted
-    assert (_LEAST_EFFECTIVE_SIZE, "equivalent of eight" in fitted) == (8, True)
+    assert (_MIN_EFFECTIVE_SIZE, "equivalent of eight" in fitted) == (8, True)
     assert "was left out" in dropped
     assert "own degrees" not in dropped
     assert "esion" not in methods("fit") + methods("drop")

@@ -109,7 +109,7 @@ def local_peaks(domain: Domain, clusters: Sequence[Cluster], z: Map) -> list[lis
             heights = np.where(members, np.abs(z), 0)
             is_top |= members & (heights >= domain.highest_nearby(heights))
     is_top[[cluster.peak_point for cluster in clusters]] = True  # a higher cluster may touch at a corner
-    return [_apart(*_highest_first(domain, c.points[is_top[c.points]], z)) for c in clusters]
+    return [_separated(*_highest_first(domain, c.points[is_top[c.points]], z)) for c in clusters]
 
 
 def _highest_first(domain: Domain, points: Points, z: Map) -> tuple[Points, NDArray[np.float64]]:
@@ -119,7 +119,7 @@ def _highest_first(domain: Domain, points: Points, z: Map) -> tuple[Points, NDAr
     return points[order], places[order]
 
 
-def _apart(points: Points, places: NDArray[np.float64]) -> list[int]:
+def _separated(points: Points, places: NDArray[np.float64]) -> list[int]:
     kept = []
     while points.size:
         kept.append(int(points[0]))

@@ -30,8 +30,8 @@ from ptfce_bids.inference.trees.neighbours import Graph
 from ptfce_bids.inference.trees.sorting import Indices
 
 _BIN_WIDTH = 0.02  # edges whose lengths have logarithms this close are pooled
-_MOST_TERMS = 2000
-_LEAST_TERM = 1e-12
+_MAX_TERMS = 2000
+_MIN_TERM = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,9 +208,9 @@ def _cosine_series(dof: float) -> Floats64:
 
     It falls short of r: it is proportional to r ₂F₁(½, ½; dof / 2 + 1; r²), and 1 at r = 1.
     """
-    n = np.arange(_MOST_TERMS)
+    n = np.arange(_MAX_TERMS)
     terms = np.append(1, np.cumprod((n + 0.5) ** 2 / ((n + dof / 2 + 1) * (n + 1))))
-    terms = terms[terms > _LEAST_TERM]
+    terms = terms[terms > _MIN_TERM]
     return np.asarray(terms / terms.sum())
 
 

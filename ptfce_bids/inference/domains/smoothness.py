@@ -18,7 +18,7 @@ DLH_OF_ONE_RESEL = (4 * math.log(2)) ** 1.5
 
 LEAST_CORRELATION = 1e-3  # white noise has no FWHM; this calls it 0.45 voxels
 _VALUES_PER_READ = 2**23
-_MOST_READERS = 4  # each holds two reads
+_MAX_READERS = 4  # each holds two reads
 DLH_RANGE = (1e-30, 1e6)
 
 
@@ -189,7 +189,7 @@ def residual_batches(
     subjects = residuals.shape[0]
     _check_dof(dof, subjects)
     parts = split(subjects, max(1, _VALUES_PER_READ // points))
-    return map_ahead(lambda part: residuals[part, :], parts, min(threads, len(parts), _MOST_READERS))
+    return map_ahead(lambda part: residuals[part, :], parts, min(threads, len(parts), _MAX_READERS))
 
 
 def _check_dlh(dlh: float) -> None:

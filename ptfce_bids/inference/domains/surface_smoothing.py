@@ -1,4 +1,4 @@
-"""Gaussian smoothing along a surface, as the spread of heat under the cotangent Laplacian.
+"""Gaussian smoothing along a surface, as heat diffusion under the cotangent Laplacian.
 
 After a time t, heat has spread from a point into a Gaussian of variance 2 t along each axis. It flows only
 through the faces that lie wholly in the mask, so nothing crosses the mask's rim, and the density of the
@@ -25,10 +25,10 @@ from ptfce_bids.inference.domains.mesh import Mesh
 _TOLERANCE = 1e-7  # of the series
 # The series' length grows with the rate of the fastest vertex, which slivers make enormous. Vertices that
 # settle this many times as fast as the smoothing, and as the usual vertex, are slowed to that.
-_MOST_RATE_TIMES_TIME = 4000.0
-_MOST_RATE_OVER_MEDIAN = 10.0
+_MAX_RATE_TIMES_TIME = 4000.0
+_MAX_RATE_OVER_MEDIAN = 10.0
 _PADDING = 1e-6  # of the mean side, added to each, so that no face is flat
-_MOST_SWEEPS = 1000
+_MAX_SWEEPS = 1000
 _Sides = NDArray[np.int64]
 
 
@@ -48,7 +48,7 @@ class SurfaceSmoother:
         )
         outflows = links.sum(axis=1)
         rates = outflows[masses > 0] / masses[masses > 0]
-        limit = max(_MOST_RATE_TIMES_TIME / time, _MOST_RATE_OVER_MEDIAN * float(np.median(rates)))
+        limit = max(_MAX_RATE_TIMES_TIME / time, _MAX_RATE_OVER_MEDIAN * float(np.median(rates)))
         fastest = min(float(rates.max()), limit)
         # A short step of the flow, whose eigenvalues lie in [-1, 1]; twice that, as the recurrence wants it.
         speeds = 1 / np.where(masses > 0, np.maximum(fastest * masses, outflows), 1)
@@ -103,7 +103,7 @@ def _twins(starts: _Sides, ends: _Sides) -> _Sides:
 @kernel()
 def _flip_edges(starts: _Sides, lengths: Floats64, twins: _Sides) -> Floats64:
     """Make the triangulation Delaunay, and return the cotangent of the angle that faces each side."""
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         flips = 0
         for side in range(starts.size):
             twin = twins[side]
@@ -128,7 +128,8 @@ def _flip(starts: _Sides, lengths: Floats64, twins: _Sides, side: int) -> None:
     at_a = math.atan2(1, _cotangent(lengths, bc)) + math.atan2(1, _cotangent(lengths, db))
     squared = (lengths[ca] - lengths[ad]) ** 2 + 4 * lengths[ca] * lengths[ad] * math.sin(at_a / 2) ** 2
     lengths[side] = lengths[twin] = math.sqrt(squared)
-    starts[side], starts[twin] = starts[db], starts[ca]
+    starts[side] = starts[db]
+    starts[twin] = starts[ca]
     starts[bc], starts[ca], starts[ad], starts[db] = starts[ca], starts[ad], starts[db], starts[bc]
     lengths[bc], lengths[ca], lengths[ad], lengths[db] = lengths[ca], lengths[ad], lengths[db], lengths[bc]
     twins[bc], twins[ca], twins[ad], twins[db] = twins[ca], twins[ad], twins[db], twins[bc]

@@ -40,7 +40,7 @@ from ptfce_bids.inference.masks import MaskBox, checked_values
 from ptfce_bids.inference.trees.merge_tree import MergeTree, build_tree
 from ptfce_bids.inference.trees.neighbours import Lattice, Neighbours
 
-_LEAST_FWHM_STEPS = 3.0
+_MIN_FWHM_STEPS = 3.0
 
 
 @dataclass(frozen=True)
@@ -378,12 +378,12 @@ class _Scoring:
 
 
 def _warn_if_rough(options: EnhancementOptions, fwhm_steps: float, steps: str) -> None:
-    if options.is_analytic and round(fwhm_steps, 1) < _LEAST_FWHM_STEPS:
+    if options.is_analytic and round(fwhm_steps, 1) < _MIN_FWHM_STEPS:
         warn(
             "too-rough",
             f"The field is too rough for random field theory (a FWHM of {fwhm_steps:.1f} {steps}, "
             "where it "
-            f"assumes {_LEAST_FWHM_STEPS:g} or more), so the analytic p-values are approximate. Those from "
+            f"assumes {_MIN_FWHM_STEPS:g} or more), so the analytic p-values are approximate. Those from "
             "resampling the subjects' images do not rest on that theory: report them if you can.",
         )
 

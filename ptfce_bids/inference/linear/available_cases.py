@@ -39,8 +39,8 @@ from ptfce_bids.inference.linear.strata import LocalBases, StratifiedBasis
 
 # A point is tested if its effective sample size is this, as with 6 patients against 36 controls, or half of
 # the whole study's. benchmarks/missing.py measures the error rate at this limit.
-_LEAST_EFFECTIVE_SIZE = 8
-_LEAST_DOF = 3
+_MIN_EFFECTIVE_SIZE = 8
+_MIN_DOF = 3
 _NOTHING = 1e-7  # of a column of unit length
 _VALUES_AT_ONCE = 2**19
 
@@ -93,8 +93,8 @@ class AvailableCases(ABC):
     def voxelwise_dof(self, gaps: Gaps, threads: int = 1) -> Floats64:
         """Each incomplete point's degrees of freedom; 0 where too few units are left to test the contrast."""
         whole = self._basis.under(np.ones((1, gaps.shape[0]), bool))
-        least_size = min(_LEAST_EFFECTIVE_SIZE, self._effective_sample_size(whole)[0] / 2)
-        least_dof = min(_LEAST_DOF, self.hypothesis.dof / 2)
+        least_size = min(_MIN_EFFECTIVE_SIZE, self._effective_sample_size(whole)[0] / 2)
+        least_dof = min(_MIN_DOF, self.hypothesis.dof / 2)
 
         def check(part: slice) -> Floats64:
             present, patterns = gaps.patterns(part)

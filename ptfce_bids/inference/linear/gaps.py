@@ -24,8 +24,8 @@ _VALUES_READ_AT_ONCE = 2**22
 # Backfitting stops at a step of this share of the rows' SD. Real lesions take about ten sweeps.
 _TOLERANCE = 1e-5
 _ROUNDING = 1e-12
-_MOST_SWEEPS = 100
-_MOST_LEVERAGE = 0.5  # that is allowed for: a row that is left alone in its site has 1
+_MAX_SWEEPS = 100
+_MAX_LEVERAGE = 0.5  # that is allowed for: a row that is left alone in its site has 1
 _NOTHING = 1e-6  # of a gain in weight
 
 
@@ -332,7 +332,7 @@ class _TwoWayFit:
             axis=1
         )
         moving = self._all
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_SWEEPS):
             step = first_step * moving[:, np.newaxis]
             for owners, present, repeats in self._patterns(moving):
                 sums = levels[owners] * repeats
@@ -363,7 +363,7 @@ class _TwoWayFit:
         shortfall -= self._model.fitted(shortfall, self._kept)
         whole = self._model.under(self._kept).leverages
         local = np.divide(leverage_sums, gained, out=whole.copy(), where=gained > _NOTHING)
-        inflation = (1 - whole.clip(max=_MOST_LEVERAGE)) / (1 - local.clip(max=_MOST_LEVERAGE))
+        inflation = (1 - whole.clip(max=_MAX_LEVERAGE)) / (1 - local.clip(max=_MAX_LEVERAGE))
         return self._backfit(shortfall / self._counts), inflation
 
     def _gains(self, owners: NDArray[np.intp], present: Mask, balance: Floats64) -> Floats64:

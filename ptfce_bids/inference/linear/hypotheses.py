@@ -95,7 +95,7 @@ class Hypothesis:
         return design
 
     def scores(self, residuals: Floats64) -> Floats64:
-        """The independent quantities, (units, any, voxels), whose spread gives the estimate's error."""
+        """The independent quantities, (units, any, voxels), whose variance gives the standard error."""
         return residuals[:, np.newaxis]
 
     def variance(self, scores: Floats64) -> Floats64:

@@ -15,7 +15,7 @@ from ptfce_bids.inference.linear.gaps import by_pattern
 from ptfce_bids.inference.linear.sandwich import unshrunk
 from ptfce_bids.inference.linear.strata import complement, disjoint_indicators
 
-_NOTHING = 1e-7  # of a column of unit length
+_TOLERANCE = 1e-7  # of a column of unit length
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class PartialModel:
     levels: Mask  # (levels, rows): further terms that share no row, and so need no decomposition
     units: Codes  # of each row
     strata: Codes | None  # the sets of rows that have a mean each, for an estimate within them
-    equal_spread: bool  # the errors are the ordinary ones, and not the sandwich's
+    equal_variance: bool  # the errors are the ordinary ones, and not the sandwich's
     rows: NDArray[np.bool_]  # those that are fitted
 
     @classmethod
@@ -38,7 +38,7 @@ class PartialModel:
         units: Codes,
         strata: Codes | None = None,
         *,
-        equal_spread: bool = False,
+        equal_variance: bool = False,
     ) -> "PartialModel":
         lengths = np.linalg.norm(design, axis=0)
         matrix = design / lengths
@@ -51,7 +51,7 @@ class PartialModel:
             basis = _basis(others)
             levels = disjoint_indicators(design, basis)
             others = complement(levels, basis)
-        return cls(matrix @ np.linalg.pinv(scaled), others, levels, units, strata, equal_spread, everyone)
+        return cls(matrix @ np.linalg.pinv(scaled), others, levels, units, strata, equal_variance, everyone)
 
     def adjusted_for(self, covariates: Floats64) -> "PartialModel":
         return replace(self, others=np.hstack([self.others, _standardised(covariates)]))
@@ -95,7 +95,7 @@ class PartialModel:
             gauge /= np.sum(gauge * effects, axis=0).clip(min=np.finfo(float).tiny)
         row_weights = solver.T @ gauge
         residuals = left - tested @ effects
-        if self.equal_spread:
+        if self.equal_variance:
             errors = np.linalg.norm(row_weights, axis=0) * np.linalg.norm(residuals, axis=0) / np.sqrt(dof)
         else:
             units = self.units[self.rows]
@@ -144,6 +144,8 @@ class PartialModel:
 
 @dataclass(frozen=True)
 class Estimate:
+    """A contrast's estimate in each column under one model, and relative to that under a reference model."""
+
     effects: Floats64  # (k, columns)
     shares: Floats64  # of the estimate that it is compared with
     errors: Floats64  # the shares' standard errors
@@ -164,4 +166,4 @@ def _standardised(columns: Floats64) -> Floats64:
 
 def _basis(columns: Floats64) -> Floats64:
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(vectors[:, sizes > _NOTHING])
+    return np.asarray(vectors[:, sizes > _TOLERANCE])

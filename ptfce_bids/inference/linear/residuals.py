@@ -11,13 +11,13 @@ from ptfce_bids.core.threads import split
 from ptfce_bids.core.types import Floats64, Map, Mask
 from ptfce_bids.inference.linear.matrices import VoxelMatrix, tile_width
 
-_LEAST_ROWS_PER_COLUMN = 16  # so the coordinates, in float64, take at most an eighth of the residuals' room
-_MOST_COORDINATES = 2**24  # 128 MB
+_MIN_ROWS_PER_COLUMN = 16  # so the coordinates, in float64, take at most an eighth of the residuals' room
+_MAX_COORDINATES = 2**24  # 128 MB
 
 
 def can_recompute_residuals(n_rows: int, n_columns: int, n_points: int) -> bool:
     """Whether the coordinates of a design (rows, columns) are few enough to keep in the residuals' place."""
-    return n_rows >= _LEAST_ROWS_PER_COLUMN * n_columns and n_columns * n_points <= _MOST_COORDINATES
+    return n_rows >= _MIN_ROWS_PER_COLUMN * n_columns and n_columns * n_points <= _MAX_COORDINATES
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The cluster-robust (CR2) t and F, for rows that come in independent units, such as families or subjects.
 
-Each unit's residuals are summed into a *score*, and the scores' spread is the estimate's variance. The sums
+Each unit's residuals are summed into a *score*, and the scores' scatter is the estimate's variance. The sums
 undo the shrinking of residuals by the fit (Bell and McCaffrey 2002). The degrees of freedom are
 Satterthwaite's for t, and Hotelling's for F (Pustejovsky and Tipton 2018).
 """
@@ -22,7 +22,7 @@ from ptfce_bids.inference.trees.intrinsics import RUN
 
 _TOLERANCE = 1e-8  # on the components of unit vectors
 _STRIP = 2 * RUN  # voxels whose sums stay in registers
-_LEAST_SCORE_DOF = 3  # smoothness cannot be estimated from fewer
+_MIN_SCORE_DOF = 3  # smoothness cannot be estimated from fewer
 Within = bool | tuple[int, ...] | None  # `hypothesis_of` explains it
 
 
@@ -53,7 +53,7 @@ class ClusterRobustHypothesis(Hypothesis):
 
     @property
     def score_dof(self) -> float:
-        return min(max(self.wishart_dof * self.rank, _LEAST_SCORE_DOF), self.n_scores)
+        return min(max(self.wishart_dof * self.rank, _MIN_SCORE_DOF), self.n_scores)
 
     @property
     def leverages(self) -> Floats64:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ptfce_bids.core.jit import kernel
 from ptfce_bids.core.types import Codes, Floats64, Mask
 
-_MOST_CODES = 3  # in a column that codes a factor: -1, 0 and 1
-_NOTHING = 1e-9
-_LEAST_LENGTH = 1e-7  # of what is left of a column of length 1
+_MAX_CODES = 3  # in a column that codes a factor: -1, 0 and 1
+_TOLERANCE = 1e-9
+_MIN_LENGTH = 1e-7  # of what is left of a column of length 1
 _RIDGE = 1e-9  # on orthonormal columns: what the present rows cannot estimate is taken for 0
 
 
@@ -112,12 +112,12 @@ def disjoint_indicators(design: Floats64, model: Floats64) -> Mask:
 
     def are_modelled(marks: Mask) -> Mask:
         unexplained = np.abs(marks @ model @ model.T - marks).max(axis=-1)
-        return np.asarray(marks.any(axis=-1) & (unexplained < _NOTHING))
+        return np.asarray(marks.any(axis=-1) & (unexplained < _TOLERANCE))
 
     distinct = {}
     for column in design.T:
         codes = np.unique(column)
-        if 1 < len(codes) <= _MOST_CODES:
+        if 1 < len(codes) <= _MAX_CODES:
             distinct.update({mark.tobytes(): mark for mark in column == codes[:, np.newaxis]})
     marks = np.array([*distinct.values()], bool).reshape(-1, len(design))
     marks = marks[are_modelled(marks)]
@@ -183,8 +183,8 @@ def _orthonormalise(bases: Floats64) -> Floats64:
                 if square > 0.25:
                     break
             length = np.sqrt(square)
-            lengths[pattern, column] = length if length > _LEAST_LENGTH else 0.0
-            gain = 1 / length if length > _LEAST_LENGTH else 0.0
+            lengths[pattern, column] = length if length > _MIN_LENGTH else 0.0
+            gain = 1 / length if length > _MIN_LENGTH else 0.0
             for i in range(rows):
                 own[i] *= gain
     return lengths

@@ -19,15 +19,15 @@ _SKEWNESS = 0.5
 _INHERITED_SKEW = 0.05
 _KURTOSIS = 3.0
 _MANY_UNITS = 50
-_CARRIED = 0.99  # of the leverage; the other units are bystanders
+_LEADING_SHARE = 0.99  # of the leverage; the other units are bystanders
 _GROUP_SHARE = 0.2  # of one tested direction: each cell of a balanced 2 × 2 interaction has 0.25
 _STEPS = 5
 _PASSES = 3
-_NOTHING = 1e-7
+_TOLERANCE = 1e-7
 
 
 def effective_rows(hypothesis: Hypothesis) -> float:
-    """The number of equally weighted rows that would carry the contrast as these do."""
+    """The effective sample size: the number of equally weighted rows that these leverages amount to."""
     leverages = (hypothesis.tested**2).sum(axis=1)
     return float(hypothesis.rank / (leverages**2).sum())
 
@@ -40,12 +40,12 @@ def is_unbalanced(weights: Floats64) -> bool:
     """
     leverages = (weights**2).sum(axis=1)
     rank = weights.shape[1]
-    n_leading = 1 + np.searchsorted(np.sort(leverages)[::-1].cumsum(), _CARRIED * leverages.sum())
+    n_leading = 1 + np.searchsorted(np.sort(leverages)[::-1].cumsum(), _LEADING_SHARE * leverages.sum())
     skew = np.linalg.norm(leverages @ weights) / math.sqrt(rank)
     effective = rank / (leverages**2).sum()
     return bool(
-        skew > max(_INHERITED_SKEW, _SKEWNESS / math.sqrt(n_leading)) + _NOTHING
-        or effective < min(_MANY_UNITS, n_leading / rank / _KURTOSIS) - _NOTHING
+        skew > max(_INHERITED_SKEW, _SKEWNESS / math.sqrt(n_leading)) + _TOLERANCE
+        or effective < min(_MANY_UNITS, n_leading / rank / _KURTOSIS) - _TOLERANCE
     )
 
 
@@ -65,9 +65,9 @@ def smallest_group(hypothesis: Hypothesis, below: int) -> NDArray[np.intp] | Non
             groups = np.argpartition(-pulls, size - 1, axis=1)[:, :size]
             sums = basis[groups].sum(axis=1)
             pulls = sums @ basis.T
-        is_group = (sums**2).sum(axis=1) > size - _NOTHING
+        is_group = (sums**2).sum(axis=1) > size - _TOLERANCE
         shares = is_group * (sums[:, : hypothesis.rank] ** 2).sum(axis=1) / size
-        if shares.max() > _GROUP_SHARE + _NOTHING:
+        if shares.max() > _GROUP_SHARE + _TOLERANCE:
             return np.asarray(groups[shares.argmax()])
     return None
 
@@ -76,7 +76,7 @@ def unit_residual_sds(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 
     """The relative SD of each unit's errors: its mean residual's, over all voxels, as the design predicts it.
 
     So each group has its own, and a covariate may bring a trend. An effect does not add to it. Scaling each
-    voxel's residuals, and the fit's mixing of rows, draw spreads together, so each pass corrects the last.
+    voxel's residuals, and the fit's mixing of rows, draw the SDs together, so each pass corrects the last.
     """
     basis = hypothesis.basis
     columns = hypothesis.between_units(basis)
@@ -110,5 +110,5 @@ def unit_residual_sds(data: VoxelMatrix, hypothesis: Hypothesis, threads: int = 
         logs = np.log(shares[known] / (variances * (1 - 2 * leverages) + mixed)[known])
         excess = np.zeros(len(columns))  # a unit that leaves no residual is taken to be typical
         excess[known] = logs - logs.mean()
-        variances *= np.exp(predictors @ np.linalg.lstsq(predictors, excess, rcond=_NOTHING)[0])
+        variances *= np.exp(predictors @ np.linalg.lstsq(predictors, excess, rcond=_TOLERANCE)[0])
     return np.asarray(np.sqrt(variances / sizes))

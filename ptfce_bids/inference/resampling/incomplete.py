@@ -19,7 +19,7 @@ from ptfce_bids.inference.resampling.products import Batch
 # The table of exchange gives Z to about 1e-5.
 _STEPS = 1024  # of x / (1 + x), where x is the scaled ratio
 _MIDDLE = 4.0  # the statistic at which x is 1
-_MOST_DOFS = 64
+_MAX_DOFS = 64
 _GREATEST_RATIO = 1e6
 
 
@@ -50,8 +50,8 @@ class IncompleteFlips:
         self._threads = threads
         hypothesis = estimator.hypothesis
         dofs = np.unique([hypothesis.dof, *np.unique(dof[dof > 0])])
-        if len(dofs) > _MOST_DOFS:
-            dofs = np.geomspace(dofs[0], dofs[-1], _MOST_DOFS)
+        if len(dofs) > _MAX_DOFS:
+            dofs = np.geomspace(dofs[0], dofs[-1], _MAX_DOFS)
         places = np.interp(-1 / dof.clip(min=1e-9), -1 / dofs, range(len(dofs)))
         self._places = np.where(dof > 0, places, -1)
         per_ratio = float(estimator.statistic(np.ones(1), hypothesis.dof)[0])

@@ -39,7 +39,7 @@ from ptfce_bids.inference.resampling.relabelling import (
 # Relabellings in one matrix product. The shapes of the products depend on the problem alone, never on the
 # threads or the memory, because BLAS rounds differently for different shapes.
 _BATCH = 32
-_MOST_BATCHES_PER_PASS = 16  # by then, reading the data again costs little beside the products
+_MAX_BATCHES_PER_PASS = 16  # by then, reading the data again costs little beside the products
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ def permutation_nulls(
     hypotheses = [contrast.hypothesis for contrast in contrasts]
     model = DesignBasis.of(matrix, len(matrix)).basis
     are_shared = all(hypothesis.shares_residuals for hypothesis in hypotheses)
-    spreads = None
+    residual_sds = None
     nulls: list[NullDistribution] = []
 
     def report(together: int, count: int, done: int) -> None:
@@ -191,9 +191,9 @@ def permutation_nulls(
     with single_threaded_blas():
         while (first := len(nulls)) < len(contrasts):
             relabelled = Hypothesis(model, model[:, :0], 1.0) if are_shared else hypotheses[first]
-            if scheme == SCALED and (spreads is None or not are_shared):
-                spreads = unit_residual_sds(data, relabelled, threads)
-            labellings = relabellings(relabelled, matrix, blocks, options, scheme, spreads, order)
+            if scheme == SCALED and (residual_sds is None or not are_shared):
+                residual_sds = unit_residual_sds(data, relabelled, threads)
+            labellings = relabellings(relabelled, matrix, blocks, options, scheme, residual_sds, order)
             sharing = len(contrasts) - first if are_shared and scheme != SCALED else 1
             cells = math.prod(contrasts[first].scorer.domain.layout.shape)
             plan = _plan(data.shape, cells, labellings, sharing, threads, memory_gb)
@@ -318,5 +318,5 @@ def _plan(
     threads = int(np.clip((free - maps - bases) / per_thread, 1, threads))
     free -= threads * per_thread
     contrasts = int(np.clip((free - bases) / maps, 1, contrasts))
-    most = min(_MOST_BATCHES_PER_PASS, math.ceil(labellings.count / _BATCH))
+    most = min(_MAX_BATCHES_PER_PASS, math.ceil(labellings.count / _BATCH))
     return _Plan(threads, contrasts, int(np.clip(free / (contrasts * maps + bases), 1, most)))

@@ -23,7 +23,7 @@ from ptfce_bids.inference.runs import load_run, store_run, zero_run
 from ptfce_bids.inference.trees.intrinsics import RUN, WORD, add_words
 
 # Few subjects can be fitted almost perfectly, where 1 - R² would lose its digits in float32.
-_MOST_SUBJECTS_IN_FLOAT64 = 48
+_MAX_SUBJECTS_IN_FLOAT64 = 48
 _COST_OF_LEVELS = 2  # in dense columns, for permutations
 _GROUP = 4  # rows, whose sums make one table
 _SIGN_PATTERNS = 16
@@ -42,7 +42,7 @@ class Batch:
     @classmethod
     def of(cls, draws: Iterable[Draw]) -> "Batch":
         factors, places = zip(*draws, strict=True)
-        dtype = np.float64 if len(factors[0]) <= _MOST_SUBJECTS_IN_FLOAT64 else np.float32
+        dtype = np.float64 if len(factors[0]) <= _MAX_SUBJECTS_IN_FLOAT64 else np.float32
         return cls(np.array(factors, dtype), None if places[0] is None else np.array(places))
 
 

@@ -43,10 +43,10 @@ _FLIPS_AT_ONCE = 256  # more would gain little from sharing tables, and leave th
 
 # The table of Z has an entry for each float32 ratio whose last 15 bits are 0: 256 to the octave.
 _FINE_BITS = 15
-_LEAST_RATIO = 2.0**-30
+_MIN_RATIO = 2.0**-30
 _GREATEST_RATIO = 2.0**21
 _FIRST_ENTRY, _LAST_ENTRY = (
-    int(np.float32(ratio).view(np.int32)) >> _FINE_BITS for ratio in (_LEAST_RATIO, _GREATEST_RATIO)
+    int(np.float32(ratio).view(np.int32)) >> _FINE_BITS for ratio in (_MIN_RATIO, _GREATEST_RATIO)
 )
 
 
@@ -402,7 +402,7 @@ class ZMaps:
         for sign in self._signs:
             if not _convert(self._table, ratios, sign, self._least_ratio, self._cells, z.ravel()):
                 # A tail's peak always matters, however low it is.
-                least = max(float((sign * ratios).max()), _LEAST_RATIO)
+                least = max(float((sign * ratios).max()), _MIN_RATIO)
                 _convert(self._table, ratios, sign, least, self._cells, z.ravel())
         return z
 

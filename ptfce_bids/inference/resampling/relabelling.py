@@ -69,20 +69,20 @@ def relabellings(
     blocks: ArrayLike | None,
     options: PermutationOptions,
     scheme: str,
-    spreads: Floats64 | None = None,
+    residual_sds: Floats64 | None = None,
     order: _Rows | None = None,
 ) -> Relabellings:
     """All distinct relabellings if they are no more than were asked for, or else random ones.
 
-    With the units' ``spreads``, they are scaled permutations. Random numbers are dealt to the rows in
+    With the units' ``residual_sds``, they are scaled permutations. Random numbers are dealt to the rows in
     ``order``, so that each gets the same ones however the rows are stored.
     """
     if options.count < 1:
         raise UsageError("A permutation test needs at least 1 permutation.")
     rows = np.arange(len(hypothesis.tested)) if order is None else order
     units = np.unique(hypothesis.units) if order is None else _distinct(hypothesis.units[order])
-    if spreads is not None:
-        return _scaled_permutations(hypothesis, np.asarray(design), spreads, units, options)
+    if residual_sds is not None:
+        return _scaled_permutations(hypothesis, np.asarray(design), residual_sds, units, options)
     if scheme == FLIPS:
         return _sign_flips(hypothesis, units, options)
     block_rows = _rows_of_blocks(blocks, rows)
@@ -161,13 +161,13 @@ def _permutations(
 def _scaled_permutations(
     hypothesis: Hypothesis,
     design: NDArray[np.generic],
-    spreads: Floats64,
+    residual_sds: Floats64,
     units: _Rows,
     options: PermutationOptions,
 ) -> Relabellings:
-    """Each residual is divided by its own spread, and multiplied by that of the place where it lands."""
+    """Each residual is divided by its own SD, and multiplied by that of the row to which it moves."""
     count, exhaustive, orders = _orders(hypothesis.unit_kinds(design), [units], options)
-    draws = (Draw(spreads[order] / spreads, order) for order in orders)
+    draws = (Draw(residual_sds[order] / residual_sds, order) for order in orders)
     return Relabellings(SCALED, count, exhaustive, False, hypothesis.basis, draws)
 
 

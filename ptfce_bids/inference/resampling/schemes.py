@@ -1,6 +1,6 @@
 """Which resampling makes a contrast's null, and what the result then rests on.
 
-Sign flips keep each row's own spread, so they serve by default. They need enough rows to carry the contrast,
+Sign flips keep each row's own variance, so they serve by default. They need a large enough effective sample,
 and they lose the errors' skew, which matters if it is unbalanced. A permutation then checks them.
 docs/validation.md has the simulations behind the limits here.
 """
@@ -17,10 +17,10 @@ from ptfce_bids.inference.resampling.relabelling import FLIPS, PERMUTATIONS, SCA
 
 LEAST_SAFE_GROUP = 8
 LEAST_SAFE_ROWS = 3  # in effect; above it, checking by permutation only makes the test too strict
-_LEAST_FLIPPED_GROUP = 3  # the flips of fewer keep their effect half of the time
+_MIN_FLIPPED_GROUP = 3  # the flips of fewer keep their effect half of the time
 _HIGH_LEVERAGE = 0.3
 _TIED_CORRELATION = 0.45
-_MOST_TIED_SHARE = 0.1
+_MAX_TIED_SHARE = 0.1
 _WHOLE_SIDE = 2 / 3  # of the weights of one sign; a cell of a 2 × 2 design has at most half
 _BETWEEN_UNITS = 0.9  # of a contrast, for permuting the units' means to test it
 
@@ -103,14 +103,14 @@ def _lone_group(hypothesis: Hypothesis, groups: Codes | None) -> int:
         return 0
     weights = hypothesis.tested[:, 0]
     if groups is None:  # no column marks the groups, so each row's weight must do
-        found = smallest_group(hypothesis, _LEAST_FLIPPED_GROUP)
+        found = smallest_group(hypothesis, _MIN_FLIPPED_GROUP)
         if found is None:
             return 0
         groups = np.arange(len(weights))
         groups[found] = found[0]
     totals = np.abs(np.bincount(groups, weights))
     sizes = np.bincount(groups)
-    is_lone = (sizes < _LEAST_FLIPPED_GROUP) & (totals > _WHOLE_SIDE * totals.sum() / 2)
+    is_lone = (sizes < _MIN_FLIPPED_GROUP) & (totals > _WHOLE_SIDE * totals.sum() / 2)
     return int(sizes[is_lone].min()) if is_lone.any() else 0
 
 
@@ -120,4 +120,4 @@ def _has_tied_rows(hypothesis: Hypothesis) -> bool:
     scaled = hypothesis.nuisance[high] / np.sqrt(1 - leverages[high, np.newaxis])
     correlations = np.abs(scaled @ scaled.T) * (1 - np.eye(len(scaled)))
     tied = (correlations > _TIED_CORRELATION).any(axis=1)
-    return bool(np.sum(hypothesis.tested[high][tied] ** 2) > _MOST_TIED_SHARE * hypothesis.rank)
+    return bool(np.sum(hypothesis.tested[high][tied] ** 2) > _MAX_TIED_SHARE * hypothesis.rank)

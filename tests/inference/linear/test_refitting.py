@@ -40,10 +40,10 @@ def test_another_analysis_agrees_with_a_whole_new_fit(rng, design, within):
     assert found.shares.item() / found.errors.item() == pytest.approx(t)
 
 
-@pytest.mark.parametrize(("equal_spread", "kind"), [(False, "HC2"), (True, "nonrobust")])
-def test_independent_rows_get_the_error_that_their_test_allows_for(rng, design, equal_spread, kind):
+@pytest.mark.parametrize(("equal_variance", "kind"), [(False, "HC2"), (True, "nonrobust")])
+def test_independent_rows_get_the_error_that_their_test_allows_for(rng, design, equal_variance, kind):
     values = rng.normal(size=(N, 1)) * (1 + 2 * design[:, 1:2])
-    found = PartialModel.of(design, np.eye(4)[1:2], ROWS, equal_spread=equal_spread).fit(values)
+    found = PartialModel.of(design, np.eye(4)[1:2], ROWS, equal_variance=equal_variance).fit(values)
     expected = sm.OLS(values[:, 0], design / [1, 1, 1, 1e6]).fit(cov_type=kind).bse[1]
     assert abs(found.errors * found.effects).item() == pytest.approx(expected)
 

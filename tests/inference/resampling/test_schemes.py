@@ -74,7 +74,7 @@ def test_one_or_two_patients_are_permuted_however_unusual_their_covariates(devia
     assert (schemes.names, schemes.smallest_group, schemes.least_p) == ((PERMUTATIONS,), patients, least_p)
 
 
-def test_slopes_and_units_are_lopsided_if_their_groups_are():
+def test_slopes_and_units_are_unbalanced_if_their_groups_are():
     for sizes, expected in (((12, 48), (FLIPS, SCALED)), ((30, 30), (FLIPS,))):
         matrix, weights = cell_means(sizes, [1, -1], np.random.default_rng(0), slopes=True)
         assert decisions(matrix, np.roll(weights, 2))[0] == expected
@@ -151,7 +151,7 @@ def test_cohens_d_does_not_depend_on_the_coding_or_the_scale_of_weights(coding, 
 
 
 @pytest.mark.parametrize("scans", [1, 2])
-def test_skewed_errors_fool_flips_in_a_lopsided_study_but_not_the_default(scans):
+def test_skewed_errors_fool_flips_in_an_unbalanced_study_but_not_the_default(scans):
     columns = groups(8 * scans, 48 * scans) | {"person": np.arange(56 * scans) // scans}
     options = {"permutations": 10, "alpha": 0.1, "method": "voxel", "unit": "person" if scans > 1 else None}
     # The cluster-robust t is skewed the other way.

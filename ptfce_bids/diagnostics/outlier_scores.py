@@ -1,8 +1,8 @@
-"""Unlikeness: how far each image lies from what the model and the other images expect of it.
+"""Outlier scores: how far each image lies from what the model and the other images predict for it.
 
 Each residual is studentised by the other images' SD at that point. The score is how far an image's
-lowest or highest half percent reach, against the usual for that tail: lost tissue can reach only to 0, and
-would hide behind the long upper tails of healthy brains.
+lowest or highest half percent reach, against the median for that tail: lost tissue can reach only to 0, and
+would hide behind the long upper tails of healthy brains. The outputs call it the image's "unlikeness".
 Each site's mean and SD are drawn for comparison.
 """
 
@@ -18,27 +18,33 @@ from ptfce_bids.design.model import Design
 from ptfce_bids.inference.domains.domain import Domain
 from ptfce_bids.inference.linear.matrices import VoxelMatrix
 
-_LEAST_DOF = 8
+_MIN_DOF = 8
 _TAIL = 0.5  # percent of the points: about 8 ml of a brain
-_MOST_POINTS, _MOST_VALUES = 30_000, 10_000_000
+_MAX_POINTS = 30_000
+_MAX_VALUES = 10_000_000
 _FLOOR = 0.25  # of the median variance: where images hardly vary, a speck would count as much as a lesion
-_OUTLIER_DEVIATIONS, _LEAST_FLAGGED = 4.0, 1.45  # benchmarks/scan_quality.py measures what these find
-_SHOWN, _DRAWN_MM = 5, 2.0
+# A flagged score exceeds both: robust SDs of the log scores, and a floor. See benchmarks/scan_quality.py.
+_OUTLIER_DEVIATIONS = 4.0
+_MIN_FLAGGED = 1.45
+_SHOWN = 5
+_DRAWN_MM = 2.0
 
 
 @dataclass(frozen=True)
-class Unlikeness:
+class OutlierScores:
+    """Each image's outlier score, the images that it flags, and pictures of the worst."""
+
     scores: Floats64  # of each row; the median is 1
     flagged: dict[str, str]  # label: reason
     shown: dict[int, tuple[Volume, Volume]]  # the worst rows, then a typical one: the image, and its Z
 
 
-def measure_unlikeness(matrix: VoxelMatrix, domain: Domain, design: Design) -> Unlikeness | None:
+def score_outliers(matrix: VoxelMatrix, domain: Domain, design: Design) -> OutlierScores | None:
     """Score each row of the design. None if there are too few to compare."""
     n_rows, n_columns = design.matrix.shape
-    if n_rows - n_columns < _LEAST_DOF:
+    if n_rows - n_columns < _MIN_DOF:
         return None
-    mask, points = _some_points(domain, min(_MOST_POINTS, _MOST_VALUES // n_rows))
+    mask, points = _some_points(domain, min(_MAX_POINTS, _MAX_VALUES // n_rows))
     values = np.empty((n_rows, len(points)), np.float32)
     for row in range(n_rows):
         values[row] = matrix[row : row + 1, :][0].take(points)
@@ -48,8 +54,9 @@ def measure_unlikeness(matrix: VoxelMatrix, domain: Domain, design: Design) -> U
         return None
     scores = (tails / usual).max(axis=1)
     scores /= np.median(scores)
-    spread = 1.4826 * np.median(np.abs(np.log(scores.clip(min=1e-3))))
-    limit, order = max(_LEAST_FLAGGED, np.exp(_OUTLIER_DEVIATIONS * spread)), np.argsort(-scores).tolist()
+    robust_sd = 1.4826 * np.median(np.abs(np.log(scores.clip(min=1e-3))))
+    limit = max(_MIN_FLAGGED, np.exp(_OUTLIER_DEVIATIONS * robust_sd))
+    order = np.argsort(-scores).tolist()
     flagged = {
         design.rows[row]: f"{scores[row]:.1f} times as unlike the others as is usual"
         for row in order
@@ -59,7 +66,7 @@ def measure_unlikeness(matrix: VoxelMatrix, domain: Domain, design: Design) -> U
     if mask and (drawn := domain.thinned(_DRAWN_MM)):
         for row in (*order[: min(_SHOWN, n_rows // 2)], order[n_rows // 2]):
             shown[row] = unmask(matrix[row : row + 1, :][0].take(drawn[1]), drawn[0]), unmask(z[row], mask)
-    return Unlikeness(scores, flagged, shown)
+    return OutlierScores(scores, flagged, shown)
 
 
 def site_images(
@@ -105,7 +112,8 @@ def _studentised(values: Floats32, design: Floats64) -> Floats32:
     if levels.min() > 0.2 * levels.max():
         values /= levels[:, np.newaxis]
     values /= np.abs(values).max() or 1
-    squares, dof = np.einsum("ij,ij->j", values, values), len(basis) - basis.shape[1]
+    squares = np.einsum("ij,ij->j", values, values)
+    dof = len(basis) - basis.shape[1]
     floor = _FLOOR * float(np.median(squares)) / dof + 1e-12
     for row, free in zip(values, (1 - np.square(basis).sum(axis=1)).tolist(), strict=True):
         row *= free**-0.5 if free > 1e-6 else 0  # a row with a column of its own is fitted exactly
