@@ -10,13 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.core.jit import kernel
-from ptfce_bids.core.types import Floats32
+from ptfce_bids.core.types import Floats32, Mask
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import as_floats, over_slabs, smooth
+from ptfce_bids.image.grids import centre_of_mass
 
 _MARGIN = 2  # voxels: one to a neighbour, and one to the edge of its patch
 FLAT_MM, FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
 _SD_PER_MAD = 1.4826
+# From this voxel size on, a patch is as thick as the cortex, and hard denoising blurs folds: a known loss
+# reads up to a fifth smaller in benchmarks/longitudinal.py.
+_COARSE_MM = 1.5
+_TILE = 64  # voxels after which added noise repeats
 _TOLERANCE = 6.0  # variances of the noise: patches whose mean squared difference is greater have no weight
 
 
@@ -36,16 +41,26 @@ def match_noise(images: Sequence[Volume]) -> tuple[list[Volume], float]:
     """Make one head's scans as noisy as the noisiest, and give the SD with which to denoise them all.
 
     Otherwise what denoising leaves, or blurs, would pass for change. Scans that differ in noise differ in its
-    grain too, so they are denoised up to twice as hard.
+    grain too, so those with fine voxels are denoised up to twice as hard.
     """
     sds = [estimate_noise(image) for image in images]
     most, matched = max(sds), []
     for image, sd in zip(images, sds, strict=True):
         if sd < most:
-            added = np.random.default_rng(0).normal(0, np.sqrt(most**2 - sd**2), image.data.shape)
-            image = Volume(as_floats(image.data + added * (image.data != 0)), image.affine)
+            added = np.sqrt(most**2 - sd**2) * _white_noise(image.data != 0)
+            image = Volume(as_floats(image.data + added), image.affine)
         matched.append(image)
-    return matched, most * (min((most / min(sds)) ** 3, 2) if min(sds) > 0 else 1)
+    is_fine = all(image.spacing.min() < _COARSE_MM for image in images)
+    hardness = min((most / min(sds)) ** 3, 2) if is_fine and min(sds) > 0 else 1
+    return matched, most * hardness
+
+
+def _white_noise(inside: Mask) -> Floats32:
+    """Standard normal values, laid out from the mask's centre so that padding or mirroring changes none."""
+    tile = np.random.default_rng(0).standard_normal((_TILE,) * 3, np.float32)
+    centre = centre_of_mass(inside).round().astype(int)
+    distances = [np.abs(np.arange(size) - middle) for size, middle in zip(inside.shape, centre, strict=True)]
+    return as_floats(tile[np.ix_(*(distance % _TILE for distance in distances))] * inside)
 
 
 def denoise(image: Volume, noise: float, *, threads: int = 1) -> Volume:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.grids import regrid_centred
 from ptfce_bids.image.resampling import resample_affine
 
 _GAIN_FWHM_MM = 24.0
@@ -19,7 +19,7 @@ def relative_gain(image: Floats32, mean: Volume, weights: Floats32 | NDArray[np.
     """The smooth factor by which ``image`` is brighter than ``mean``, on a coarser grid."""
     weighted = weights * mean.data
     products, squares = (
-        smooth(regrid(Volume(weighted * other, mean.affine), _COARSE_MM), _GAIN_FWHM_MM)
+        smooth(regrid_centred(Volume(weighted * other, mean.affine), _COARSE_MM, like=mean), _GAIN_FWHM_MM)
         for other in (image, mean.data)
     )
     faint = np.float32(_FAINT * squares.data.max())

@@ -16,7 +16,8 @@ from ptfce_bids.image.grids import translation
 
 _MARGIN_MM = 22.0  # around the brain: it holds the scalp, and lets a deformation fade out
 # Aslant to the scanner's axes, so that a lone scan, or two in one pose, are interpolated like any others.
-_SLANT = Rotation.from_rotvec([4.0, 3.0, 5.0], degrees=True).as_matrix()
+# It is a pitch alone: a roll or a yaw would give a mirrored head another grid.
+_SLANT = Rotation.from_rotvec([6.0, 0.0, 0.0], degrees=True).as_matrix()
 
 
 @dataclass(frozen=True)

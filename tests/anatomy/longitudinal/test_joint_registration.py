@@ -21,7 +21,7 @@ from ptfce_bids.anatomy.longitudinal.subject_template import average_scans
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.fields import field_of, jacobian
 from ptfce_bids.image.filters import smooth
-from ptfce_bids.image.grids import regrid
+from ptfce_bids.image.grids import pad, regrid
 from ptfce_bids.image.orientation import reorient
 from ptfce_bids.io.nifti import read_volume
 from ptfce_bids.io.templates import load_template
@@ -100,6 +100,32 @@ def test_a_change_of_several_millimetres_is_caught():
     )
     core = np.linalg.norm(points_of(grid), axis=-1) < 0.7 * RADIUS_MM
     assert np.median(after[core] / before[core]) == pytest.approx(0.65, abs=0.04)
+
+
+@cache
+def maps_of_a_pair(change=lambda head: head):
+    """Each visit's smoothed grey matter and Jacobian."""
+    first = synthetic_head()
+    heads = [change(head) for head in (first, rescanned(first, np.zeros(3), [4, -3, 5], LOSS))]
+    placed = register(*heads)
+    sizes = [jacobian(scan.warp.forward, load_template().at(2)) for scan in placed]
+    return np.stack([smooth(image, 8).data for image in (*grey_maps(heads, placed), *sizes)])
+
+
+def padded(head):
+    return pad(head, 1)
+
+
+def mirrored(head):
+    return reorient(Volume(head.data, np.diag([-1, 1, 1, 1]) @ head.affine))
+
+
+@pytest.mark.parametrize("change", [padded, mirrored])
+def test_the_grid_of_the_scans_does_not_matter(change):
+    before = maps_of_a_pair()
+    after = maps_of_a_pair(change)[:, ::-1] if change is mirrored else maps_of_a_pair(change)
+    ratios = after[:, before[0] > 0.2] / before[:, before[0] > 0.2]
+    assert np.sqrt(np.mean((ratios - 1) ** 2, axis=1)).max() < 0.005
 
 
 @pytest.mark.parametrize("order", [3, 1], ids=["sharp", "blurred"])
