@@ -22,7 +22,9 @@ _CORTEX_MM = 2.0  # around the atlas's cortex, which varies more from person to 
 # HCPex's labels (Huang et al. 2022), for the left hemisphere and then the right.
 _LAST_CORTICAL = 360
 _CAUDATE = (383, 416)
-_PALE_NUCLEI = (*range(361, 383), 385, 386, *range(394, 416), 418, 419)  # thalamus, putamen and pallidum
+_THALAMUS = (*range(361, 382), *range(394, 415))
+_PUTAMEN = (382, 415)
+_PALLIDUM = (385, 386, 418, 419)
 _MEDIAL_TEMPORAL = (80, 387, 260, 420)  # hippocampus and amygdala
 _PONS_MM = np.array([[0, -27, -38], [17, 16, 24]])  # the centre and radii of an ellipsoid around the pons
 
@@ -59,10 +61,12 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
     return DeepStructures(
         ventricles=ventricles,
         wall=Volume(wall, ventricles.affine),
-        nuclei=symmetric(np.isin(labels, _PALE_NUCLEI)),
+        nuclei=symmetric(np.isin(labels, _THALAMUS + _PUTAMEN + _PALLIDUM)),
         caudate=Volume(_within(caudate, 0), ventricles.affine),
         medial_temporal=medial_temporal,
         horn=Volume(horn, ventricles.affine),
+        thalamus=symmetric(np.isin(labels, _THALAMUS)),
+        putamen=symmetric(np.isin(labels, _PUTAMEN)),
     )
 
 

@@ -41,12 +41,13 @@ _CORTEX_MM, _GYRUS_MM = (
     7.0,
     6.0,
 )  # the blur that finds white matter nearby, and how far cortex goes on from there
-_SULCUS_MM = 1.0  # how far cortex goes on into the template's white matter
+_SULCUS_MM = 2.0  # how far cortex goes on into the template's white matter, where a stiff warp leaves some
 _HORN_MM = 30.0  # how far a ventricle goes on from the template's
 _RIM_MM = 5.0  # the blur that finds where fluid and white matter meet
 # Ramps, from none to all.
 _RIM = (0.01, 0.05)  # in the product of those two: 0.13 on a bare wall, and 0.03 if 3 mm of grey lie between
 _IN_WHITE = (0.5, 0.8)  # in the template's prior
+_GUIDES = ("ventricles", "wall", "nuclei", "caudate", "horn")  # the deep structures that ``segment`` reads
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,8 @@ def segment_scans(
     # All are classified as sharp as a scan of 2 mm, so that the size of their voxels matters little.
     coarsest_mm = max(brain.spacing.max() for brain in brains)
     blur_mm = np.sqrt(max(WORKING_MM**2 - coarsest_mm**2, least_blur_mm**2))
-    brains, noise = match_noise(brains)
-    denoised = [denoise(brain, noise, threads=threads) for brain in brains]
+    matched, noise = match_noise(brains)
+    denoised = [denoise(brain, noise, threads=threads) for brain in matched]
 
     def prepare(scan: int, threads: int) -> tuple[Volume, Floats32, Floats32]:
         brain, forward = brains[scan], warps[scan].forward
@@ -119,19 +120,29 @@ def segment_scans(
     prepared, values, shares = zip(*share_threads(prepare, scans, threads), strict=True)
     mean = Volume(np.sum(values, axis=0) / np.maximum(np.sum(shares, axis=0), 0.01), grid.affine)
     model = fit_tissues(mean, np.min(shares, axis=0) > 0.9, priors, deep)
-    parts = (model.white, priors.grey, priors.white, *vars(deep).values())
+    parts = (model.white, priors.grey, priors.white, *(getattr(deep, name) for name in _GUIDES))
     maps = [resample_affine(part, np.eye(4), grid, order=1) for part in parts]
 
     def classify(scan: int, threads: int) -> Tissues:
-        brain, inside = prepared[scan], masks[scan]
-
-        level_map, *carried = resample_all(
+        brain = brains[scan]
+        inside = masks[scan]
+        level_map, grey_prior, white_prior, *guides = resample_all(
             maps, warps[scan].inverse, Volume(inside, brain.affine), threads=threads
         )
         level = level_map.data
         level[level <= 0] = np.median(model.white.data)  # beyond the template's grid
-        image = Volume(brain.data / level, brain.affine)
-        tissues = segment(image, inside, model, TissuePriors(*carried[:2]), DeepStructures(*carried[2:]))
+        native_deep = replace(deep, **dict(zip(_GUIDES, guides, strict=True)))
+
+        def tissues_of(blurred: Volume) -> Tissues:
+            image = Volume(blurred.data / level, brain.affine)
+            return segment(image, inside, model, TissuePriors(grey_prior, white_prior), native_deep)
+
+        tissues = tissues_of(prepared[scan])
+        if matched[scan] is not brain:
+            # The added noise is wanted for its bias alone. Its chance effect cancels with its negative's.
+            antithetic = Volume(2 * brain.data - matched[scan].data, brain.affine)
+            antithetic = denoise(antithetic, noise, threads=threads)
+            tissues = _mean_tissues(tissues, tissues_of(smooth_within(antithetic, brain.data != 0, blur_mm)))
         sharp = Volume(denoised[scan].data / level, brain.affine)
         return replace(tissues, scan=ScaledScan(sharp, model.grey, model.fluid))
 
@@ -199,6 +210,12 @@ def segment(
     dark = np.minimum(apart * _ramp(values, model.grey + _DARK * (1 - model.grey), model.grey), white)
     grey_map, white_map, dark_map = (Volume(as_floats(part), image.affine) for part in (grey, white, dark))
     return Tissues(grey_map, white_map, dark_map, inside)
+
+
+def _mean_tissues(first: Tissues, second: Tissues) -> Tissues:
+    pairs = ((first.grey, second.grey), (first.white, second.white), (first.hypointense, second.hypointense))
+    grey, white, dark = (Volume((one.data + other.data) / 2, one.affine) for one, other in pairs)
+    return Tissues(grey, white, dark, first.inside)
 
 
 def _local_gain(image: Volume, is_grey: Mask, sure_white: Floats32) -> Floats32:

@@ -33,6 +33,8 @@ class DeepStructures:
     caudate: Volume
     medial_temporal: Volume  # hippocampus and amygdala
     horn: Volume  # around those two, where any CSF is in the temporal horn or the choroidal fissure
+    thalamus: Volume
+    putamen: Volume
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,9 @@ def segment_grey(image, inside, priors):
     nothing = Volume(np.zeros(inside.shape, np.float32), image.affine)
     fluid = Volume(1 - priors.grey.data - priors.white.data, image.affine)
     image = denoise(Volume(image.data * inside, image.affine), estimate_noise(image))
-    model = fit_tissues(image, inside, priors, DeepStructures(fluid, *[nothing] * 5))
+    model = fit_tissues(image, inside, priors, DeepStructures(fluid, *[nothing] * 7))
     relative = Volume(image.data / model.white.data, image.affine)
-    return segment(relative, inside, model, priors, DeepStructures(*[nothing] * 6)).grey
+    return segment(relative, inside, model, priors, DeepStructures(*[nothing] * 8)).grey
 
 
 def phantom(intensities):
@@ -143,5 +143,5 @@ def test_dura_across_a_gap_is_not_cortex():
     image, nothing = (Volume(data.astype(np.float32), np.eye(4)) for data in (LEVELS[layers], 0 * layers))
     priors = TissuePriors(Volume(0.6 * (layers < 2), np.eye(4)), Volume(1.0 * (layers == 2), np.eye(4)))
     model = TissueModel(nothing, LEVELS[1], LEVELS[0])
-    grey = segment(image, layers >= 0, model, priors, DeepStructures(*[nothing] * 6)).grey.data[4, 4]
+    grey = segment(image, layers >= 0, model, priors, DeepStructures(*[nothing] * 8)).grey.data[4, 4]
     assert grey[12:15] == pytest.approx(1) and not grey[15:].any()

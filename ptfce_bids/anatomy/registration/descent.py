@@ -43,7 +43,7 @@ def _gains(match: Match, elasticity: Elasticity) -> Floats32:
     """The factors of the smoothed force, which is applied before and after the blur, and of a voxel's own."""
     nearby = stencils.blurred(elasticity.stiffness[np.newaxis], _FORCE_BLUR)[0]
     stiffness = np.maximum(elasticity.stiffness, nearby)
-    curvature = match.curvature + elasticity.volume_stiffness
+    curvature = match.curvature + elasticity.volume_curvature
     # The regulariser's greatest response to any wave after the blur, and half its response to one voxel.
     smooth = curvature + stiffness * (0.8 + 2 * elasticity.bending)
     own = 3 * curvature + stiffness * (3 + 21 * elasticity.bending)

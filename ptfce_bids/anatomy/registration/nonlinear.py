@@ -23,13 +23,14 @@ from ptfce_bids.core.threads import keeping_threads, map_threads
 from ptfce_bids.core.types import Floats32
 from ptfce_bids.core.volume import Affine, Field, Volume
 from ptfce_bids.image.fields import field_of
-from ptfce_bids.image.filters import averaged_for, smooth
+from ptfce_bids.image.filters import as_floats, averaged_for, smooth
 from ptfce_bids.image.resampling import resample, resample_affine
 
 _LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around the template's brain
 # A structure's zone is its share, blurred to this width in mm, times this gain, and at most 1.
 _DEEP_ZONE = (8.0, 4.0)  # it reaches about 3 mm beyond a nucleus, and fades over the next 4
 _CSF_ZONE = (10.0, 8.0)  # about 5 mm beyond the ventricles, where a wide one's wall lies at first
+_LEAST_SHARE = 0.05  # of a voxel, for it to count as part of a nucleus
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class _Zones:
         nuclei = Volume(np.maximum(deep.nuclei.data, deep.caudate.data), deep.nuclei.affine)
         self._nuclei = _widened(nuclei, *_DEEP_ZONE)
         self._medial_temporal = _widened(deep.medial_temporal, *_DEEP_ZONE)
+        self._single_nuclei = _single_nuclei(deep)
         near_csf = np.maximum(_widened(deep.ventricles, *_CSF_ZONE).data, self._medial_temporal.data)
         self._near_csf = Volume(near_csf * (near_csf > 0.01), deep.ventricles.affine)
 
@@ -117,13 +119,27 @@ class _Zones:
         nuclei = _on_grid(self._nuclei, grid)
         medial_temporal = _on_grid(self._medial_temporal, grid)
         ventricles = _on_grid(self._ventricles, grid)
-        softening = settings.medial_temporal_stiffness / settings.stiffness
-        stiffness = settings.stiffness * softening**medial_temporal
+        stiffness = settings.stiffness * (settings.nuclei_stiffness / settings.stiffness) ** nuclei
+        stiffness *= (settings.medial_temporal_stiffness / stiffness) ** medial_temporal
         # Squared, so that a ventricle's thin ends, which hold little CSF, are not crushed.
         stiffness += ventricles**2 * (settings.ventricle_stiffness - stiffness)
         volume = settings.volume_stiffness * (1 - np.maximum(nuclei, medial_temporal))
         # A voxel's Jacobian draws on its neighbours, so even a small share of ventricle must free it.
-        return Elasticity(stiffness, volume * (1 - 3 * ventricles).clip(min=0), settings.bending, threads)
+        volume *= (1 - 3 * ventricles).clip(min=0)
+        shares = [_on_grid(nucleus, grid) for nucleus in self._single_nuclei]
+        evenness = [settings.evenness * share * (share > _LEAST_SHARE) for share in shares]
+        return Elasticity(stiffness, volume, settings.bending, evenness, threads=threads)
+
+
+def _single_nuclei(deep: DeepStructures) -> list[Volume]:
+    """The share of each voxel in the thalamus, putamen and caudate of each side."""
+    affine = deep.thalamus.affine
+    caudate = deep.caudate.data * (1 - deep.ventricles.data) * (1 - deep.wall.data)
+    pairs = (deep.thalamus.data, deep.putamen.data, caudate)
+    x = np.tensordot(affine[0, :3], np.indices(caudate.shape), axes=1)
+    from_midline = x - np.average(x, weights=deep.thalamus.data)
+    right = as_floats((0.5 + from_midline / WORKING_MM).clip(0, 1))
+    return [Volume(pair * side, affine) for pair in pairs for side in (1 - right, right)]
 
 
 def _widened(share: Volume, fwhm_mm: float, gain: float) -> Volume:

@@ -5,11 +5,15 @@ For shifts u, a stiffness k, a resistance λ to changes of volume, and the Jacob
     stretching  ½ Σ k |∇u|²
     bending     ½ b Σ |div(k ∇u)|² / k
     volume      Σ λ (J − 1)² / (J + 1)  +  ½ c Σ max(0, J₀ − J)²
+    evenness    ½ Σ e (J − J̄)², in each deep nucleus, where J̄ is its mean there, weighted by e
 
-With an even k the second is the usual bending energy. Written so, it does not resist the kink that belongs
-where a soft place meets a stiff one, as at a ventricle's wall. The last term keeps the warp from folding.
+With a constant k the second is the usual bending energy. Written so, it does not resist the kink that belongs
+where a soft place meets a stiff one, as at a ventricle's wall. The term with J₀ keeps the warp from folding.
+The last lets a nucleus swell or shrink as a whole at no cost.
 Lengths are in voxels, and u is 0 on the grid's faces.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,11 +28,21 @@ _FADING = 0.1  # the J² at which a pull counts half: a squeezed place shows lit
 
 
 class Elasticity:
-    """The regulariser on one grid. ``stiffness`` and ``volume_stiffness`` have its shape, (X, Y, Z)."""
+    """The regulariser on one grid. Each map has its shape, (X, Y, Z); ``evenness`` has one per nucleus."""
 
-    def __init__(self, stiffness: Floats32, volume_stiffness: Floats32, bending: float, threads: int) -> None:
+    def __init__(
+        self,
+        stiffness: Floats32,
+        volume_stiffness: Floats32,
+        bending: float,
+        evenness: Sequence[Floats32] = (),
+        *,
+        threads: int,
+    ) -> None:
         self.stiffness = as_floats(stiffness)
-        self.volume_stiffness = as_floats(volume_stiffness)
+        self._volume_stiffness = as_floats(volume_stiffness)
+        self.volume_curvature = as_floats(sum(evenness, volume_stiffness))
+        self._nuclei = [(np.flatnonzero(part), part[part != 0]) for part in evenness if part.any()]
         self.bending = bending
         self._threads = threads
         # Between a voxel and the next along each axis: two half springs in series.
@@ -37,6 +51,7 @@ class Elasticity:
         self._compliance = np.pad(as_floats(bending / stiffness)[1:-1, 1:-1, 1:-1], 1)
         self._bent = np.zeros_like(self._springs)
         self._pressure = np.zeros_like(self.stiffness)
+        self._jacobian = np.zeros_like(self.stiffness)
 
     def net_forces(self, shifts: Floats32, pulls: Floats32, out: Floats32) -> None:
         """Minus the whole energy's derivative with respect to ``shifts``. All have shape (3, X, Y, Z).
@@ -46,10 +61,13 @@ class Elasticity:
 
         def strain(start: int, stop: int) -> None:
             _bend(shifts, self._springs, self._compliance, self._bent, start, stop)
-            _press(shifts, self.volume_stiffness, self._pressure, start, stop)
+            _press(shifts, self._volume_stiffness, self._jacobian, self._pressure, start, stop)
 
         planes = shifts.shape[1]
         over_slabs(strain, planes, self._threads)
+        for voxels, weights in self._nuclei:
+            volumes = self._jacobian.take(voxels)
+            self._pressure.ravel()[voxels] += weights * (volumes - np.average(volumes, weights=weights))
         over_slabs(
             _respond, planes, self._threads, shifts, pulls, self._pressure, self._bent, self._springs, out
         )
@@ -71,13 +89,16 @@ def _bend(
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})
-def _press(shifts: Floats32, stiffness: Floats32, pressure: Floats32, start: int, stop: int) -> None:
-    """The derivative of the volume terms with respect to J."""
+def _press(
+    shifts: Floats32, stiffness: Floats32, jacobian: Floats32, pressure: Floats32, start: int, stop: int
+) -> None:
+    """J, and the derivative of the volume terms with respect to it."""
     size = pressure[0].size
     slopes, cofactors = np.zeros((3, 3, size), np.float32), np.empty((1, 3, size), np.float32)
-    volumes = np.empty(size, np.float32)
-    one, zero = np.float32(1), np.float32(0)
+    one = np.float32(1)
+    zero = np.float32(0)
     for i in range(start, stop):
+        volumes = jacobian[i].ravel()
         _cofactors(shifts, i, slopes, cofactors, volumes)
         resistance, result = stiffness[i].ravel(), pressure[i].ravel()
         for k in range(size):

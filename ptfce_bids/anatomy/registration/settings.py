@@ -12,6 +12,8 @@ from dataclasses import dataclass
 class WarpSettings:
     # Folds do not correspond between people. A warp that chases them only adds scatter.
     stiffness: float = 1.0
+    # The thalamus, putamen, pallidum and caudate do correspond, and the warp measures their volumes.
+    nuclei_stiffness: float = 0.4
     # The hippocampus and amygdala are small, and their borders are faint.
     medial_temporal_stiffness: float = 0.3
     # A ventricle may be five times the template's, and its growth must not spread into the caudate.
@@ -21,6 +23,9 @@ class WarpSettings:
     # Folds may slide into place, but each change of volume on the way enters the modulated maps. The deep
     # structures are spared, since their volumes are measured by the warp.
     volume_stiffness: float = 1.2
+    # Inside a nucleus the scan is nearly flat, so an uneven Jacobian there is mostly noise. More than this
+    # only spreads a focal loss further over the nucleus.
+    evenness: float = 3.0
     # Correlation is blind inside a wide ventricle, which is flat, so CSF is matched too in and around them.
     csf_weight: float = 8.0
 

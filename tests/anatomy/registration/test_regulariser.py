@@ -20,7 +20,7 @@ def slopes_of(shifts):
     return np.moveaxis(np.array([np.gradient(part) for part in shifts]), (0, 1), (-2, -1)) + np.eye(3)
 
 
-def energy(shifts, stiffness, volume_stiffness, bending):
+def energy(shifts, stiffness, volume_stiffness, bending, evenness):
     stretching, net = 0, np.zeros_like(shifts)
     for axis in range(3):
         spring = 2 / (1 / stiffness + 1 / np.roll(stiffness, -1, axis))
@@ -29,7 +29,8 @@ def energy(shifts, stiffness, volume_stiffness, bending):
         net += spring * strain - np.roll(spring * strain, 1, axis + 1)
     volumes = np.linalg.det(slopes_of(shifts))
     swelling = volume_stiffness * (volumes - 1) ** 2 / (volumes + 1) + 4 * (0.4 - volumes).clip(min=0) ** 2
-    return stretching + bending * np.sum(net**2 / stiffness) / 2 + swelling.sum()
+    unevenness = sum(np.sum(part * (volumes - np.average(volumes, weights=part)) ** 2) for part in evenness)
+    return stretching + bending * np.sum(net**2 / stiffness) / 2 + swelling.sum() + unevenness / 2
 
 
 def net_forces(shifts, pulls, *settings):
@@ -39,15 +40,17 @@ def net_forces(shifts, pulls, *settings):
 
 
 @pytest.mark.parametrize(
-    ("stiffness", "volume_stiffness", "size", "tolerance"),
-    [(1, 0, 0.2, 1e-3), (1e-4, 2, 0.5, 0.03), (1e-4, 0, 1.1, 0.15)],
-    ids=["springs", "volume", "folding"],
+    ("stiffness", "volume_stiffness", "evenness", "size", "tolerance"),
+    [(1, 0, 0, 0.2, 1e-3), (1e-4, 2, 0, 0.5, 0.03), (1e-4, 0, 0, 1.1, 0.15), (1e-4, 0, 4, 0.3, 0.03)],
+    ids=["springs", "volume", "folding", "evenness"],
 )
 def test_the_forces_lower_the_energy_at_the_rate_that_they_claim(
-    stiffness, volume_stiffness, size, tolerance
+    stiffness, volume_stiffness, evenness, size, tolerance
 ):
     shifts = size * smooth_noise(0, 3)
-    settings = stiffness * np.exp(smooth_noise(1)), volume_stiffness * np.exp(smooth_noise(2) / 3), 0.8
+    structures = [evenness * (sign * smooth_noise(3)).clip(0) for sign in (1, -1) if evenness]
+    maps = stiffness * np.exp(smooth_noise(1)), volume_stiffness * np.exp(smooth_noise(2) / 3)
+    settings = (*maps, 0.8, structures)
     forces = net_forces(shifts, np.zeros_like(shifts), *settings)
     direction = np.zeros_like(shifts)
     direction[:, *INNER] = forces[:, *INNER]

@@ -70,7 +70,9 @@ def outcomes(**changes):
         ({"medial_temporal_stiffness": DEFAULT_SETTINGS.stiffness}, "hippocampus's loss"),
         ({"ventricle_stiffness": DEFAULT_SETTINGS.stiffness}, "ventricle's growth"),
         ({"csf_weight": 0}, "ventricle's growth"),
+        ({"nuclei_stiffness": DEFAULT_SETTINGS.stiffness}, "putamen's loss"),
         ({"bending": 0}, "evenness of the putamen"),
+        ({"evenness": 0}, "evenness of the putamen"),
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
 )
