@@ -1,17 +1,22 @@
 """How much of a known loss does the grey-matter map show, and how large is it beside people's scatter?
 
-    PTFCE_BIDS_TEST_DATA=... python benchmarks/atrophy.py SCRATCH_DIR IXI_DERIVATIVES [--others-only]
+    PTFCE_BIDS_TEST_DATA=... python benchmarks/atrophy.py SCRATCH IXI_DERIVATIVES [--others-only] [--ants N]
 
 Nine structures of one hemisphere are shrunk in labelled scans (shrinking.py), and the command processes the
 healthy and the shrunken scan apart. IXI_DERIVATIVES is a finished run with --preset vbm. For each structure:
 
-    Share   the grey matter lost within 2 mm of its label, over the volume that its label lost
-    Gain    the largest rise within 10 mm, after smoothing, over the mean fall in its core
-    d       the relative fall in its core, after smoothing, over IXI's scatter there
+    Share     the grey matter that the map lost within 2 mm of its label, over what truly vanished there
+    Of label  the same loss, over the volume that its label's outline lost, which is less
+    Gain      the largest rise within 10 mm, after smoothing, over the mean fall in its core
+    d         the relative fall in its core, after smoothing, over IXI's scatter there
+
+--ants also gives the first N of the others to ANTs' N4, SyN and Atropos, at 2 mm. It needs antspyx, and has
+no d, for which it would have to process all of IXI.
 """
 
 import argparse
 import json
+import tempfile
 from itertools import chain
 from pathlib import Path
 
@@ -22,12 +27,14 @@ from artefacts import cropped
 from grey_matter import GRID, VOXEL_ML, derivative, our_map, preprocess, scan_of, source, warp_of
 from measure import data_folder, print_table
 from scipy import ndimage
-from shrinking import shrink
+from shrinking import NEAR_MM, shrink
 
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
+from ptfce_bids.image.grids import regrid
 from ptfce_bids.image.resampling import resample, resample_affine
 from ptfce_bids.io.nifti import read_mask, read_volume
+from ptfce_bids.io.templates import load_template
 
 # Each person's shrunken side. The warp's settings were chosen on the first four, and on IXI's first 24.
 TUNED = {"1000": "left", "1013": "right", "1119": "right", "1002": "left"}
@@ -47,6 +54,7 @@ STRUCTURES = {
 }
 CORE = 0.75  # of the peak of the smoothed label
 LEAST_GREY = 0.2
+SYN_STEPS = (40, 20, 10)  # at 8, 4 and 2 mm; antspyx's default takes none at the last
 
 Maps = tuple[np.ndarray, np.ndarray, np.ndarray]  # healthy, shrunken, and the healthy scan's labels
 
@@ -56,20 +64,19 @@ def losses_of(person: str) -> dict[str, tuple[tuple[int, ...], float]]:
     return {name: (tuple(np.add(right, is_left)), share) for name, (right, share) in STRUCTURES.items()}
 
 
-def plant(scratch: Path, person: str) -> dict[str, float]:
-    """Write the shrunken scan, unless it is there, and give the ml that each structure lost."""
-    path, truth = scan_of(scratch, f"{person}shrunk"), scratch / f"lost-{person}.json"
+def plant(scratch: Path, person: str) -> dict[str, dict[str, float]]:
+    """Write the shrunken scan, unless it is there. Give the ml that each structure lost, by two measures."""
+    path = scan_of(scratch, f"{person}shrunk")
+    truth = scratch / f"truth-{person}.json"
     if not truth.exists():
         image = cropped(source(person))
         scan = Volume(image.get_fdata(dtype=np.float32), image.affine)
         labels = resample_affine(read_volume(source(person, "labels")), np.eye(4), scan, order=0).data
         atrophy = shrink(scan.data, labels, losses_of(person))
-        print(
-            f"{person} lost {atrophy.signal_ratio:.2f} times the signal that its labels' loss accounts for."
-        )
+        print(f"{person} lost {atrophy.signal_ratio:.2f} times the signal of the grey matter that vanished.")
         path.parent.mkdir(parents=True, exist_ok=True)
         nib.save(nib.Nifti1Image(atrophy.scan, image.affine), path)
-        truth.write_text(json.dumps(atrophy.lost_ml))
+        truth.write_text(json.dumps({"Share": atrophy.grey_lost_ml, "Of label": atrophy.lost_ml}))
     return json.loads(truth.read_text())
 
 
@@ -100,7 +107,47 @@ def our_maps(scratch: Path, person: str) -> Maps:
     return our_map(scratch, person), our_map(scratch, f"{person}shrunk"), labels
 
 
-def measure(person: str, maps: Maps, lost_ml: dict[str, float], scatter: np.ndarray) -> pd.DataFrame:
+def ants_map(scan: Volume, labels: Volume) -> tuple[np.ndarray, np.ndarray]:
+    """The modulated grey matter of a stripped scan with RAS axes, and its labels, on the template's grid."""
+    import ants
+
+    def as_ants(volume: Volume) -> ants.ANTsImage:
+        return ants.from_numpy(
+            volume.data.astype(np.float32), tuple(volume.affine[:3, 3]), tuple(volume.spacing)
+        )
+
+    template = as_ants(GRID)
+    mask = as_ants(Volume(regrid(Volume(scan.data > 0, scan.affine), 2).data > 0.5, regrid(scan, 2).affine))
+    brain = ants.n4_bias_field_correction(as_ants(regrid(scan, 2)) * mask, mask)
+    priors = load_template().priors
+    grey = regrid(priors.grey, 2)
+    white = regrid(priors.white, 2)
+    csf = Volume(1 - grey.data - white.data, grey.affine)
+    with tempfile.TemporaryDirectory() as folder:
+        fitted = ants.registration(template, brain, "SyN", reg_iterations=SYN_STEPS, outprefix=f"{folder}/")
+        forward = fitted["fwdtransforms"]
+        inverse = fitted["invtransforms"]
+        carried = [ants.apply_transforms(brain, as_ants(prior), inverse) for prior in (csf, grey, white)]
+        floored = [brain.new_image_like(prior.numpy().clip(0.01, 1)) for prior in carried]
+        tissues = ants.atropos(brain, mask, i=floored, m="[0.1,1x1x1]", c="[5,0]", priorweight=0.25)
+        share = ants.apply_transforms(template, tissues["probabilityimages"][1], forward).numpy()
+        nonlinear = ants.create_jacobian_determinant_image(template, forward[0]).numpy()
+        linear = np.linalg.det(ants.read_transform(forward[1]).parameters[:9].reshape(3, 3))
+        moved_labels = ants.apply_transforms(template, as_ants(labels), forward, "nearestNeighbor").numpy()
+    return share * nonlinear * linear, moved_labels
+
+
+def ants_maps(scratch: Path, person: str) -> Maps:
+    scan = read_volume(scan_of(scratch, person))
+    labels = resample_affine(read_volume(source(person, "labels")), np.eye(4), scan, order=0)
+    healthy, moved_labels = ants_map(scan, labels)
+    shrunken, _ = ants_map(read_volume(scan_of(scratch, f"{person}shrunk")), labels)
+    return healthy, shrunken, moved_labels
+
+
+def measure(
+    person: str, maps: Maps, truths: dict[str, dict[str, float]], scatter: np.ndarray
+) -> pd.DataFrame:
     healthy, shrunken, labels = maps
     level, fall = smoothed(healthy), smoothed(healthy - shrunken)
     rows = {}
@@ -109,18 +156,17 @@ def measure(person: str, maps: Maps, lost_ml: dict[str, float], scatter: np.ndar
         nearness = smoothed(part)
         core = nearness > CORE * nearness.max()
         distance_mm = ndimage.distance_transform_edt(~part, sampling=2)
+        found_ml = (healthy - shrunken)[distance_mm <= NEAR_MM].sum() * VOXEL_ML
         rows[name] = {
-            "Share": (healthy - shrunken)[distance_mm <= 2].sum() * VOXEL_ML / lost_ml[name],
+            **{column: found_ml / lost_ml[name] for column, lost_ml in truths.items()},
             "Gain": max(-fall[distance_mm <= 10].min(), 0) / fall[core].mean(),
             "d": fall[core].sum() / level[core].sum() / np.nanmean(scatter[core]),
         }
     return pd.DataFrame(rows).T
 
 
-def summarise(scratch: Path, people: list[str], scatter: np.ndarray) -> pd.DataFrame:
-    tables = [
-        measure(person, our_maps(scratch, person), plant(scratch, person), scatter) for person in people
-    ]
+def summarise(scratch: Path, people: list[str], scatter: np.ndarray, maps_of=our_maps) -> pd.DataFrame:
+    tables = [measure(person, maps_of(scratch, person), plant(scratch, person), scatter) for person in people]
     table = pd.concat(tables).groupby(level=0, sort=False).mean()
     table.loc["Mean"] = table.mean()
     return table
@@ -131,6 +177,7 @@ def main() -> None:
     parser.add_argument("scratch", type=Path)
     parser.add_argument("ixi", type=Path)
     parser.add_argument("--others-only", action="store_true", help="skip the people who were tuned on")
+    parser.add_argument("--ants", type=int, default=0, metavar="N", help="how many people ANTs is given")
     arguments = parser.parse_args()
     scratch = arguments.scratch.absolute()
     groups = {"others": list(OTHERS)} | ({} if arguments.others_only else {"tuned on": list(TUNED)})
@@ -143,6 +190,9 @@ def main() -> None:
     untuned = ixi_scatter(arguments.ixi, slice(N_IXI_TUNED, None))
     print(f"Median scatter of IXI: {np.nanmedian(scatter):.1%}; not tuned on: {np.nanmedian(untuned):.1%}\n")
     tables = {name: summarise(scratch, group, scatter) for name, group in groups.items()}
+    if few := list(OTHERS)[: arguments.ants]:
+        for name, maps_of in (("ours", our_maps), ("ANTs", ants_maps)):
+            tables[f"{name} in {len(few)}"] = summarise(scratch, few, scatter, maps_of)[["Share", "Gain"]]
     table = pd.concat(tables, axis=1).round(2)
     print_table(("Structure", *(f"{what}, {who}" for who, what in table.columns)), table.itertuples())
 

@@ -2,14 +2,13 @@
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/grey_matter.py SCRATCH_DIR [PART ...] [--ixi DERIVATIVES_DIR]
 
-The parts are labels, lesions, faults and ants, which puts ANTs' N4 and Atropos through our warps and needs
-antspyx. With --ixi, a finished run with --feature gm at 2 mm, wide ventricles are tested as if a diagnosis.
+The parts are labels, lesions and faults. With --ixi, a finished run with --feature gm at 2 mm, wide
+ventricles are tested as if a diagnosis.
 """
 
 import argparse
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 import nibabel as nib
@@ -21,7 +20,7 @@ from scipy import ndimage
 
 from ptfce_bids import fit
 from ptfce_bids.anatomy.bias_field import correct_bias
-from ptfce_bids.anatomy.features import modulate, native_tissues
+from ptfce_bids.anatomy.features import native_tissues
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.fields import jacobian
@@ -110,29 +109,6 @@ def our_grey(scratch: Path, label: str) -> Volume:
     return native_tissues(brain, mask, warp_of(scratch / "out", label), load_template()).grey
 
 
-@cache
-def ants_grey(scratch: Path, label: str) -> Volume:
-    """One round of N4 and Atropos, with the template's priors through our warp."""
-    import ants
-
-    scan, mask = read_volume(scan_of(scratch, label)), read_mask(derivative(scratch / "out", label, "mask"))
-    inverse, priors = warp_of(scratch / "out", label).inverse, load_template().priors
-    grey, white = (resample(prior, inverse, scan, order=1).data for prior in (priors.grey, priors.white))
-    image, inside, *classes = (
-        ants.from_numpy(data.astype("f4"), spacing=tuple(scan.spacing))
-        for data in (scan.data, mask.data, *np.clip([1 - grey - white, grey, white], 0.01, 1))
-    )
-    corrected = ants.n4_bias_field_correction(image, inside)
-    found = ants.atropos(corrected, inside, i=classes, m="[0.1,1x1x1]", c="[5,0]", priorweight=0.25)
-    return Volume(found["probabilityimages"][1].numpy(), scan.affine)
-
-
-def ants_map(scratch: Path, label: str) -> np.ndarray:
-    return modulate(
-        ants_grey(scratch, label), warp_of(scratch / "out", label).forward, load_template(), 2
-    ).data
-
-
 def false_grey_ml(modulated: np.ndarray, labels: np.ndarray) -> float:
     """In white matter or ventricle, within 3 voxels of the ventricle and 2 or more from any grey label."""
     to_ventricle, to_grey = (
@@ -142,7 +118,7 @@ def false_grey_ml(modulated: np.ndarray, labels: np.ndarray) -> float:
     return float(modulated[wall].sum()) * VOXEL_ML
 
 
-def against_labels(scratch: Path, people: list[str], grey_of=our_grey, map_of=our_map) -> None:
+def against_labels(scratch: Path, people: list[str]) -> None:
     atlas, rows = default_atlas(), {}
     aal, cerebra = (
         resample_affine(image, np.eye(4), GRID, order=0).data
@@ -152,8 +128,8 @@ def against_labels(scratch: Path, people: list[str], grey_of=our_grey, map_of=ou
     for person in people:
         manual, grey, modulated = (
             read_volume(source(person, "labels")),
-            grey_of(scratch, person),
-            map_of(scratch, person),
+            our_grey(scratch, person),
+            our_map(scratch, person),
         )
         forward = warp_of(scratch / "out", person).forward
         native = resample_affine(manual, np.eye(4), grey, order=0).data
@@ -186,8 +162,8 @@ def bias_percent(clean: list[np.ndarray], faulty: list[np.ndarray]) -> float:
     return 100 * float(np.sqrt(np.mean((after[before > 0.2] / before[before > 0.2] - 1) ** 2)))
 
 
-def against_faults(scratch: Path, people: list[str], map_of=our_map) -> None:
-    maps = {person + fault: map_of(scratch, person + fault) for person in people for fault in ("", *FAULTS)}
+def against_faults(scratch: Path, people: list[str]) -> None:
+    maps = {person + fault: our_map(scratch, person + fault) for person in people for fault in ("", *FAULTS)}
     groups = {"Tuned on": set(people) & set(TUNED), "Others": set(people) - set(TUNED), "All": people}
     rows = [
         (
@@ -200,10 +176,10 @@ def against_faults(scratch: Path, people: list[str], map_of=our_map) -> None:
     print_table(("Bias, %", *FAULTS), rows)
 
 
-def against_lesions(scratch: Path, grey_of=our_grey) -> None:
+def against_lesions(scratch: Path) -> None:
     rows = []
     for patient in PATIENTS:
-        grey = grey_of(scratch, patient)
+        grey = our_grey(scratch, patient)
         lesion = resample_affine(read_mask(source(patient, "lesion")), np.eye(4), grey, order=0).data
         rows.append(
             (
@@ -244,7 +220,6 @@ def main() -> None:
     parser.add_argument("scratch", type=Path)
     parser.add_argument("parts", nargs="*", default=["labels", "lesions", "faults"])
     parser.add_argument("--ixi", type=Path)
-    parser.add_argument("--ants-people", nargs="+", default=list(ages().index), help="ANTs is slow")
     arguments = parser.parse_args()
     scratch, people = arguments.scratch.absolute(), list(ages().index)
     if arguments.ixi:
@@ -259,13 +234,6 @@ def main() -> None:
     if "faults" in arguments.parts:
         preprocess(scratch, people, ("", *FAULTS))
         against_faults(scratch, people)
-    if "ants" in arguments.parts:
-        preprocess(scratch, arguments.ants_people, ("", *FAULTS))
-        preprocess(scratch, list(PATIENTS))
-        for grey_of, map_of in ((our_grey, our_map), (ants_grey, ants_map)):
-            against_labels(scratch, arguments.ants_people, grey_of, map_of)
-            against_faults(scratch, arguments.ants_people, map_of)
-            against_lesions(scratch, grey_of)
 
 
 if __name__ == "__main__":

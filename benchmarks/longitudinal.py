@@ -2,11 +2,10 @@
 
     PTFCE_BIDS_TEST_DATA=... python benchmarks/longitudinal.py SCRATCH_DIR [PART ...]
 
-The parts are rescans (the error between two scans, the cost, and a scan processed alone), swap and loss.
+The parts are rescans (the error between two scans of one person) and loss (how much of a known one is read).
 """
 
 import argparse
-import resource
 import shutil
 import subprocess
 import sys
@@ -22,33 +21,34 @@ from scipy.spatial.transform import Rotation
 
 PAIRS = ((1003, 1023), (1004, 1024), (1005, 1025))
 LOSS = 0.05
-LOSS_HEADS = ("1000", "IXI384", "1002", "IXI556")  # the last two had no part in choosing the settings
+LOSS_HEADS = (
+    "IXI175",
+    "IXI033",
+    "1001",
+)  # none had a part in choosing the settings; the last has 1 mm voxels
 # Spheres: their centres from the brain's centre of mass, and their radii, in mm.
 REGIONS = (((-38, 0, 0), 20), ((30, 42, 15), 15), ((25, -42, 20), 15))
 FADE_MM = 10  # over which the tissue around a sphere stretches to make up for it
 
 
-def run(folder: Path, scans: Mapping[str, Path], *options: str) -> float:
-    """Process scans, given by labels such as sub-a_ses-1, and return the seconds of CPU that it took."""
+def run(folder: Path, scans: Mapping[str, Path], *options: str) -> None:
+    """Process scans, given by labels such as sub-a_ses-1."""
     shutil.rmtree(folder, ignore_errors=True)
     for label, path in scans.items():
         link = folder / "bids" / label.replace("_", "/") / "anat" / f"{label}_T1w.nii.gz"
         link.parent.mkdir(parents=True)
         link.symlink_to(path)
-    return rerun(folder, "--feature", "gm", *options)
+    rerun(folder, "--feature", "gm", *options)
 
 
-def rerun(folder: Path, *options: str) -> float:
+def rerun(folder: Path, *options: str) -> None:
     command = [sys.executable, "-m", "ptfce_bids.cli.app", folder / "bids", folder / "out", "participant"]
     settings = ["--skip-bids-validation", "--output-resolution", "2", "--nprocs", "1"]
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run([*command, *settings, *options], check=True, stdout=sys.stderr)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def together(folder: Path, first: Path, second: Path) -> float:
-    return run(folder, {"sub-a_ses-1": first, "sub-a_ses-2": second}, "--sessions", "all")
+def together(folder: Path, first: Path, second: Path) -> None:
+    run(folder, {"sub-a_ses-1": first, "sub-a_ses-2": second}, "--sessions", "all")
 
 
 def images(folder: Path, ending: str = "probseg") -> list[np.ndarray]:
@@ -67,35 +67,15 @@ def scans_of(pair: tuple[int, int]) -> tuple[Path, Path]:
 
 
 def rescans(scratch: Path) -> None:
-    together(scratch / "warm-up", *scans_of(PAIRS[0]))  # the first run may compile the kernels
     rows = []
     for pair in PAIRS:
         first, second = scans_of(pair)
-        apart, joint, lone = (scratch / f"{pair[0]}-{name}" for name in ("apart", "joint", "lone"))
-        turns = [
-            (together(joint, first, second), run(apart, {"sub-a": first, "sub-b": second})) for _ in range(3)
-        ]
-        cost = np.divide(*np.min(turns, axis=0))
-        run(lone, {"sub-a_ses-1": first, "sub-b_ses-2": second}, "--sessions", "all")
-        errors = error_percent(*images(apart)), error_percent(*images(joint))
-        lone_shift = 100 * (np.sum(images(lone)) / np.sum(images(joint)) - 1)
-        figures = (*errors, errors[1] / errors[0], cost, lone_shift)
-        rows.append((pair[0], *(f"{figure:.2f}" for figure in figures)))
-    print_table(
-        ("Pair", "Apart, %", "Together, %", "Ratio", "Ratio of CPU time", "Grey matter if alone, %"), rows
-    )
-
-
-def swap(scratch: Path) -> None:
-    first, second = scans_of(PAIRS[0])
-    together(scratch / "forth", first, second)
-    together(scratch / "back", second, first)
-    forth, back = images(scratch / "forth"), images(scratch / "back")[::-1]
-    changes = (f"{error_percent(*maps):.3f}" for maps in zip(forth, back, strict=True))
-    print_table(
-        ("Rescan error, %", "Change in one map, %", "In the other, %"),
-        [(f"{error_percent(*forth):.2f}", *changes)],
-    )
+        apart = scratch / f"{pair[0]}-apart"
+        joint = scratch / f"{pair[0]}-joint"
+        run(apart, {"sub-a": first, "sub-b": second})
+        together(joint, first, second)
+        rows.append((pair[0], *(f"{error_percent(*images(folder)):.2f}" for folder in (apart, joint))))
+    print_table(("Pair", "Apart, %", "Together, %"), rows)
 
 
 def later_scan(image: nib.Nifti1Image, centres: np.ndarray) -> nib.Nifti1Image:
@@ -147,7 +127,7 @@ def loss(scratch: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (rescans, swap, loss)}
+    parts = {part.__name__: part for part in (rescans, loss)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -7,6 +7,7 @@ around them, and 0 elsewhere. So the neighbours move, as they do in life, but ke
 from dataclasses import dataclass
 
 import numpy as np
+from grey_matter import GREY
 from scipy import fft, ndimage
 
 # Neuromorphometrics' labels.
@@ -18,13 +19,15 @@ STEPS = 3
 REACH_MM = 6.0  # the SD of the blur that finds CSF nearby; at 3 mm a young temporal horn opens as a ball
 CORE_POWER = 4  # at 0, a quarter of the loss misses the label
 EDGE_MM = 0.5  # the SD of the blur that keeps the flow from ringing
+NEAR_MM = 2  # around a label: where its loss is counted
 
 
 @dataclass(frozen=True)
 class Atrophy:
     scan: np.ndarray
     lost_ml: dict[str, float]  # by each structure, from its label's volume before and after
-    signal_ratio: float  # the signal that the scan lost, over what those volumes of tissue held; ideally 1
+    grey_lost_ml: dict[str, float]  # all the labelled grey matter that vanished in or near it
+    signal_ratio: float  # the signal that the scan lost, over what that grey matter held; ideally 1
 
 
 def flow_with(divergence: np.ndarray) -> np.ndarray:
@@ -67,12 +70,21 @@ def shrink(scan: np.ndarray, labels: np.ndarray, losses: dict[str, tuple[tuple[i
     level = np.percentile(scan[np.isin(labels, LATERAL_VENTRICLES)], 25)
     moved = ndimage.map_coordinates(scan, places, order=3)
     scanned = ndimage.map_coordinates((scan > 0).astype(np.float32), places, order=1) > 0.2
-    after = (level + (moved - level) * volume_ratios(places).clip(0, 1)).clip(min=0) * scanned
+    kept = volume_ratios(places).clip(0, 1)
+    after = (level + (moved - level) * kept).clip(min=0) * scanned
 
+    def carried(mask: np.ndarray) -> np.ndarray:
+        return ndimage.map_coordinates(mask.astype(np.float32), places, order=1)
+
+    # A label's outline understates the loss: CSF opens inside it, and the grey matter beside it shrinks too.
+    # So the raters' grey matter is also moved and diluted as the scan is, and weighed before and after.
+    is_grey = np.isin(labels, GREY)
     lost = {}
+    grey_lost = {}
     for name, part in parts.items():
-        left = ndimage.map_coordinates(part.astype(np.float32), places, order=1)
-        lost[name] = float(part.sum() - left.sum(dtype=float)) / 1000
-    held = sum(1000 * lost[name] * (scan[part].mean() - level) for name, part in parts.items())
+        lost[name] = float(part.sum() - carried(part).sum(dtype=float)) / 1000
+        grey = is_grey & ndimage.binary_dilation(part, iterations=NEAR_MM)
+        grey_lost[name] = float(grey.sum() - np.sum(carried(grey) * kept, dtype=float)) / 1000
+    held = sum(1000 * grey_lost[name] * (scan[part].mean() - level) for name, part in parts.items())
     signal = np.sum(np.where(scan > 0, scan, level) - np.where(scanned, after, level), dtype=float)
-    return Atrophy(after.astype(np.float32), lost, float(signal / held))
+    return Atrophy(after.astype(np.float32), lost, grey_lost, float(signal / held))
