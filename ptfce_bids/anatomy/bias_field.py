@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.denoising import denoise, estimate_noise
-from ptfce_bids.anatomy.lesions import fill_lesion, spared
+from ptfce_bids.anatomy.lesions import exclude_lesion, fill_lesion
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.grids import bounding_box, centre_of_mass, crop
@@ -33,7 +33,7 @@ def correct_bias(head: Volume, mask: Volume, *, lesion: Volume | None = None, th
     box = bounding_box(mask.data)
     inside = mask.data.astype(bool, copy=False)
     head.data[~inside] = 0  # cleaning made this a copy
-    inside = spared(inside, lesion)[box]
+    inside = exclude_lesion(inside, lesion)[box]
     brain = crop(head, box)
     brain = Volume(brain.data * inside, brain.affine)
     # Noise would change the fit, and with it the warp.

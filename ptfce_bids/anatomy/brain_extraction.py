@@ -22,7 +22,7 @@ from ptfce_bids.anatomy.bias_field import (
     silence_air,
 )
 from ptfce_bids.anatomy.coverage import as_lesion, extend, find_unscanned
-from ptfce_bids.anatomy.lesions import check_lesion, cut_out, fill_lesion, spared
+from ptfce_bids.anatomy.lesions import check_lesion, cut_out, exclude_lesion, fill_lesion
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.scan_quality import warn_of_clipping
 from ptfce_bids.anatomy.template import WORKING_MM, Template
@@ -88,9 +88,25 @@ class Outline:
 def extract_brain(
     head: Volume, *, mode: str = "auto", template: Template, lesion: Volume | None = None, threads: int = 1
 ) -> Extraction:
-    """The space within the inner skull or, if the scan is already stripped, what is left of it.
+    """Find the space within the inner skull or, if the scan is already stripped, what is left of it.
 
-    ``mode`` "force" takes the scan for a whole head, "skip" for a stripped one, and "auto" looks.
+    Parameters
+    ----------
+    head : Volume
+        A raw T1-weighted scan.
+    mode : {"auto", "force", "skip"}
+        "force" takes the scan for a whole head, "skip" for a stripped one, and "auto" looks.
+    template : Template
+        Its shape guides the search for the skull.
+    lesion : Volume, optional
+        A binary mask on the scan's grid, whose voxels are left out.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Extraction
+        The brain mask and the bias-corrected brain, on the scan's grid.
     """
     clean = _checked(head, mode, lesion)
     outline = _outline_head(clean, mode, lesion, threads)
@@ -116,7 +132,23 @@ def outline_scan(
 ) -> Outline:
     """The first half of ``extract_brain``, which is enough to align a scan with another of the same head.
 
-    With a ``template``, it also finds what the scan lacks.
+    Parameters
+    ----------
+    head : Volume
+        A raw T1-weighted scan.
+    mode : {"auto", "force", "skip"}
+        As in ``extract_brain``.
+    template : Template, optional
+        With it, the part of the brain that the scan lacks is found too.
+    lesion : Volume, optional
+        A binary mask on the scan's grid, whose voxels are left out.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Outline
+        The bias-corrected head and a rough brain mask, at 2 mm.
     """
     clean = _checked(head, mode, lesion)
     if not (outline := _outline_head(clean, mode, lesion, threads)):
@@ -188,7 +220,7 @@ def _outline(coarse: Volume, rough: NDArray[np.bool_], lesion: Volume | None) ->
         share = resample_affine(averaged_for(lesion, WORKING_MM), np.eye(4), coarse, order=1)
         lesion = Volume(share.data >= 0.5, coarse.affine)
         lesion = lesion if lesion.data.any() else None
-    brain = spared(rough, lesion)
+    brain = exclude_lesion(rough, lesion)
     data = coarse.data / estimate_bias(coarse, brain)
     return Outline(Volume(data / np.percentile(data[brain], 85), coarse.affine), rough, lesion=lesion)
 

@@ -1,7 +1,7 @@
 """The lateral ventricles and the nuclei around them, drawn on the bundled template.
 
 A template's own grey-matter prior cannot be trusted there. It was made by classifying intensities, so it
-has a rim of grey matter wherever fluid meets white matter, and lacks much of the paler nuclei.
+has a rim of grey matter wherever CSF meets white matter, and lacks much of the paler nuclei.
 """
 
 import numpy as np
@@ -71,7 +71,7 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
 
 
 def _lateral_ventricles(fluid: Volume) -> Mask:
-    """The fluid that is joined to points in them, once the thin ways to the cisterns are cut."""
+    """The CSF that is joined to points in them, once the thin ways to the cisterns are cut."""
     inside = fluid.data > 0.5
     parts, _ = ndimage.label(ndimage.binary_erosion(inside))
     chosen = parts[tuple(move(_IN_VENTRICLES_MM, np.linalg.inv(fluid.affine)).round().astype(int).T)]

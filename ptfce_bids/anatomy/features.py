@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ptfce_bids.anatomy.lesions import TOUCHED, cut_out, spared
+from ptfce_bids.anatomy.lesions import TOUCHED, cut_out, exclude_lesion
 from ptfce_bids.anatomy.registration.nonlinear import Warp
 from ptfce_bids.anatomy.segmentation import Tissues, segment_scans
 from ptfce_bids.anatomy.template import WORKING_MM, Template
@@ -36,7 +36,27 @@ class NativeScan:
 def make_feature(
     native: NativeScan, forward: Field, template: Template, options: PreprocessingOptions, *, threads: int = 1
 ) -> Volume | None:
-    """The image that enters the model; None if that is the normalised brain itself, or is on a surface."""
+    """Make the image that enters the model.
+
+    Parameters
+    ----------
+    native : NativeScan
+        The scan, with its tissues if the feature needs them.
+    forward : Field
+        On the template's grid, pointing into the scan, in mm.
+    template : Template
+        The standard brain.
+    options : PreprocessingOptions
+        They name the feature and its voxel size.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume or None
+        In the template's space, and not smoothed. None if the feature is the normalised brain itself, or
+        lies on a surface.
+    """
     resolution, lesion = options.output_resolution, native.lesion
 
     def cleared(image: Volume) -> Volume:
@@ -77,7 +97,7 @@ def normalise(image: Volume, mask: Volume, forward: Field, grid: Volume, *, thre
     return resample(finite, forward, grid, order=3, where=inside, threads=threads)
 
 
-def spoilt_voxels(lesion: Volume, forward: Field, grid: Volume) -> Volume:
+def warp_lesion_mask(lesion: Volume, forward: Field, grid: Volume) -> Volume:
     """The voxels of a template's ``grid`` that draw on the lesion, even in part."""
     margin = int(3 * grid.spacing.max() / lesion.spacing.min()) + 1
     share = averaged_for(crop(lesion, bounding_box(lesion.data, margin)), grid.spacing.max(), 1)
@@ -87,7 +107,26 @@ def spoilt_voxels(lesion: Volume, forward: Field, grid: Volume) -> Volume:
 def modulate(
     shares: Volume, forward: Field, template: Template, resolution_mm: float, *, threads: int = 1
 ) -> Volume:
-    """A tissue's volume per unit of template volume, so that it sums to the subject's own."""
+    """Carry a tissue map to the template's space, multiplied by the Jacobian determinant.
+
+    Parameters
+    ----------
+    shares : Volume
+        The tissue's fraction of each voxel of the scan, from 0 to 1.
+    forward : Field
+        On the template's grid, pointing into the scan, in mm.
+    template : Template
+        The standard brain.
+    resolution_mm : float
+        The voxel size of the result.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        The tissue's volume per unit of template volume, so that it sums to the subject's own.
+    """
     grid = template.at(resolution_mm)
     density = carry_density(shares, forward, threads=threads)
     if resolution_mm > WORKING_MM:  # up to that size, interpolation takes the mean of a voxel's points
@@ -111,7 +150,7 @@ def modulated_grey(
 
 def _cleared(image: Volume, lesion: Volume | None, forward: Field) -> Volume:
     """An image in the template's space, with 0 wherever it draws on the lesion."""
-    return cut_out(image, lesion and spoilt_voxels(lesion, forward, image))
+    return cut_out(image, lesion and warp_lesion_mask(lesion, forward, image))
 
 
 def native_tissues(
@@ -123,16 +162,49 @@ def native_tissues(
     lesion: Volume | None = None,
     threads: int = 1,
 ) -> Tissues:
-    """The tissues on the part of the scan's grid that holds the brain. A ``lesion`` is none of them."""
+    """Segment one scan in its own space.
+
+    Parameters
+    ----------
+    corrected, mask : Volume
+        The bias-corrected scan and its brain mask, on one grid.
+    warp : Warp
+        Between the scan and the template.
+    template : Template
+        The standard brain.
+    lesion : Volume, optional
+        A binary mask on the scan's grid, whose voxels are left out.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Tissues
+        Tissue fractions on the part of the scan's grid that holds the brain. A lesion is none of them.
+    """
     box = bounding_box(mask.data, margin=4)
-    brain, inside = crop(cut_out(corrected, lesion), box), spared(mask.data.astype(bool), lesion)[box]
+    brain, inside = crop(cut_out(corrected, lesion), box), exclude_lesion(mask.data.astype(bool), lesion)[box]
     return segment_scans([brain], [inside], [warp], template, threads=threads)[0]
 
 
 def log_jacobian(forward: Field, template: Template, resolution_mm: float, *, threads: int = 1) -> Volume:
     """The logarithm of the Jacobian determinant: positive where the subject is larger, head size included.
 
-    It is not masked, so smoothing draws no zeros in at the brain's edge.
+    Parameters
+    ----------
+    forward : Field
+        On the template's grid, pointing into the scan, in mm.
+    template : Template
+        The standard brain.
+    resolution_mm : float
+        The voxel size of the result.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        On the template's grid. It is not masked, so smoothing draws no zeros in at the brain's edge.
     """
     ratio = jacobian(forward, template.at(resolution_mm), threads=threads)
     return Volume(np.log(ratio.data.clip(min=_LEAST_JACOBIAN)), ratio.affine)

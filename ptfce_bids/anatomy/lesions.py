@@ -14,7 +14,7 @@ from ptfce_bids.image.grids import bounding_box, crop
 
 TOUCHED = 0.01  # a voxel or region of which a lesion has a greater share is spoilt by it
 _AROUND_MM = 12.0
-_TISSUE_PERCENTILE = 65  # of what is around a lesion, which includes fluid and bone
+_TISSUE_PERCENTILE = 65  # of what is around a lesion, which includes CSF and bone
 
 
 def fill_lesion(head: Volume, lesion: Volume | None) -> Volume:
@@ -31,7 +31,7 @@ def fill_lesion(head: Volume, lesion: Volume | None) -> Volume:
 
 def inpaint_lesion(brain: Volume, lesion: Volume, model: Volume) -> Volume:
     """The brain with its lesion taken from an aligned ``model``, whose histogram is matched to its own."""
-    shared, steps = spared((brain.data > 0) & (model.data > 0), lesion), np.linspace(1, 99, 50)
+    shared, steps = exclude_lesion((brain.data > 0) & (model.data > 0), lesion), np.linspace(1, 99, 50)
     if not shared.any():
         return cut_out(brain, lesion)
     values, data = model.data[lesion.data], brain.data.astype(np.float32)
@@ -47,7 +47,7 @@ def cut_out(image: Volume, lesion: Volume | None) -> Volume:
     )
 
 
-def spared(inside: Mask, lesion: Volume | None) -> Mask:
+def exclude_lesion(inside: Mask, lesion: Volume | None) -> Mask:
     """The voxels ``inside`` that the lesion leaves."""
     return inside if lesion is None else inside & ~lesion.data
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptfce_bids.anatomy.coverage import unscanned_on
-from ptfce_bids.anatomy.features import spoilt_voxels
+from ptfce_bids.anatomy.features import warp_lesion_mask
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.anatomy.tessellation import move
@@ -74,7 +74,7 @@ def score_quality(
     ratios = volumes / abs(np.linalg.det(affine[:3, :3]))
     sound = np.ones_like(scanned)
     for part in filter(None, (lesion, unscanned)):
-        sound &= ~spoilt_voxels(part, forward, fixed).data[brain]
+        sound &= ~warp_lesion_mask(part, forward, fixed).data[brain]
     aligned.data[brain] *= scanned & sound
     coverage = float(scanned.mean())
     held = mask

@@ -1,4 +1,4 @@
-"""Tissue segmentation into fluid, grey and white matter, with the share of each in partial volumes.
+"""Tissue segmentation into CSF, grey and white matter, with the share of each in partial volumes.
 
 A voxel's shares are linear in its intensity, between the local levels of the pure tissues (Tohka et al. 2004,
 NeuroImage 23:84). So noise, blur and ringing, which move intensity about without adding any, largely cancel.
@@ -43,7 +43,7 @@ _CORTEX_MM, _GYRUS_MM = (
 )  # the blur that finds white matter nearby, and how far cortex goes on from there
 _SULCUS_MM = 2.0  # how far cortex goes on into the template's white matter, where a stiff warp leaves some
 _HORN_MM = 30.0  # how far a ventricle goes on from the template's
-_RIM_MM = 5.0  # the blur that finds where fluid and white matter meet
+_RIM_MM = 5.0  # the blur that finds where CSF and white matter meet
 # Ramps, from none to all.
 _RIM = (0.01, 0.05)  # in the product of those two: 0.13 on a bare wall, and 0.03 if 3 mm of grey lie between
 _IN_WHITE = (0.5, 0.8)  # in the template's prior
@@ -61,7 +61,7 @@ class ScaledScan:
 
 @dataclass(frozen=True)
 class Tissues:
-    """Each tissue's share of every voxel. What grey and white matter leave of 1 ``inside`` is fluid."""
+    """Each tissue's share of every voxel. What grey and white matter leave of 1 ``inside`` is CSF."""
 
     grey: Volume
     white: Volume
@@ -98,8 +98,25 @@ def segment_scans(
 ) -> list[Tissues]:
     """Segment one scan, or several of one head that share a scale of intensity, with one model.
 
-    ``brains`` are corrected for bias, and 0 wherever nothing was scanned. ``least_blur_mm`` is the FWHM by
-    which even coarse scans are blurred.
+    Parameters
+    ----------
+    brains : sequence of Volume
+        Corrected for bias, and 0 wherever nothing was scanned.
+    masks : sequence of ndarray of bool
+        The voxels to classify, on each brain's grid.
+    warps : sequence of Warp
+        Between each scan and the template.
+    template : Template
+        It gives the tissue priors and the deep structures.
+    least_blur_mm : float
+        The FWHM by which even coarse scans are blurred.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    list of Tissues
+        Tissue fractions on each brain's grid.
     """
     grid, scans = template.at(WORKING_MM), range(len(brains))
     priors = each_map(template.priors, lambda prior: regrid(prior, WORKING_MM, threads=threads))

@@ -17,7 +17,7 @@ WORKING_MM = 2.0  # the grid on which brains are found, registered and scored
 
 @dataclass(frozen=True)
 class TissuePriors:
-    """Probabilities in the template's space. What the two leave of 1 is fluid."""
+    """Probabilities in the template's space. What the two leave of 1 is CSF."""
 
     grey: Volume
     white: Volume

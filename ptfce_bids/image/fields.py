@@ -36,9 +36,21 @@ def displace(points: NDArray[np.float64], field: Field) -> NDArray[np.float64]:
 
 
 def jacobian(field: Field, grid: Volume, *, threads: int = 1) -> Volume:
-    """The volume in the other space of a unit of volume in the field's own, affine part included.
+    """The Jacobian determinant of a displacement field, by central differences on the field's grid.
 
-    Central differences on the field's grid, interpolated linearly onto ``grid``.
+    Parameters
+    ----------
+    field : Field
+        Displacements in mm, of shape (X, Y, Z, 3).
+    grid : Volume
+        The determinant is interpolated linearly onto it.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        The volume in the other space of a unit of volume in the field's own, affine part included.
     """
     axes = field.affine[:3, :3].astype(np.float32)
     columns = [

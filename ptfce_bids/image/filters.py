@@ -18,7 +18,22 @@ FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
 def smooth(volume: Volume, fwhm_mm: float, *, threads: int = 1) -> Volume:
-    """A smoothed float32 copy. The image is mirrored at its faces, so its sum is kept."""
+    """Smooth an image with a Gaussian kernel.
+
+    Parameters
+    ----------
+    volume : Volume
+        The image, whose voxels need not be cubes.
+    fwhm_mm : float
+        The kernel's full width at half maximum; 0 for none.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        A float32 copy. The image is mirrored at its faces, so its sum is kept.
+    """
     if not 0 <= fwhm_mm < math.inf:
         raise UsageError(f"The smoothing width must be 0 or more millimetres, not {fwhm_mm}.")
     return _smooth_axes(volume, np.full(3, float(fwhm_mm)), threads)

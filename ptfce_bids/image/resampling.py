@@ -31,11 +31,27 @@ def resample(
     where: NDArray[np.bool_] | None = None,
     threads: int = 1,
 ) -> Volume:
-    """``image`` on ``grid``; ``field`` lies in the grid's space and points into the image's.
+    """Resample an image through a displacement field.
 
-    ``order`` is 0 (nearest voxel, keeping the data type), 1 (linear) or 3 (B-spline, which can overshoot).
-    The result is 0 beyond the image, and beyond the field, where ITK would assume no displacement.
-    With ``where``, a mask on the grid, only its voxels are computed and the others are 0.
+    Parameters
+    ----------
+    image : Volume
+        The image to resample.
+    field : Field
+        It lies in the grid's space and points into the image's, in mm.
+    grid : Volume
+        Its shape and affine are those of the result.
+    order : {0, 1, 3}
+        Nearest voxel (which keeps the data type), linear, or cubic B-spline (which can overshoot).
+    where : ndarray of bool, optional
+        A mask of the grid's shape. Only its voxels are computed, and the others are 0.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        It is 0 beyond the image, and beyond the field, where ITK would assume no displacement.
     """
     to_field = np.linalg.solve(field.affine, grid.affine).astype(np.float64)
     to_voxels = np.linalg.inv(image.affine)[:3, :3].astype(np.float32)
@@ -52,7 +68,28 @@ def resample_affine(
     where: NDArray[np.bool_] | None = None,
     threads: int = 1,
 ) -> Volume:
-    """As ``resample``, through a matrix that takes the grid's world to the image's."""
+    """Resample an image through an affine transform.
+
+    Parameters
+    ----------
+    image : Volume
+        The image to resample.
+    affine : ndarray of shape (4, 4)
+        From the grid's world to the image's, in mm.
+    grid : Volume
+        Its shape and affine are those of the result.
+    order : {0, 1, 3}
+        Nearest voxel (which keeps the data type), linear, or cubic B-spline (which can overshoot).
+    where : ndarray of bool, optional
+        A mask of the grid's shape. Only its voxels are computed, and the others are 0.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Volume
+        It is 0 beyond the image.
+    """
     no_shifts = np.zeros((0, 1, 1, 1), np.float32)
     return _resample(image, affine @ grid.affine, no_shifts, np.eye(4), _wanted(grid, where), order, threads)
 

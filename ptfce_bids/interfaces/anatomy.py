@@ -16,7 +16,7 @@ from ptfce_bids.anatomy.features import (
     modulated_grey,
     native_tissues,
     normalise,
-    spoilt_voxels,
+    warp_lesion_mask,
 )
 from ptfce_bids.anatomy.lesions import cut_out
 from ptfce_bids.anatomy.quality import quality_warnings, score_quality
@@ -471,10 +471,10 @@ def save_in_space(
     if lesion_file:  # even an empty one, so that the names of a scan's files are known beforehand
         lesion = native.lesion or Volume(np.zeros_like(native.mask.data), native.mask.affine)
         lesion = cut_out(lesion, native.unscanned and unscanned_on(lesion, native.unscanned))
-        write_volume(folder / "lesion.nii.gz", replace(spoilt_voxels(lesion, forward, grid), space=space))
+        write_volume(folder / "lesion.nii.gz", replace(warp_lesion_mask(lesion, forward, grid), space=space))
         images = replace(images, lesion=folder / "lesion.nii.gz")
     if native.unscanned:
-        lacking = spoilt_voxels(unscanned_on(native.mask, native.unscanned), forward, grid)
+        lacking = warp_lesion_mask(unscanned_on(native.mask, native.unscanned), forward, grid)
         write_volume(folder / "lacking.nii.gz", replace(lacking, space=space))
         images = replace(images, lacking=folder / "lacking.nii.gz")
     if not (tissues := native.tissues):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ptfce_bids.anatomy.brain_extraction import extract_brain
-from ptfce_bids.anatomy.features import modulated_grey, native_tissues, spoilt_voxels
+from ptfce_bids.anatomy.features import modulated_grey, native_tissues, warp_lesion_mask
 from ptfce_bids.anatomy.lesions import check_lesion
 from ptfce_bids.anatomy.registration.affine import register_affine
 from ptfce_bids.anatomy.registration.nonlinear import register_nonlinear
@@ -60,7 +60,7 @@ def test_a_masked_stroke_leaves_the_skull_and_the_warp_around_it(real_data):
 def test_every_voxel_that_holds_part_of_a_lesion_is_spoilt_and_few_others():
     fine, coarse = load_template().at(1), load_template().at(2)
     lesion, still = stroke(fine), Field(np.zeros((*coarse.data.shape, 3), np.float32), coarse.affine)
-    spoilt = spoilt_voxels(lesion, still, coarse).data
+    spoilt = warp_lesion_mask(lesion, still, coarse).data
     assert spoilt[tuple((np.argwhere(lesion.data) // 2).T)].all()
     assert not spoilt[~stroke(coarse, 1 + 3 / 24).data].any()
 

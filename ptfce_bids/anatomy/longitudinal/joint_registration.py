@@ -60,7 +60,18 @@ class JointRegistration:
     threads: int = 1
 
     def register(self, visits: Sequence[Visit]) -> dict[str, RegisteredScan | DataError]:
-        """Register the scans. Those that pass come out exactly as they would without those that fail."""
+        """Register one subject's scans. Those that pass come out exactly as without those that fail.
+
+        Parameters
+        ----------
+        visits : sequence of Visit
+            One for each session.
+
+        Returns
+        -------
+        dict
+            For each session's name, its ``RegisteredScan``, or the ``DataError`` that stopped it.
+        """
         with suppress(DataError):
             if len(visits) > 1 and _are_alike(average := self._average(visits)):
                 registered = self._register(visits, average)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.bias_field import clean_intensities, correct_bias
-from ptfce_bids.anatomy.lesions import fill_lesion, spared
+from ptfce_bids.anatomy.lesions import exclude_lesion, fill_lesion
 from ptfce_bids.anatomy.longitudinal.differential_bias import match_contrast
 from ptfce_bids.anatomy.longitudinal.sharpness import match_sharpness
 from ptfce_bids.anatomy.registration.nonlinear import Warp
@@ -46,8 +46,8 @@ class Brain:
 
     @property
     def scanned(self) -> NDArray[np.bool_]:
-        """The shared mask, less the lesion and what was stripped: zeros are not the level of fluid."""
-        return spared(self.mask.data & (self.raw.data != 0), self.lesion)
+        """The shared mask, less the lesion and what was stripped: zeros are not the level of CSF."""
+        return exclude_lesion(self.mask.data & (self.raw.data != 0), self.lesion)
 
     @classmethod
     def of(
@@ -112,7 +112,7 @@ def segment_together(brains: Sequence[Brain], template: Template, *, threads: in
     """Segment scans that are free of differential bias, with one model of their tissues."""
     scans = [Volume(brain.corrected.data * brain.scanned, brain.corrected.affine) for brain in brains]
     masks, warps = (
-        [spared(brain.mask.data, brain.lesion) for brain in brains],
+        [exclude_lesion(brain.mask.data, brain.lesion) for brain in brains],
         [brain.warp for brain in brains],
     )
     blur_mm = _LEAST_BLUR_VOXELS * max(float(scan.spacing.min()) for scan in scans)

@@ -1,6 +1,6 @@
 """Giving the scans of one head the same sharpness.
 
-Movement or resampling blurs a scan, and a blurred border between white matter and fluid looks like grey
+Movement or resampling blurs a scan, and a blurred border between white matter and CSF looks like grey
 matter. Only the finest detail is changed, by one amount for the whole scan, so no local change is touched.
 """
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ptfce_bids.anatomy.brain_extraction import SUBDIVISIONS, Outline, inner_skull
-from ptfce_bids.anatomy.lesions import spared
+from ptfce_bids.anatomy.lesions import exclude_lesion
 from ptfce_bids.anatomy.longitudinal.deformation import find_shifts
 from ptfce_bids.anatomy.longitudinal.differential_bias import gain_on_grid
 from ptfce_bids.anatomy.longitudinal.midway_space import MidwaySpace, find_midway
@@ -50,7 +50,7 @@ def average_scans(outlines: Sequence[Outline], template: Template, *, threads: i
     pairs = zip(outlines, midway.poses, strict=True)
     lesions = [_moved(outline.lesion.data, outline, pose, grid) for outline, pose in pairs if outline.lesion]
     lesion = Volume(np.any(lesions, axis=0), grid.affine) if lesions else None
-    compared = _compared_voxels(outlines, midway, spared(seen, lesion))
+    compared = _compared_voxels(outlines, midway, exclude_lesion(seen, lesion))
     shifts = find_shifts([outline.flat for outline in outlines], midway, compared, threads=threads)
     fields = [field_of(one, grid.affine, pose) for one, pose in zip(shifts, midway.poses, strict=True)]
     aligned = [

@@ -35,7 +35,22 @@ _SETTLED_VOXELS = 0.01
 def register_affine(
     brain: Volume, template_brain: Volume, *, lesion: Volume | None = None, threads: int = 1
 ) -> Affine:
-    """The matrix that takes the template's world to the subject's. Both images are 0 outside the brain."""
+    """Find the affine registration of a brain to the template, from any starting pose.
+
+    Parameters
+    ----------
+    brain, template_brain : Volume
+        T1-weighted images that are 0 outside the brain.
+    lesion : Volume, optional
+        A binary mask on the scan's grid, whose voxels are left out.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray of shape (4, 4)
+        From the template's world to the scan's, in mm.
+    """
     with keeping_threads(threads):
         subject, template = prepare_both(cut_out(brain, lesion), template_brain, threads)
         return _register(subject, template, _LEVELS, threads, share_of(lesion, subject))

@@ -52,7 +52,9 @@ class LocalCorrelation:
         self._plane_scores = np.zeros(shape[0])
         self._lesion, self._all_weights = lesion, self._weights
         self._lesion_products = np.zeros(self._products.shape, np.float32)
-        self.spared: Floats32 | None = None  # the share of its weight that the lesion last left each window
+        self.lesion_free: Floats32 | None = (
+            None  # the share of each window's weight that the lesion leaves
+        )
 
     def score(self, affine: Affine, shifts: Floats32 | None = None) -> float:
         """The mean signed square of the windows' correlations: from -1 to 1, which is a perfect match."""
@@ -86,8 +88,8 @@ class LocalCorrelation:
         warped += self._lesion_products[2]
         self._products[1], self._products[2] = warped * warped, warped * self.template.data
         # A window that is half lesion has no weight; going on until it is all lesion does as well.
-        self.spared = (1 - 2 * stencils.blurred(share, _WINDOW)[0]).clip(min=0)
-        self._weights = self._all_weights * self.spared
+        self.lesion_free = (1 - 2 * stencils.blurred(share, _WINDOW)[0]).clip(min=0)
+        self._weights = self._all_weights * self.lesion_free
         self.total_weight = max(float(self._weights.sum()), 1.0)
 
     def _to_brain(self, affine: Affine) -> Affine:

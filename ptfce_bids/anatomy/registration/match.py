@@ -52,8 +52,8 @@ class Match:
         pulls = self._correlation.forces()
         csf = _csf_share(self._correlation.warped[self._box], self._brain_level)
         difference = self._weights * (self._template_csf - csf).clip(max=0)
-        if (spared := self._correlation.spared) is not None:
-            difference *= spared[self._box]
+        if (lesion_free := self._correlation.lesion_free) is not None:
+            difference *= lesion_free[self._box]
         pulls[:, *self._box] += _times_slopes(difference, csf)
         return pulls
 

@@ -50,10 +50,28 @@ def register_nonlinear(
     settings: WarpSettings = DEFAULT_SETTINGS,
     threads: int = 1,
 ) -> Warp:
-    """Refine ``affine``, which takes the template's world to the subject's. Both fields include it.
+    """Refine an affine registration to the template by a smooth, invertible warp.
 
-    ``brain`` is 0 outside its mask. A ``lesion`` is masked in a first pass, and filled with the warped
-    template for a second: masking also costs the windows that it shares with healthy tissue.
+    Parameters
+    ----------
+    brain : Volume
+        A T1-weighted scan, corrected for bias and 0 outside its brain mask.
+    template : Template
+        The standard brain.
+    affine : ndarray of shape (4, 4)
+        From the template's world to the scan's, in mm.
+    lesion : Volume, optional
+        A binary mask on the scan's grid. It is masked in a first pass, and filled with the warped template
+        for a second: masking also costs the windows that it shares with healthy tissue.
+    settings : WarpSettings
+        The weights of the energy.
+    threads : int
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    Warp
+        The displacement fields in both directions, in mm. Both include ``affine``.
     """
     with keeping_threads(threads):
         if lesion:
