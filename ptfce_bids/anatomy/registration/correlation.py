@@ -52,9 +52,7 @@ class LocalCorrelation:
         self._plane_scores = np.zeros(shape[0])
         self._lesion, self._all_weights = lesion, self._weights
         self._lesion_products = np.zeros(self._products.shape, np.float32)
-        self.lesion_free: Floats32 | None = (
-            None  # the share of each window's weight that the lesion leaves
-        )
+        self.lesion_free: Floats32 | None = None  # the share of each window's weight that the lesion leaves
 
     def score(self, affine: Affine, shifts: Floats32 | None = None) -> float:
         """The mean signed square of the windows' correlations: from -1 to 1, which is a perfect match."""
