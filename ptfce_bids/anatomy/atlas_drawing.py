@@ -32,7 +32,7 @@ def unfold(half: Labels, unpaired: Collection[int] = ()) -> Labels:
 
 
 def agreed_outlines(drawings: Sequence[Labels]) -> Labels:
-    """The regions as most of the drawings have them. None is lost, however small it is."""
+    """The consensus of several label images, by a smoothed majority vote. No region is lost."""
     return _vote(drawings, _OUTLINE_SIGMA_MM, least_share=0.45)
 
 
@@ -42,7 +42,10 @@ def nearest_vertices(drawings: Sequence[Labels]) -> Labels:
 
 
 def grow(labels: Labels, into: Mask, reach_mm: Mapping[int, float]) -> Labels:
-    """Give each blank voxel of ``into`` the nearest of the regions in ``reach_mm``, if that reaches it."""
+    """Dilate labels into the unlabelled voxels of ``into``.
+
+    Each takes the nearest of the labels in ``reach_mm``, if it lies within that label's reach.
+    """
     reaches = np.zeros(256)
     reaches[list(reach_mm)] = list(reach_mm.values())
     is_source = np.isin(labels, list(reach_mm))

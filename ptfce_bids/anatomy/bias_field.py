@@ -1,4 +1,4 @@
-"""The bias field that coils lay over a scan, and the cleaning of intensities that comes before it."""
+"""Bias field correction, and the cleaning of intensities that comes before it."""
 
 import itertools
 from typing import Any
@@ -19,8 +19,9 @@ _DEGREES = (2,) * 8 + (4,) * 16  # of the polynomial in each round; a stiff star
 _TERMS = np.array(
     sorted((term for term in itertools.product(range(5), repeat=3) if sum(term) <= max(_DEGREES)), key=sum)
 )
-_LEAST_VARIANCE = 0.02**2  # of a class's log intensity
-_TRUST = np.array([[0.0], [0.3], [1.0]])  # the darker classes vary more with anatomy than with the gain
+_MIN_VARIANCE = 0.02**2  # of a class's log intensity
+# The darker classes vary more with anatomy than with the gain.
+_CLASS_WEIGHTS = np.array([[0.0], [0.3], [1.0]])
 _RIDGE = 3e-4  # times a term's squared degree: keeps the fit from following anatomy
 _RINGING_SHARE = 0.15  # of the scan's range: how far below 0 interpolation can overshoot
 _BACKGROUND_SHARE = 0.1  # of the voxels; a least value so common is the background
@@ -28,7 +29,23 @@ _BRIGHT_AIR = 0.25  # of the bright tissue
 
 
 def correct_bias(head: Volume, mask: Volume, *, lesion: Volume | None = None, threads: int = 1) -> Volume:
-    """``head`` divided by its bias field, with any ``lesion`` filled in, and 0 outside ``mask``."""
+    """Divide a scan by its bias field, which is estimated within the brain.
+
+    Parameters
+    ----------
+    head, mask, lesion : Volume
+        The T1-weighted scan, its brain mask and any boolean lesion mask, on one grid.
+
+    Returns
+    -------
+    Volume
+        float32 on that grid, in the scan's own units. It is 0 outside ``mask``, and a lesion is filled in.
+
+    Raises
+    ------
+    DataError
+        If the scan is blank, or the mask holds almost no signal.
+    """
     head = clean_intensities(fill_lesion(head, lesion))
     box = bounding_box(mask.data)
     inside = mask.data.astype(bool, copy=False)
@@ -42,7 +59,7 @@ def correct_bias(head: Volume, mask: Volume, *, lesion: Volume | None = None, th
 
 
 def estimate_bias(head: Volume, inside: NDArray[np.bool_]) -> NDArray[np.float32]:
-    """The gain at every voxel: about 1 on average ``inside``, and held to the range it has there.
+    """The multiplicative bias field: about 1 on average ``inside``, and clipped to its range there.
 
     Its logarithm is a polynomial, fitted in turn with a Gaussian mixture of the corrected log intensities
     (Van Leemput et al. 1999, IEEE Trans Med Imaging 18:885).
@@ -83,19 +100,22 @@ def _axis_basis(size: int, used: NDArray[np.intp]) -> NDArray[np.float64]:
 
 
 def _fit(values: NDArray[np.float64], basis: NDArray[np.float64]) -> NDArray[Any]:
+    """The polynomial's coefficients, fitted by EM together with a three-class mixture of log ``values``."""
     means = np.percentile(values, [8, 45, 85])[:, None]
-    variances = np.full((3, 1), max(values.var() / 4, _LEAST_VARIANCE))
-    shares = np.full((3, 1), 1 / 3)
+    variances = np.full((3, 1), max(values.var() / 4, _MIN_VARIANCE))
+    proportions = np.full((3, 1), 1 / 3)
     corrected = values
     for degree in _DEGREES:
-        belief = shares * np.exp(-0.5 * (corrected - means) ** 2 / variances) / np.sqrt(variances) + 1e-30
-        belief /= belief.sum(axis=0)
-        totals = belief.sum(axis=1, keepdims=True)
-        shares = totals / len(values)
-        means = belief @ corrected[:, None] / totals
-        spread = np.sum(belief * (corrected - means) ** 2, axis=1, keepdims=True) / totals
-        variances = np.maximum(spread, _LEAST_VARIANCE)
-        precision = _TRUST * belief / variances
+        posterior = (
+            proportions * np.exp(-0.5 * (corrected - means) ** 2 / variances) / np.sqrt(variances) + 1e-30
+        )
+        posterior /= posterior.sum(axis=0)
+        totals = posterior.sum(axis=1, keepdims=True)
+        proportions = totals / len(values)
+        means = posterior @ corrected[:, None] / totals
+        scatter = np.sum(posterior * (corrected - means) ** 2, axis=1, keepdims=True) / totals
+        variances = np.maximum(scatter, _MIN_VARIANCE)
+        precision = _CLASS_WEIGHTS * posterior / variances
         terms = basis[:, : np.count_nonzero(_TERMS.sum(axis=1) <= degree)]
         normal = (terms.T * precision.sum(axis=0)) @ terms
         normal += _RIDGE * normal[0, 0] * np.diag(_TERMS[: len(normal)].sum(axis=1) ** 2)
@@ -128,7 +148,7 @@ def has_bright_air(head: Volume) -> bool:
 
 
 def silence_air(head: Volume) -> Volume:
-    """The scan with all darkened that is about as noisy as its corners."""
+    """The scan with its noisy background suppressed: all that is about as rough as its corners."""
     roughness = ndimage.uniform_filter(np.abs(head.data - ndimage.uniform_filter(head.data, 3)), 5)
     noise = np.median(_corners(roughness))
     if noise <= 0:

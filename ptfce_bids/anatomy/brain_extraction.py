@@ -48,7 +48,7 @@ _BRIGHT_AIR_ADVICE = (
 _FRACTIONAL_THRESHOLD = 0.5
 _HEAD_HEIGHT_MM = 170  # below the crown; the rest is neck
 _CRANIUM_HEIGHT_MM = 120  # below the crown; its centre is near the brain's
-_LEAST_HEAD_ML = 200
+_MIN_HEAD_ML = 200
 _DEPTHS_MM = np.arange(0.0, 11.0, 2.0)
 _STEPS = 150
 _STEP_MM = 1.0
@@ -59,7 +59,7 @@ SUBDIVISIONS = 4
 _OUTLINE_LEVEL = 0.25  # of the template's blurred mask
 # For each pass: how far a vertex may move, in mm, and the rounds of blurring that pool neighbours' evidence.
 _PASSES = ((10, 40), (8, 12), (6, 3), (4, 0))
-_SIGHT_MM = 14  # how far a place is judged, inwards and outwards
+_PROFILE_MM = 14  # the length of the intensity profile on either side of a candidate position
 _COST_OF_MOVING = 0.0015  # per mm²
 _COUPLINGS = np.geomspace(0.001, 0.03, 8)  # per mm², of a vertex to its neighbourhood
 _SOFTNESS = 0.02  # differences in cost below this hardly count
@@ -76,7 +76,7 @@ class Extraction:
 
 @dataclass(frozen=True)
 class Outline:
-    """A first look at a scan, at 2 mm."""
+    """A scan at 2 mm with a rough brain mask: the result of the first stage of brain extraction."""
 
     flat: Volume  # free of bias, with white matter at about 1
     rough: NDArray[np.bool_]  # the brain, on the same grid
@@ -186,7 +186,8 @@ def inner_skull(outline: Outline, template: Template, threads: int) -> Vertices:
 def _checked(head: Volume, mode: str, lesion: Volume | None) -> Volume:
     """The scan with clean intensities and its lesion filled in, if it can be of a head."""
     require_choice("skull-stripping mode", mode, SKULL_STRIP_MODES)
-    extent, (least, most) = head.spacing * head.data.shape, _FIELD_OF_VIEW_MM
+    extent = head.spacing * head.data.shape
+    least, most = _FIELD_OF_VIEW_MM
     if extent.min() < least or extent.max() > most:
         raise DataError(
             f"The scan's field of view is {'×'.join(f'{side:.4g}' for side in extent)} mm, which does not "
@@ -265,9 +266,9 @@ def _find_body(head: Volume) -> NDArray[np.bool_]:
     """The bulk of the tissue, without specks, ghosts and whatever has wrapped round above the crown."""
     tissue = head.data > 0.12 * bright_level(head)
     body = largest_component(ndimage.uniform_filter(tissue.astype(np.float32), 5) > 0.65) & tissue
-    if body.sum() * head.voxel_mm3 < 1000 * _LEAST_HEAD_ML:
+    if body.sum() * head.voxel_mm3 < 1000 * _MIN_HEAD_ML:
         raise DataError(
-            f"The scan shows no head: less than {_LEAST_HEAD_ML} ml is tissue rather than air or noise. "
+            f"The scan shows no head: less than {_MIN_HEAD_ML} ml is tissue rather than air or noise. "
             "Check its content, and the voxel size in its header."
         )
     return body
@@ -289,7 +290,8 @@ def _inflate(head: Volume, vertices: Vertices, typical: float) -> Vertices:
 @lru_cache(maxsize=2)
 def template_surface(template: Template) -> Vertices:
     """The template's outline, with its clefts bridged."""
-    mesh, mask = sphere(SUBDIVISIONS), template.mask_at(WORKING_MM)
+    mesh = sphere(SUBDIVISIONS)
+    mask = template.mask_at(WORKING_MM)
     blurred = smooth(Volume(mask.data.astype(np.float32), mask.affine), 6)
     centre = move(np.argwhere(mask.data).mean(axis=0), mask.affine)
     radii = np.arange(130.0)
@@ -309,23 +311,25 @@ def fit_inner_skull(head: Volume, start: Vertices) -> Vertices:
     Each vertex weighs places along its normal, and neighbours are drawn to agree: so the surface bridges
     sulci, lesions and the gaps in the skull's base, where the image alone would mislead it.
     """
-    mesh, vertices = sphere(SUBDIVISIONS), start
+    mesh = sphere(SUBDIVISIONS)
+    vertices = start
     for reach, pooling in _PASSES:
         normals = mesh.normals(mesh.blur(vertices, 4))
         offsets = np.arange(-reach, reach + 1.0)
         profiles = sample_rays(
-            head, vertices, normals, np.arange(-reach - _SIGHT_MM, reach + _SIGHT_MM + 1.0)
+            head, vertices, normals, np.arange(-reach - _PROFILE_MM, reach + _PROFILE_MM + 1.0)
         )
         costs = mesh.blur(_costs(mesh.blur(profiles, 1)), pooling) + _COST_OF_MOVING * offsets**2
-        moved = vertices + normals * _agree(costs, offsets)[:, None]
+        moved = vertices + normals * _regularised_offsets(costs, offsets)[:, None]
         vertices = start + mesh.blur(moved - start, 3)  # smooths the departure, not the template's shape
     return vertices
 
 
 def _costs(profiles: NDArray[Any]) -> NDArray[Any]:
-    """How unlike the inner skull each place on the profiles is. Their samples are 1 mm apart."""
-    windows = sliding_window_view(profiles, 2 * _SIGHT_MM + 1, axis=1).transpose(2, 0, 1)
-    beneath, ahead = windows[: _SIGHT_MM + 1], windows[_SIGHT_MM:]
+    """The cost of each position on the intensity profiles as the inner skull. Samples are 1 mm apart."""
+    windows = sliding_window_view(profiles, 2 * _PROFILE_MM + 1, axis=1).transpose(2, 0, 1)
+    beneath = windows[: _PROFILE_MM + 1]
+    ahead = windows[_PROFILE_MM:]
     brightness = np.minimum.accumulate(ahead[:4]).clip(max=1).mean(axis=0)  # bone can be thin
     cortex = np.minimum(beneath[-6:-1], 0.6).mean(axis=0)
     scalp = np.minimum(ahead[3:].max(axis=0), 0.35)  # air is dark too, but has nothing beyond it
@@ -335,7 +339,7 @@ def _costs(profiles: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(brightness - 0.6 * cortex - scalp + 1.1 * rebound + fat)
 
 
-def _agree(costs: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
+def _regularised_offsets(costs: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
     """Each vertex's best offset, under an ever stronger pull towards its neighbours' mean."""
     mesh = sphere(SUBDIVISIONS)
     chosen = _soft_minimum(costs, offsets)

@@ -1,7 +1,7 @@
 """Coverage: the part of the brain that a scan does not hold, which is then missing, as under a lesion.
 
 A scan lacks what lies beyond its field of view, what defacing has set to 0, and what wrap-around has laid
-other tissue over. In a whole head, fluid and bone part the brain from empty space, so brain tissue that
+other tissue over. In a whole head, CSF and bone part the brain from empty space, so brain tissue that
 borders on it has been cut. A stripped brain borders on it everywhere, and only a flat face shows a cut.
 The aligned template then says how much is gone. benchmarks/scan_checks.py measures what is found.
 """
@@ -28,26 +28,26 @@ Plane = Floats64  # its outward normal and its offset, in the world
 # Intensities, as shares of white matter's.
 _WHITE_PERCENTILE = 85  # of the brain
 _EMPTY = 0.005  # what interpolation leaves of zeros
-_TISSUE = 0.45  # between fluid and grey matter
+_TISSUE = 0.45  # between CSF and grey matter
 
 _ROOM_MM = 48.0  # around the field of view, for what lies beyond it
 _MARGIN_MM = 12.0  # how far the brain may reach beyond the template's, after an affine alignment
-_LEAST_SCALP = 0.1  # of the brain's volume
+_MIN_SCALP = 0.1  # of the brain's volume
 _STRIPPED_SHARE = 0.6  # of the brain's surface, beside empty space
-_LEAST_FACE_MM2 = 300.0  # more than the brainstem's section, where most fields of view end
-_LEAST_PATCH_MM2 = 40.0
-_LEAST_ML = 1.5
+_MIN_FACE_MM2 = 300.0  # more than the brainstem's section, where most fields of view end
+_MIN_PATCH_MM2 = 40.0
+_MIN_ML = 1.5
 
 # A flat face of a stripped brain.
 _FACETS = 24  # the largest of the convex hull are tried
 _FACE_DEPTH_MM = 6.0
 _FLAT = 0.5  # the face's area over that of the section at that depth; whole brains reach 0.36
-_LEAST_FLAT_MM2 = 600.0
+_MIN_FLAT_MM2 = 600.0
 
 # Wrap-around. The head's outline, in MNI space, is that of the scalp with a face, nose and neck.
 _SEAMLESS = 1.5  # the step from the last slice to the first, over that between neighbours
 _TOO_BRIGHT = 1.15  # only two tissues together exceed it
-_LEAST_TOO_BRIGHT = 0.03  # of the brain that they would overlay
+_MIN_TOO_BRIGHT = 0.03  # of the brain that they would overlay
 _SCALP_MM = 18.0
 _FACE_CENTRES_MM = ((0, 20, -60), (0, 85, -55), (0, -30, -140))
 _FACE_RADII_MM = ((66, 68, 85), (20, 28, 38), (58, 60, 110))
@@ -72,11 +72,11 @@ def find_unscanned(
         the brain that is lacking, and the empty space around that. None if the brain is whole.
     """
     steps = np.maximum(np.rint(WORKING_MM / head.spacing), 1).astype(int)
-    coarse = clean_intensities(_thinned(head, steps))
-    brain = _thinned(mask, steps).data.astype(bool)
+    coarse = clean_intensities(_subsampled(head, steps))
+    brain = _subsampled(mask, steps).data.astype(bool)
     held = brain & (coarse.data > 0)
     if lesion:
-        held &= ~_thinned(lesion, steps).data
+        held &= ~_subsampled(lesion, steps).data
     if not held.any():
         return None
     white = np.percentile(coarse.data[held], _WHITE_PERCENTILE)
@@ -92,7 +92,7 @@ def find_unscanned(
     if _is_stripped(near, np.pad(brain[box], 1), void):
         planes = list(_flat_faces(Volume(tissue, near.affine)))
         void &= _beyond(planes, near)
-    if not wrapped and not _faces(tissue, void, near).any():
+    if not wrapped and not _cut_faces(tissue, void, near).any():
         return None
 
     room = np.ceil(_ROOM_MM / image.spacing).astype(int)
@@ -105,7 +105,7 @@ def find_unscanned(
 
 
 def extend(image: Volume, unscanned: Volume | None) -> Volume:
-    """The image on its own grid, with as many zeros around it as it takes to hold what is ``unscanned``."""
+    """Pad an image with zeros until its grid covers ``unscanned``, the result of `find_unscanned`."""
     if unscanned is None:
         return image
     voxels = move(np.argwhere(unscanned.data), np.linalg.solve(image.affine, unscanned.affine))
@@ -135,14 +135,14 @@ def as_lesion(scan: Volume, unscanned: Volume | None, lesion: Volume | None) -> 
 def complete_scan(
     head: Volume, mask: Volume, lesion: Volume | None, unscanned: Volume | None
 ) -> tuple[Volume, Volume, Volume | None]:
-    """The scan, its brain mask and its lesion, as if what is ``unscanned`` were a lesion of a whole brain."""
+    """Pad a scan, and add the ``unscanned`` brain to both its brain mask and its lesion mask."""
     if unscanned is None:
         return head, mask, lesion
     return extend(head, unscanned), with_unscanned(mask, unscanned), as_lesion(head, unscanned, lesion)
 
 
-def _thinned(volume: Volume, steps: NDArray[np.int64]) -> Volume:
-    """Every so many voxels. Interpolation would blur the cut."""
+def _subsampled(volume: Volume, steps: NDArray[np.int64]) -> Volume:
+    """Every ``steps``-th voxel along each axis. Interpolation would blur the cut."""
     lattice = tuple(slice(None, None, step) for step in steps)
     return Volume(volume.data[lattice], volume.affine @ np.diag([*steps, 1]))
 
@@ -153,20 +153,20 @@ def _padded(volume: Volume, widths: NDArray[np.int64]) -> Volume:
 
 def _void(image: Volume) -> Mask:
     """The empty space that is open to the outside. The image's outer voxels lie beyond the field of view."""
-    # Specks and thin layers of 0 are bone, and what is enclosed is fluid.
-    cores = _shrunk(image.data <= _EMPTY)
+    # Specks and thin layers of 0 are bone, and what is enclosed is CSF.
+    cores = _eroded(image.data <= _EMPTY)
     cores[[0, -1]] = cores[:, [0, -1]] = cores[:, :, [0, -1]] = True
     labels, _ = ndimage.label(cores)
-    return _grown(labels == labels[0, 0, 0]) & (image.data <= _EMPTY)
+    return _dilated(labels == labels[0, 0, 0]) & (image.data <= _EMPTY)
 
 
 def _is_stripped(image: Volume, brain: Mask, void: Mask) -> bool:
     """Whether there is no scalp, or else empty space in place of most of the skull."""
-    scalp = (image.data > _TISSUE / 2) & ~_grown(brain)
-    if np.count_nonzero(scalp) < _LEAST_SCALP * np.count_nonzero(brain):
+    scalp = (image.data > _TISSUE / 2) & ~_dilated(brain)
+    if np.count_nonzero(scalp) < _MIN_SCALP * np.count_nonzero(brain):
         return True
-    surface = brain & ~_shrunk(brain)
-    return bool(_grown(_grown(void))[surface].mean() > _STRIPPED_SHARE)
+    surface = brain & ~_eroded(brain)
+    return bool(_dilated(_dilated(void))[surface].mean() > _STRIPPED_SHARE)
 
 
 def _beyond(planes: list[Plane], grid: Volume) -> Mask:
@@ -179,7 +179,7 @@ def _beyond(planes: list[Plane], grid: Volume) -> Mask:
     return beyond
 
 
-def _grown(mask: Mask) -> Mask:
+def _dilated(mask: Mask) -> Mask:
     """Dilated by a cube of three voxels, several times faster than by scipy."""
     for axis in range(3):
         source = np.moveaxis(mask, axis, 0)
@@ -190,8 +190,8 @@ def _grown(mask: Mask) -> Mask:
     return mask
 
 
-def _shrunk(mask: Mask) -> Mask:
-    return ~_grown(~mask)
+def _eroded(mask: Mask) -> Mask:
+    return ~_dilated(~mask)
 
 
 def _flat_faces(tissue: Volume) -> Iterator[Plane]:
@@ -202,7 +202,7 @@ def _flat_faces(tissue: Volume) -> Iterator[Plane]:
     points = move(np.argwhere(tissue.data), tissue.affine)
     if len(points) < 4:
         return
-    outer = move(np.argwhere(tissue.data & ~_shrunk(tissue.data)), tissue.affine)
+    outer = move(np.argwhere(tissue.data & ~_eroded(tissue.data)), tissue.affine)
     hull = ConvexHull(outer, qhull_options="QJ")
     corners = outer[hull.simplices]
     sizes = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
@@ -213,19 +213,19 @@ def _flat_faces(tissue: Volume) -> Iterator[Plane]:
         layers = np.floor((depths + 0.01) / layer_mm)
         face = np.count_nonzero(layers == 0)
         section = np.count_nonzero(layers == max(round(_FACE_DEPTH_MM / layer_mm), 1))
-        if face > _FLAT * section and face * tissue.voxel_mm3 / layer_mm > _LEAST_FLAT_MM2:
+        if face > _FLAT * section and face * tissue.voxel_mm3 / layer_mm > _MIN_FLAT_MM2:
             yield facet
 
 
-def _faces(tissue: Mask, void: Mask, grid: Volume) -> Mask:
+def _cut_faces(tissue: Mask, void: Mask, grid: Volume) -> Mask:
     """The brain tissue that borders on the void, but for small patches; none unless enough does."""
-    exposed = tissue & _grown(void)
+    exposed = tissue & _dilated(void)
     if exposed.any():
         exposed &= ndimage.binary_dilation(void, mask=exposed)  # by a face, and not by a mere corner
         labels, _ = ndimage.label(exposed, np.ones((3, 3, 3)))
         areas = np.bincount(labels[exposed], minlength=1) * grid.voxel_mm3 ** (2 / 3)
-        areas[areas < _LEAST_PATCH_MM2] = 0
-        exposed = (areas > 0)[labels] & (areas.sum() >= _LEAST_FACE_MM2)
+        areas[areas < _MIN_PATCH_MM2] = 0
+        exposed = (areas > 0)[labels] & (areas.sum() >= _MIN_FACE_MM2)
     return exposed
 
 
@@ -239,18 +239,20 @@ def _wraps_around(head: Volume, mask: Volume, axis: int, white: float) -> bool:
     ends = np.nan_to_num(np.moveaxis(head.data, axis, 0)[[-2, -1, 0, 1]], posinf=0, neginf=0)
     crossing = np.minimum(ends[1], ends[2]) > _TISSUE * white / 2
     in_line = crossing & mask.data.any(axis=axis) if crossing.any() else crossing
-    if np.count_nonzero(in_line) * head.voxel_mm3 / head.spacing[axis] < _LEAST_FACE_MM2:
+    if np.count_nonzero(in_line) * head.voxel_mm3 / head.spacing[axis] < _MIN_FACE_MM2:
         return False
     before, across, after = np.abs(np.diff(ends, axis=0)).mean(axis=(1, 2))
-    likeness = np.corrcoef(ends[1].ravel(), ends[2].ravel())[0, 1] if ends[1].std() and ends[2].std() else 0
-    return bool(across < _SEAMLESS * (before + after) / 2 and likeness > 0.5)
+    correlation = (
+        np.corrcoef(ends[1].ravel(), ends[2].ravel())[0, 1] if ends[1].std() and ends[2].std() else 0
+    )
+    return bool(across < _SEAMLESS * (before + after) / 2 and correlation > 0.5)
 
 
 def _locate(
     image: Volume, held: Mask, void: Mask, wrapped: dict[int, int], template: Template, threads: int
 ) -> Volume | None:
     """What is unscanned of a padded ``image``. ``wrapped`` has the padding of each axis that wraps around."""
-    faces = _faces(held & (image.data > _TISSUE), void, image)
+    faces = _cut_faces(held & (image.data > _TISSUE), void, image)
 
     def around(part: Mask, reach_mm: float) -> Mask:
         near = np.zeros_like(part)
@@ -269,7 +271,7 @@ def _locate(
     )
     to_template = np.asarray(np.linalg.inv(affine), np.float64)
     expected = resample_affine(template.mask_at(WORKING_MM), to_template, image, order=0).data
-    lacking = ndimage.binary_propagation(_grown(faces) & void & expected, mask=void & expected)
+    lacking = ndimage.binary_propagation(_dilated(faces) & void & expected, mask=void & expected)
     unscanned = void & around(lacking | faces, _MARGIN_MM)
     if wrapped:
         head = around(expected, _SCALP_MM) | _face_and_neck(image, to_template)
@@ -278,7 +280,7 @@ def _locate(
         if _is_overlaid(image, held, overlaid & expected):
             lacking |= overlaid & expected
             unscanned |= overlaid & around(overlaid & expected, _MARGIN_MM)
-    if np.count_nonzero(lacking) * image.voxel_mm3 < 1000 * _LEAST_ML:
+    if np.count_nonzero(lacking) * image.voxel_mm3 < 1000 * _MIN_ML:
         return None
     return crop(Volume(unscanned, image.affine), bounding_box(unscanned, margin=2))
 
@@ -289,7 +291,7 @@ def _is_overlaid(image: Volume, held: Mask, part: Mask) -> bool:
         return False
     flat = image.data / estimate_bias(image, held & ~part)
     white = np.percentile(flat[held], _WHITE_PERCENTILE)
-    return bool(np.mean(flat[part] > _TOO_BRIGHT * white) > _LEAST_TOO_BRIGHT)
+    return bool(np.mean(flat[part] > _TOO_BRIGHT * white) > _MIN_TOO_BRIGHT)
 
 
 def _face_and_neck(grid: Volume, to_template: Affine) -> Mask:

@@ -33,7 +33,8 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
     """Draw them from the bundled template's priors, at 1 mm, and the HCPex ``atlas``."""
     low, high = move(_CORNERS_MM, np.linalg.inv(priors.grey.affine)).round().astype(int)
     box = tuple(map(slice, low, high + 1))
-    grey, white = crop(priors.grey, box), crop(priors.white, box)
+    grey = crop(priors.grey, box)
+    white = crop(priors.white, box)
     labels = resample_affine(atlas, np.eye(4), grey, order=0).data
 
     def share(*parts: Mask) -> Volume:
@@ -70,11 +71,11 @@ def find_deep_structures(priors: TissuePriors, atlas: Volume) -> DeepStructures:
     )
 
 
-def _lateral_ventricles(fluid: Volume) -> Mask:
+def _lateral_ventricles(csf: Volume) -> Mask:
     """The CSF that is joined to points in them, once the thin ways to the cisterns are cut."""
-    inside = fluid.data > 0.5
+    inside = csf.data > 0.5
     parts, _ = ndimage.label(ndimage.binary_erosion(inside))
-    chosen = parts[tuple(move(_IN_VENTRICLES_MM, np.linalg.inv(fluid.affine)).round().astype(int).T)]
+    chosen = parts[tuple(move(_IN_VENTRICLES_MM, np.linalg.inv(csf.affine)).round().astype(int).T)]
     return np.asarray(ndimage.binary_dilation(np.isin(parts, chosen[chosen > 0]), iterations=4, mask=inside))
 
 

@@ -16,7 +16,9 @@ from ptfce_bids.image.filters import as_floats, over_slabs, smooth
 from ptfce_bids.image.grids import centre_of_mass
 
 _MARGIN = 2  # voxels: one to a neighbour, and one to the edge of its patch
-FLAT_MM, FLAT_PERCENTILE = 4.0, 85  # what is brightest at this width is the inside of white matter
+# After smoothing to this FWHM, the voxels above this percentile are deep white matter.
+FLAT_MM = 4.0
+FLAT_PERCENTILE = 85
 _SD_PER_MAD = 1.4826
 # From this voxel size on, a patch is as thick as the cortex, and hard denoising blurs folds: a known loss
 # reads up to a fifth smaller in benchmarks/longitudinal.py.
@@ -44,7 +46,8 @@ def match_noise(images: Sequence[Volume]) -> tuple[list[Volume], float]:
     grain too, so those with fine voxels are denoised up to twice as hard.
     """
     sds = [estimate_noise(image) for image in images]
-    most, matched = max(sds), []
+    most = max(sds)
+    matched = []
     for image, sd in zip(images, sds, strict=True):
         if sd < most:
             added = np.sqrt(most**2 - sd**2) * _white_noise(image.data != 0)
@@ -64,13 +67,14 @@ def _white_noise(inside: Mask) -> Floats32:
 
 
 def denoise(image: Volume, noise: float, *, threads: int = 1) -> Volume:
-    """``image`` with less of its ``noise``, which is an SD. Zeros stay, and are no voxel's neighbours."""
+    """Denoise an image whose ``noise`` has that SD. Zeros stay 0, and are no voxel's neighbours."""
     if noise <= 0:
         return image
     data = as_floats(np.pad(image.data, _MARGIN))
     strides = np.array([data[0].size, data.shape[2], 1])
     offsets = np.array(list(itertools.product((-1, 0, 1), repeat=3))) @ strides
-    out, scale = np.zeros_like(data), np.float32(1 / (27 * _TOLERANCE * noise**2))
+    out = np.zeros_like(data)
+    scale = np.float32(1 / (27 * _TOLERANCE * noise**2))
     over_slabs(_denoise_planes, len(data), threads, data, offsets[offsets != 0], scale, out)
     return Volume(out[(slice(_MARGIN, -_MARGIN),) * 3].copy(), image.affine)
 
@@ -81,27 +85,38 @@ def _denoise_planes(
 ) -> None:
     """A plane is one long row, which vectorises: what spills from one row into the next is the margin."""
     nx, ny, nz = data.shape
-    flat, size = data.ravel(), ny * nz
+    flat = data.ravel()
+    size = ny * nz
     count = size - 2 * nz - 2  # of a plane's voxels, those whose neighbours are all in the array
     squares, rows = np.empty((2, count), np.float32)
     totals, weights = np.empty((2, count - 2 * nz - 2), np.float32)
     for i in range(max(start, _MARGIN), min(stop, nx - _MARGIN)):
         first = i * size + nz + 1
         centre = flat[first + nz + 1 :]
-        totals[:], weights[:] = centre[: len(totals)], 1
+        totals[:] = centre[: len(totals)]
+        weights[:] = 1
         for offset in offsets:
-            a0, a1, a2 = flat[first - size :], flat[first:], flat[first + size :]
-            b0, b1, b2 = flat[first + offset - size :], flat[first + offset :], flat[first + offset + size :]
+            a0 = flat[first - size :]
+            a1 = flat[first:]
+            a2 = flat[first + size :]
+            b0 = flat[first + offset - size :]
+            b1 = flat[first + offset :]
+            b2 = flat[first + offset + size :]
             for k in range(count):
-                d0, d1, d2 = a0[k] - b0[k], a1[k] - b1[k], a2[k] - b2[k]
+                d0 = a0[k] - b0[k]
+                d1 = a1[k] - b1[k]
+                d2 = a2[k] - b2[k]
                 squares[k] = d0 * d0 + d1 * d1 + d2 * d2
-            second, third = squares[nz:], squares[2 * nz :]
+            second = squares[nz:]
+            third = squares[2 * nz :]
             for k in range(count - 2 * nz):
                 rows[k] = squares[k] + second[k] + third[k]
-            second, third, other = rows[1:], rows[2:], b1[nz + 1 :]
+            second = rows[1:]
+            third = rows[2:]
+            other = b1[nz + 1 :]
             for k in range(len(totals)):
-                likeness = max(np.float32(1) - scale * (rows[k] + second[k] + third[k]), np.float32(0))
-                weight = likeness * np.float32(other[k] != 0)
+                similarity = max(np.float32(1) - scale * (rows[k] + second[k] + third[k]), np.float32(0))
+                weight = similarity * np.float32(other[k] != 0)
                 totals[k] += weight * other[k]
                 weights[k] += weight
         result = out[i].ravel()[2 * nz + 2 :]

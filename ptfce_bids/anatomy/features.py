@@ -13,12 +13,12 @@ from ptfce_bids.anatomy.template import WORKING_MM, Template
 from ptfce_bids.core.errors import DataError
 from ptfce_bids.core.preprocessing import PreprocessingOptions
 from ptfce_bids.core.volume import Field, Volume
-from ptfce_bids.image.fields import carry_density, jacobian
+from ptfce_bids.image.fields import jacobian, warp_density
 from ptfce_bids.image.filters import averaged_for, smooth
 from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import SPLINE_REACH, resample, resample_affine
 
-_LEAST_JACOBIAN = 1e-3  # keeps the logarithm finite; a fold within the brain fails the subject anyway
+_MIN_JACOBIAN = 1e-3  # keeps the logarithm finite; a fold within the brain fails the subject anyway
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ def make_feature(
         In the template's space, and not smoothed. None if the feature is the normalised brain itself, or
         lies on a surface.
     """
-    resolution, lesion = options.output_resolution, native.lesion
+    resolution = options.output_resolution
+    lesion = native.lesion
 
     def cleared(image: Volume) -> Volume:
         return _cleared(image, lesion, forward)
@@ -128,7 +129,7 @@ def modulate(
         The tissue's volume per unit of template volume, so that it sums to the subject's own.
     """
     grid = template.at(resolution_mm)
-    density = carry_density(shares, forward, threads=threads)
+    density = warp_density(shares, forward, threads=threads)
     if resolution_mm > WORKING_MM:  # up to that size, interpolation takes the mean of a voxel's points
         density = smooth(density, np.sqrt(resolution_mm**2 - WORKING_MM**2), threads=threads)
     modulated = resample_affine(density, np.eye(4), grid, order=1, threads=threads)
@@ -144,6 +145,7 @@ def modulated_grey(
     lesion: Volume | None = None,
     threads: int = 1,
 ) -> Volume:
+    """Modulated grey matter in the template's space, which is 0 wherever a ``lesion`` contributes."""
     grey = modulate(tissues.grey, forward, template, resolution_mm, threads=threads)
     return _cleared(grey, lesion, forward)
 
@@ -183,7 +185,8 @@ def native_tissues(
         Tissue fractions on the part of the scan's grid that holds the brain. A lesion is none of them.
     """
     box = bounding_box(mask.data, margin=4)
-    brain, inside = crop(cut_out(corrected, lesion), box), exclude_lesion(mask.data.astype(bool), lesion)[box]
+    brain = crop(cut_out(corrected, lesion), box)
+    inside = exclude_lesion(mask.data.astype(bool), lesion)[box]
     return segment_scans([brain], [inside], [warp], template, threads=threads)[0]
 
 
@@ -207,7 +210,7 @@ def log_jacobian(forward: Field, template: Template, resolution_mm: float, *, th
         On the template's grid. It is not masked, so smoothing draws no zeros in at the brain's edge.
     """
     ratio = jacobian(forward, template.at(resolution_mm), threads=threads)
-    return Volume(np.log(ratio.data.clip(min=_LEAST_JACOBIAN)), ratio.affine)
+    return Volume(np.log(ratio.data.clip(min=_MIN_JACOBIAN)), ratio.affine)
 
 
 def _quantile(values: NDArray[np.float32], share: float) -> float:

@@ -1,7 +1,7 @@
 """Keeping a lesion out of preprocessing. A ``lesion`` is a binary volume on its scan's grid, or None.
 
 Whatever is fitted leaves its voxels out, as in cost-function masking (Brett et al. 2001, NeuroImage 14:486).
-Filters and deformable surfaces cannot, so they see it filled in. No result depends on what it holds.
+Filters and deformable surfaces cannot, so they see it filled in. No result depends on its intensities.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import smooth
 from ptfce_bids.image.grids import bounding_box, crop
 
-TOUCHED = 0.01  # a voxel or region of which a lesion has a greater share is spoilt by it
+TOUCHED = 0.01  # a voxel or region of which a lesion has a greater share counts as lesioned
 _AROUND_MM = 12.0
 _TISSUE_PERCENTILE = 65  # of what is around a lesion, which includes CSF and bone
 
@@ -31,10 +31,12 @@ def fill_lesion(head: Volume, lesion: Volume | None) -> Volume:
 
 def inpaint_lesion(brain: Volume, lesion: Volume, model: Volume) -> Volume:
     """The brain with its lesion taken from an aligned ``model``, whose histogram is matched to its own."""
-    shared, steps = exclude_lesion((brain.data > 0) & (model.data > 0), lesion), np.linspace(1, 99, 50)
+    shared = exclude_lesion((brain.data > 0) & (model.data > 0), lesion)
+    steps = np.linspace(1, 99, 50)
     if not shared.any():
         return cut_out(brain, lesion)
-    values, data = model.data[lesion.data], brain.data.astype(np.float32)
+    values = model.data[lesion.data]
+    data = brain.data.astype(np.float32)
     theirs, ours = (np.append(0, np.percentile(one.data[shared], steps)) for one in (model, brain))
     data[lesion.data] = np.interp(values, theirs, ours)
     return Volume(data, brain.affine)

@@ -20,26 +20,26 @@ from ptfce_bids.image.grids import bounding_box, crop
 from ptfce_bids.image.resampling import resample
 
 _VOLUME_RANGE_ML = (600, 2800)
-_LEAST_MATCH = 0.63  # brains reach 0.73 or more, and a warp makes a brain's bare shape correlate at 0.54
-_LEAST_COVERAGE = 0.95
-_MOST_STRETCH = 1.45
+_MIN_MATCH = 0.63  # brains reach 0.73 or more, and a warp makes a brain's bare shape correlate at 0.54
+_MIN_COVERAGE = 0.95
+_MAX_STRETCH = 1.45
 _FLAT_FACE = 0.3  # of the widest section: a whole brain's last slice is smaller than this
 
 # Residual bias. Intensities are shares of white matter's.
 _LEVEL_MM = 16.0  # the FWHM over which the tissues' brightness is averaged
 _TISSUE_IN_TEMPLATE = 0.8  # mostly white matter, since the warp does not align single gyri
-_TISSUE_IN_SCAN = 0.25  # low, or a shadow would pass for fluid
+_TISSUE_IN_SCAN = 0.25  # low, or a shadow would pass for CSF
 _BRIGHTEST = 1.6
-_LEAST_SUPPORT = 0.2  # of tissue within that width
+_MIN_SUPPORT = 0.2  # of tissue within that width
 _POWER = 6  # of its intensity, by which a voxel is weighted
 _TAIL = 0.5  # percent of that tissue: about 4 ml
 # Just beyond what real scans reach in benchmarks/scan_checks.py.
 _USUAL_BIAS = (-0.135, 0.3)
 
-_LEAST_COHORT = 5
+_MIN_COHORT = 5
 _OUTLIER_DEVIATIONS = 3.5
 _SD_PER_MAD = 1.4826
-# Field, wording, the least spread that is believed, and whether a high value is suspect too.
+# Field, wording, a floor for its robust SD, and whether a high value is suspect too.
 _SCREENED = (
     ("brain_volume_ml", "brain volume in ml", 100.0, True),
     ("template_match", "match to the template", 0.015, False),
@@ -59,11 +59,24 @@ def score_quality(
     unscanned: Volume | None = None,
     threads: int = 1,
 ) -> Quality:
-    """Score a scan's mask, and its registration outside any ``lesion`` and what is ``unscanned``.
+    """Score a scan's brain mask and its registration, outside any ``lesion`` and what is ``unscanned``.
 
-    ``affine`` takes the template's world to the subject's, and is part of ``forward``.
+    Parameters
+    ----------
+    corrected, mask : Volume
+        The bias-corrected brain and its mask, on the scan's grid.
+    forward : Field
+        From the template into the scan, ``affine`` included.
+    affine : ndarray, shape (4, 4)
+        From the template's world to the scan's, in mm.
+
+    Returns
+    -------
+    Quality
+        A scan that fails raises nothing: the reasons are in ``failures``.
     """
-    fixed, brain = template.at(WORKING_MM), template.mask_at(WORKING_MM).data
+    fixed = template.at(WORKING_MM)
+    brain = template.mask_at(WORKING_MM).data
     voxels = move(np.argwhere(brain), np.linalg.solve(mask.affine, affine @ fixed.affine))
     scanned = np.all((voxels >= -0.5) & (voxels <= np.array(mask.data.shape) - 0.5), axis=1)
     # At the template's resolution, the noise of fine voxels does not count against a scan.
@@ -133,7 +146,7 @@ def _residual_bias(aligned: Volume, template: Volume) -> float:
     def nearby(values: NDArray[np.float32]) -> NDArray[np.float32]:
         return smooth(Volume(values * tissue, scan.affine), _LEVEL_MM).data
 
-    judged = tissue & (nearby(np.ones_like(ours)) > _LEAST_SUPPORT)
+    judged = tissue & (nearby(np.ones_like(ours)) > _MIN_SUPPORT)
     if not judged.any():
         return 0.0
     images = ours.clip(max=_BRIGHTEST), theirs
@@ -166,38 +179,38 @@ def _failures(scores: Quality, affine: Affine) -> Iterator[str]:
     low, high = _VOLUME_RANGE_ML
     if not low <= scores.brain_volume_ml <= high:
         yield f"the brain mask holds {scores.brain_volume_ml:.0f} ml, where {low} to {high} is plausible"
-    if not scores.template_match >= _LEAST_MATCH:
+    if not scores.template_match >= _MIN_MATCH:
         yield (
             f"the aligned brain does not resemble the template (correlation {scores.template_match:.2f}, "
-            f"limit {_LEAST_MATCH}); it may not be T1-weighted"
+            f"limit {_MIN_MATCH}); it may not be T1-weighted"
         )
     if not scores.least_jacobian > 0:
         yield f"the warp folds within the brain (least Jacobian {scores.least_jacobian:.2f})"
-    if not scores.coverage >= _LEAST_COVERAGE:
+    if not scores.coverage >= _MIN_COVERAGE:
         yield (
             f"its field of view, defacing or wrap-around leaves only {scores.coverage:.1%} of the brain "
-            f"(limit {_LEAST_COVERAGE:.0%})"
+            f"(limit {_MIN_COVERAGE:.0%})"
         )
-    if (stretch := np.linalg.cond(affine[:3, :3])) > _MOST_STRETCH:
+    if (stretch := np.linalg.cond(affine[:3, :3])) > _MAX_STRETCH:
         yield (
             f"the brain fits the template only when stretched {stretch:.2f} times more one way than another "
-            f"(limit {_MOST_STRETCH})"
+            f"(limit {_MAX_STRETCH})"
         )
 
 
 def flag_outliers(qualities: Mapping[str, Quality]) -> dict[str, str]:
     """Subjects that passed, but lie far from the others that did, with the reason."""
     passed = {label: quality for label, quality in qualities.items() if not quality.failures}
-    if len(passed) < _LEAST_COHORT:
+    if len(passed) < _MIN_COHORT:
         return {}
     reasons: dict[str, list[str]] = {}
-    for name, wording, least_spread, two_sided in _SCREENED:
+    for name, wording, min_sd, two_sided in _SCREENED:
         values = np.array([getattr(quality, name) for quality in passed.values()])
         median = np.median(values)
-        # A few subjects can agree by chance, and the least spread keeps that from condemning the next.
-        spread = max(_SD_PER_MAD * float(np.median(np.abs(values - median))), least_spread)
+        # A few subjects can agree by chance, and the floor keeps that from condemning the next.
+        robust_sd = max(_SD_PER_MAD * float(np.median(np.abs(values - median))), min_sd)
         for label, value in zip(passed, values, strict=True):
-            if (abs(median - value) if two_sided else median - value) > _OUTLIER_DEVIATIONS * spread:
+            if (abs(median - value) if two_sided else median - value) > _OUTLIER_DEVIATIONS * robust_sd:
                 reasons.setdefault(label, []).append(
                     f"{wording} is {value:.4g}, against a median of {median:.4g}"
                 )

@@ -1,6 +1,6 @@
-"""Regional volumes: the modulated grey matter in each region, or the room that the warp gives the region.
+"""Regional volumes: the modulated grey matter in each region, or the integral of the Jacobian over it.
 
-The warp alone measures what does not look grey, such as the pallidum and the ventricles.
+The Jacobian alone measures what does not look grey, such as the pallidum and the ventricles.
 benchmarks/region_volumes.py compares the volumes with manual labels.
 """
 
@@ -22,7 +22,8 @@ from ptfce_bids.image.grids import crop
 from ptfce_bids.image.resampling import resample_affine
 
 # Of a region, in the template's prior. The second parts the pallidum from the putamen and thalamus.
-_LEAST_GREY, _LEAST_GREY_IN_NUCLEUS = 0.15, 0.48
+_MIN_GREY = 0.15
+_MIN_GREY_IN_NUCLEUS = 0.48
 
 
 @dataclass(frozen=True)
@@ -36,19 +37,23 @@ class Region:
 
 def draw_regions(atlas: Volume, labels: Mapping[str, Sequence[int]], template: Template) -> dict[str, Region]:
     """The regions that have these ``labels`` in the atlas, and the lateral ventricles."""
-    deep, grey, regions = template.deep_structures, _contiguous(template.priors.grey), {}
+    deep = template.deep_structures
+    grey = _contiguous(template.priors.grey)
+    regions = {}
     distinct = np.unique([0, *chain(*labels.values())])  # an atlas's numbers can run into millions
     boxes = ndimage.find_objects(distinct.searchsorted(atlas.data.T), len(distinct))  # in the file's order
     for name, some in labels.items():
         own = [box for at in distinct.searchsorted(some) if (box := boxes[at - 1])]
         if not own:  # AAL3 names some regions that it has since divided
             continue
-        sides = [*zip(*own, strict=True)][::-1]
-        part = crop(atlas, tuple(slice(min(s.start for s in one), max(s.stop for s in one)) for one in sides))
+        enclosing = []
+        for spans in zip(*own, strict=True):
+            enclosing.append(slice(min(span.start for span in spans), max(span.stop for span in spans)))
+        part = crop(atlas, tuple(enclosing[::-1]))
         shares = Volume(np.isin(part.data, some), part.affine)
         size = _size_ml(shares)
         is_pale = _ml(deep.nuclei, shares) > size / 2
-        least = _LEAST_GREY_IN_NUCLEUS if is_pale else _LEAST_GREY
+        least = _MIN_GREY_IN_NUCLEUS if is_pale else _MIN_GREY
         regions[name] = Region(shares, _ml(grey, shares) > least * size, is_pale)
     both = deep.ventricles
     x = apply_affine(both.affine, np.moveaxis(np.indices(both.data.shape), 0, -1))[..., 0]
@@ -68,17 +73,26 @@ def measure_regions(
     has_nuclei: bool = True,
     lesion: Volume | None = None,
 ) -> dict[str, RegionVolume]:
-    """Each region's volume, as far as it can be had without the modulated ``grey`` matter if that is None.
+    """Measure each region's volume in one scan, in ml.
 
-    Earlier segmentations lack much of the pale nuclei, which the warp then measures too. A region that a
-    ``lesion``, in the template's space, cuts into has no volume.
+    Parameters
+    ----------
+    forward : Field
+        From the template into the scan, affine part included.
+    grey : Volume or None
+        Modulated grey matter. Without it, only the regions that the Jacobian measures have a volume.
+    has_nuclei : bool
+        False for early segmentations, which lack much of the pale nuclei. The Jacobian then measures those.
+    lesion : Volume, optional
+        In the template's space. A region that it cuts into has no volume.
     """
-    room = jacobian(forward, Volume(forward.displacement[..., 0], forward.affine))
-    grey, volumes = grey and _contiguous(grey), {}
+    determinant = jacobian(forward, Volume(forward.displacement[..., 0], forward.affine))
+    grey = grey and _contiguous(grey)
+    volumes = {}
     lesion = lesion and _contiguous(lesion)
     for name, region in regions.items():
         by_warp = not region.is_grey or (region.is_pale and not (grey and has_nuclei))
-        image = room if by_warp else grey
+        image = determinant if by_warp else grey
         if lesion and _ml(lesion, region.shares) > TOUCHED * _size_ml(region.shares):
             image = None
         volumes[name] = RegionVolume(round(_ml(image, region.shares), 4) if image else None, by_warp)

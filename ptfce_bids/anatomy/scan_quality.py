@@ -30,16 +30,19 @@ from ptfce_bids.image.filters import (
 from ptfce_bids.image.grids import bounding_box, crop, pad, regrid
 from ptfce_bids.image.orientation import reorient
 
-_LATTICE_MM, _GAIN_MM, _GAIN_FWHM_MM = 2.0, 8.0, 40.0
+_LATTICE_MM = 2.0
+_GAIN_MM = 8.0
+_GAIN_FWHM_MM = 40.0
 _DEEP_SHARE = 0.07  # of the brain
-_MOST_POINTS, _LEAST_POINTS = 60_000, 1_000
+_MAX_POINTS = 60_000
+_MIN_POINTS = 1_000
 _RIPPLE_MM = 2.4  # about half the wavelength of the ringing that is sought
 # Even still scans have up to this much more ripple from left to right, so ringing must be stronger there.
 _USUAL_RIPPLE = np.array([0.5, 0.0, 0.0])  # as logarithms of variance, along R, A and S
 # Filters from coarse to fine, and the weights of their log energies that tell how a spectrum bends.
 _BANDS = np.array([[-1, 0, 0, 0, 1], [0, -1, 0, 1, 0], [0, 1, -2, 1, 0], [1, -4, 6, -4, 1]], np.float32)
 _BEND = np.array([-1, 1, 1, -1])
-_LEAST_OVER_NOISE = 0.02  # fainter detail cannot be measured
+_MIN_OVER_NOISE = 0.02  # fainter detail cannot be measured
 _THICK = 1.6  # times the other spacings: such slices cannot be compared with the other axes
 _TINY = 1e-8
 # Where fair and poor begin, for noise, blur in voxels of 1 mm or more, and movement. The mild faults of
@@ -48,7 +51,7 @@ _GRADES = {"poor": (7.5, 3.5, 1.4), "fair": (4.5, 2.5, 1.15)}
 # Of noise, blur, movement and entropy. Blur counts double, since it also hides noise. Set on six IXI heads.
 _COSTS = (1 / 3, 2.0, 4.0, 15.0)
 # Of the brain's voxels at its highest value. Real scans have under 0.2% in benchmarks/scan_checks.py.
-_MOST_CLIPPED = 0.015
+_MAX_CLIPPED = 0.015
 
 
 def warn_of_clipping(head: Volume, mask: Volume) -> None:
@@ -58,7 +61,7 @@ def warn_of_clipping(head: Volume, mask: Volume) -> None:
         return
     # Not the maximum itself, which resampling or a later scaling blurs a little.
     ceiling = 0.998 * np.percentile(values, 99.9)
-    if (share := np.mean(values >= ceiling)) > _MOST_CLIPPED:
+    if (share := np.mean(values >= ceiling)) > _MAX_CLIPPED:
         warn(
             "clipped-intensities",
             f"The intensities are clipped ({share:.0%} of the brain is at the maximum). Grey matter then "
@@ -70,7 +73,8 @@ def warn_of_clipping(head: Volume, mask: Volume) -> None:
 def score_scan(head: Volume, mask: Volume) -> ScanQuality | None:
     """Score a T1-weighted scan, which must not have been denoised. None if it shows too little of a brain."""
     box = bounding_box(mask.data)
-    part, inside = reorient(crop(head, box)), reorient(crop(mask, box)).data.astype(bool)
+    part = reorient(crop(head, box))
+    inside = reorient(crop(mask, box)).data.astype(bool)
     try:
         brain = clean_intensities(Volume(np.where(inside, part.data, 0), part.affine))
     except DataError:
@@ -112,20 +116,20 @@ class _Points:
     """Some voxels of a brain, and the brightness of white matter near each."""
 
     def __init__(self, voxels: NDArray[np.intp], levels: Floats32, shape: tuple[int, ...]) -> None:
-        self._places, self._levels = np.ravel_multi_index(tuple(voxels), shape), levels
+        self._places = np.ravel_multi_index(tuple(voxels), shape)
+        self._levels = levels
         self._strides = np.array([shape[1] * shape[2], shape[2], 1])
 
     @classmethod
     def of(cls, brain: Volume, inside: NDArray[np.bool_]) -> "tuple[_Points, _Points] | None":
         """Points in deep white matter, and points all over the brain, away from the mask's own edge."""
         steps = np.maximum(np.rint(_LATTICE_MM / brain.spacing), 1).astype(int)
-        lattice, affine = (
-            tuple(slice(None, None, step) for step in steps),
-            np.diag([*brain.spacing * steps, 1]),
-        )
-        soft, within = Volume(smooth(brain, 4).data[lattice], affine), inside[lattice]
+        lattice = tuple(slice(None, None, step) for step in steps)
+        affine = np.diag([*brain.spacing * steps, 1])
+        soft = Volume(smooth(brain, 4).data[lattice], affine)
+        within = inside[lattice]
         inner = np.flatnonzero(smooth(Volume(within, affine), 8).data > 0.97)
-        if inner.size < _LEAST_POINTS or not np.median(soft.data.take(inner[::7])) > 0:
+        if inner.size < _MIN_POINTS or not np.median(soft.data.take(inner[::7])) > 0:
             return None
         levels = _white_level(soft)
         depth = smooth(Volume((soft.data / levels).clip(max=0.95), affine), 6).data.take(inner)
@@ -138,7 +142,7 @@ class _Points:
             )
             for some in (
                 np.sort(inner[np.argpartition(-depth, count)[:count]]),
-                inner[:: 1 + inner.size // _MOST_POINTS],
+                inner[:: 1 + inner.size // _MAX_POINTS],
             )
         )
         return deep, spread
@@ -186,13 +190,15 @@ def _blur(brain: Volume, deep: _Points, spread: _Points) -> float:
     Wider sulci tilt the spectrum, while blur bends its far end down. So the fall among the coarser
     frequencies is taken off that among the finest.
     """
-    lag, energies = max(1, round(0.9 / brain.spacing.min())), np.zeros((2, len(_BANDS)))
+    lag = max(1, round(0.9 / brain.spacing.min()))
+    energies = np.zeros((2, len(_BANDS)))
     for step in lag * np.eye(3, dtype=int)[_comparable_axes(brain)]:
         for total, points in zip(energies, (spread, deep), strict=True):
             profiles = np.array([points.values(brain.data, offset * step) for offset in range(-2, 3)])
             total += np.mean((_BANDS @ profiles) ** 2, axis=1)
-    edges = np.maximum(energies[0] - energies[1], _LEAST_OVER_NOISE * energies[1] + _TINY)
-    sigmas, frequencies = np.linspace(0, 3, 61), np.linspace(0.01, 12, 300)
+    edges = np.maximum(energies[0] - energies[1], _MIN_OVER_NOISE * energies[1] + _TINY)
+    sigmas = np.linspace(0, 3, 61)
+    frequencies = np.linspace(0.01, 12, 300)
     gains = np.abs(_BANDS @ np.exp(1j * np.outer(range(5), frequencies))) ** 2
     steps = np.exp(-(np.outer(sigmas, frequencies) ** 2)) / frequencies**2 @ gains.T
     sigma = np.interp(np.log(edges) @ _BEND, np.maximum.accumulate(np.log(steps) @ _BEND), sigmas)
@@ -209,7 +215,8 @@ def _motion(brain: Volume, deep: _Points, spread: _Points) -> float:
     Movement spreads echoes of every edge along the phase-encoding axis, whichever that is. Only troughs are
     measured: beside grey matter, white matter is a ridge in any scan.
     """
-    spacing, leaks = brain.spacing, []
+    spacing = brain.spacing
+    leaks = []
     axes = _comparable_axes(brain)
     for axis in axes:
         sigmas = np.where(np.arange(3) == axis, 0.6, 0.85) / spacing

@@ -27,20 +27,20 @@ from ptfce_bids.image.morphology import geodesic_dilation
 from ptfce_bids.image.resampling import resample, resample_affine
 
 # All were set on the people whom benchmarks/grey_matter.py names for it. Widths of blurs are FWHM.
-_GAIN_MM, _GAIN_GRID_MM, _GAIN_ROUNDS = 20.0, 6.0, 2  # of the local changes in the tissues' levels
-_LEAST_SUPPORT = 0.003  # of pure tissue nearby: with less, the gain tends to the brain's own
-_FLUID_PERCENTILE = 10  # of the ventricles, most of which is mixed in a young brain
-_LEAST_VOXELS = 20
+_GAIN_MM = 20.0  # of the local changes in the tissues' levels
+_GAIN_GRID_MM = 6.0
+_GAIN_ROUNDS = 2
+_MIN_SUPPORT = 0.003  # of pure tissue nearby: with less, the gain tends to the brain's own
+_CSF_PERCENTILE = 10  # of the ventricles, most of which is mixed in a young brain
+_MIN_VOXELS = 20
 # Intensities, as shares of the way from grey matter's level to that of the next tissue.
 _LAYERS = 0.05  # within this, either way, cortex is pure: its layers differ
 _PALE = 0.35  # the level of the deep nuclei
 _DARK = 0.6  # white matter begins to count as hypointense
 _HORN_WEIGHT = 0.6  # of CSF in the temporal horn, beside the ventricles': at 1 the hippocampus loses its top
 # Lengths.
-_CORTEX_MM, _GYRUS_MM = (
-    7.0,
-    6.0,
-)  # the blur that finds white matter nearby, and how far cortex goes on from there
+_CORTEX_MM = 7.0  # the blur that finds white matter nearby
+_GYRUS_MM = 6.0  # how far cortex goes on from there
 _SULCUS_MM = 2.0  # how far cortex goes on into the template's white matter, where a stiff warp leaves some
 _HORN_MM = 30.0  # how far a ventricle goes on from the template's
 _RIM_MM = 5.0  # the blur that finds where CSF and white matter meet
@@ -56,7 +56,7 @@ class ScaledScan:
 
     image: Volume
     grey: float  # the levels of the other pure tissues
-    fluid: float
+    csf: float
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class TissueModel:
 
     white: Volume  # at each place in the template's space
     grey: float  # as shares of that
-    fluid: float
+    csf: float
 
 
 def segment_scans(
@@ -118,7 +118,8 @@ def segment_scans(
     list of Tissues
         Tissue fractions on each brain's grid.
     """
-    grid, scans = template.at(WORKING_MM), range(len(brains))
+    grid = template.at(WORKING_MM)
+    scans = range(len(brains))
     priors = each_map(template.priors, lambda prior: regrid(prior, WORKING_MM, threads=threads))
     deep = template.deep_structures
     # All are classified as sharp as a scan of 2 mm, so that the size of their voxels matters little.
@@ -128,7 +129,8 @@ def segment_scans(
     denoised = [denoise(brain, noise, threads=threads) for brain in matched]
 
     def prepare(scan: int, threads: int) -> tuple[Volume, Floats32, Floats32]:
-        brain, forward = brains[scan], warps[scan].forward
+        brain = brains[scan]
+        forward = warps[scan].forward
         scanned = Volume(brain.data != 0, brain.affine)
         brain = smooth_within(denoised[scan], scanned.data, blur_mm)
         values, share = (resample(one, forward, grid, order=1, threads=threads) for one in (brain, scanned))
@@ -161,7 +163,7 @@ def segment_scans(
             antithetic = denoise(antithetic, noise, threads=threads)
             tissues = _mean_tissues(tissues, tissues_of(smooth_within(antithetic, brain.data != 0, blur_mm)))
         sharp = Volume(denoised[scan].data / level, brain.affine)
-        return replace(tissues, scan=ScaledScan(sharp, model.grey, model.fluid))
+        return replace(tissues, scan=ScaledScan(sharp, model.grey, model.csf))
 
     return share_threads(classify, scans, threads)
 
@@ -172,9 +174,11 @@ def fit_tissues(image: Volume, inside: Mask, priors: TissuePriors, deep: DeepStr
         resample_affine(volume, np.eye(4), image, order=1, where=inside).data
         for volume in (priors.grey, priors.white, deep.nuclei, deep.ventricles)
     )
-    is_grey, is_fluid, sure_white = (grey > 0.8) & (nuclei < 0.1), ventricles > 0.7, _ramp(white, 0.8, 0.98)
+    is_grey = (grey > 0.8) & (nuclei < 0.1)
+    is_csf = ventricles > 0.7
+    sure_white = _ramp(white, 0.8, 0.98)
     sure_white *= 1 - nuclei
-    _require_t1_order([image.data[part] for part in (is_fluid, is_grey, sure_white > 0.9)])
+    _require_t1_order([image.data[part] for part in (is_csf, is_grey, sure_white > 0.9)])
     values = smooth_within(image, inside, WORKING_MM).data
     level = estimate_bias(Volume(values, image.affine), inside)
     level *= np.median((values / level)[sure_white > 0.9])
@@ -184,7 +188,7 @@ def fit_tissues(image: Volume, inside: Mask, priors: TissuePriors, deep: DeepStr
     return TissueModel(
         Volume(level, image.affine),
         float(np.median(relative[is_grey])),
-        float(np.percentile(relative[is_fluid], _FLUID_PERCENTILE)),
+        float(np.percentile(relative[is_csf], _CSF_PERCENTILE)),
     )
 
 
@@ -192,7 +196,9 @@ def segment(
     image: Volume, inside: Mask, model: TissueModel, priors: TissuePriors, deep: DeepStructures
 ) -> Tissues:
     """The tissues of an ``image`` in which white matter is 1. The template's maps are on its grid."""
-    values, nuclei, ventricles = image.data, deep.nuclei.data, deep.ventricles.data
+    values = image.data
+    nuclei = deep.nuclei.data
+    ventricles = deep.ventricles.data
 
     def nearby(share: Floats32, fwhm_mm: float) -> Floats32:
         return smooth(Volume(share, image.affine), fwhm_mm).data
@@ -201,7 +207,7 @@ def segment(
         return geodesic_dilation(seeds, limit, reach_mm / image.spacing)
 
     level = model.grey + np.maximum(deep.caudate.data, nuclei) * np.float32(_PALE * (1 - model.grey))
-    tissue = _ramp(values, model.fluid, level - _LAYERS * (model.grey - model.fluid)) * inside
+    tissue = _ramp(values, model.csf, level - _LAYERS * (model.grey - model.csf)) * inside
     white = _ramp(values, level + _LAYERS * (1 - model.grey), 1) * inside
 
     # Dura and sinuses lie beyond the template's brain, or across a gap from all that is surely cortex.
@@ -210,19 +216,19 @@ def segment(
     grey = grown(grey * np.maximum(near_white, _ramp(priors.grey.data, 0.8, 0.9)), grey, _GYRUS_MM)
 
     # Where the ventricles meet white matter, their mixture looks grey.
-    fluid = _ramp(tissue, 0.6, 0.3) * inside
+    csf = _ramp(tissue, 0.6, 0.3) * inside
     # The temporal horn is too thin to be reached from them, or to hold a voxel of pure CSF.
     in_horn = np.float32(_HORN_WEIGHT) * deep.horn.data * (1 - tissue) * inside
-    near_fluid = nearby(np.maximum(grown(fluid * ventricles, fluid, _HORN_MM), in_horn), _RIM_MM)
-    no_grey = np.maximum(deep.wall.data, _ramp(near_fluid * nearby(white, _RIM_MM), *_RIM) * (1 - nuclei))
+    near_csf = nearby(np.maximum(grown(csf * ventricles, csf, _HORN_MM), in_horn), _RIM_MM)
+    no_grey = np.maximum(deep.wall.data, _ramp(near_csf * nearby(white, _RIM_MM), *_RIM) * (1 - nuclei))
     grey *= 1 - no_grey
-    white += no_grey * (_ramp(values, model.fluid, 1) * (1 - ventricles) * inside - white)
+    white += no_grey * (_ramp(values, model.csf, 1) * (1 - ventricles) * inside - white)
 
     # In the template's white matter, what is dark and apart from the cortex and ventricles is a lesion.
     in_white = _ramp(priors.white.data, *_IN_WHITE)
     grey = grown(grey * (1 - in_white), grey, _SULCUS_MM)
     grey += nuclei * (tissue - grey)
-    apart = in_white * _ramp(nearby(grey, WORKING_MM), 0.3, 0.1) * _ramp(near_fluid, 0.15, 0.05) * inside
+    apart = in_white * _ramp(nearby(grey, WORKING_MM), 0.3, 0.1) * _ramp(near_csf, 0.15, 0.05) * inside
     white = np.minimum(white + apart * (1 - white), 1 - grey)
     dark = np.minimum(apart * _ramp(values, model.grey + _DARK * (1 - model.grey), model.grey), white)
     grey_map, white_map, dark_map = (Volume(as_floats(part), image.affine) for part in (grey, white, dark))
@@ -239,14 +245,14 @@ def _local_gain(image: Volume, is_grey: Mask, sure_white: Floats32) -> Floats32:
     """How much brighter than elsewhere the pure tissues are around each voxel. White matter is about 1."""
     values = image.data
     grey = np.median(values[is_grey])
-    # Whatever is far from a tissue's level, as a lesion or a sulcus is, has no say.
+    # Whatever is far from a tissue's level, as a lesion or a sulcus is, is down-weighted.
     of_white = sure_white * np.exp(-0.5 * ((values - 1) / (0.3 * (1 - grey))) ** 2)
     of_grey = is_grey * np.exp(-0.5 * ((values - grey) / (0.5 * (1 - grey))) ** 2)
     excess, support = (
         smooth(regrid_centred(Volume(part, image.affine), _GAIN_GRID_MM, like=image), _GAIN_MM)
         for part in (of_white * (values - 1) + of_grey * (values / grey - 1), of_white + of_grey)
     )
-    local = Volume(excess.data / (support.data + _LEAST_SUPPORT), excess.affine)
+    local = Volume(excess.data / (support.data + _MIN_SUPPORT), excess.affine)
     return as_floats(1 + resample_affine(local, np.eye(4), image, order=1).data)
 
 
@@ -256,7 +262,7 @@ def _ramp(values: Floats32, start: float | Floats32, end: float | Floats32) -> F
 
 
 def _require_t1_order(samples: Sequence[Floats32]) -> None:
-    if min(map(len, samples)) < _LEAST_VOXELS or not np.all(np.diff([np.median(s) for s in samples]) > 0):
+    if min(map(len, samples)) < _MIN_VOXELS or not np.all(np.diff([np.median(s) for s in samples]) > 0):
         raise DataError(
             "Tissues cannot be told apart. In a T1-weighted scan, white matter is brighter than grey matter, "
             "and CSF is the darkest, but not in this one. It may be a FLAIR or a T2-weighted scan under the "

@@ -52,6 +52,7 @@ Maps = TypeVar("Maps", TissuePriors, DeepStructures)
 
 
 def each_map(maps: Maps, change: Callable[[Volume], Volume]) -> Maps:
+    """The same kind of record, with ``change`` applied to each of its volumes."""
     return type(maps)(*map(change, vars(maps).values()))
 
 
@@ -88,7 +89,8 @@ class Template:
 
     def _brain_and_mask(self, resolution_mm: float) -> tuple[Volume, Volume]:
         if resolution_mm not in self._grids:
-            brain, inside = self.brain, self.brain.data > 0
+            brain = self.brain
+            inside = self.brain.data > 0
             if not np.allclose(brain.spacing, resolution_mm):
                 inside = regrid(Volume(inside.astype(np.float32), brain.affine), resolution_mm).data >= 0.5
                 brain = regrid(brain, resolution_mm)

@@ -39,7 +39,7 @@ class Tessellation:
     def advance(
         self, vertices: Vertices, normals: Vertices, push_mm: NDArray[Any], stiffness: float
     ) -> Vertices:
-        """One step of a deformable surface: vertices space out evenly, dents flatten, and the push acts."""
+        """One step of a deformable surface: even out the vertices, smooth, and move along the normals."""
         to_neighbours = self.neighbour_mean @ vertices - vertices
         dent = np.sum(to_neighbours * normals, axis=1)
         sideways = to_neighbours - dent[:, None] * normals
@@ -59,7 +59,8 @@ def sphere(subdivisions: int) -> Tessellation:
     vertices, faces = _icosahedron()
     for _ in range(subdivisions):
         edges, edge_of = np.unique(np.sort(_edges(faces), axis=1), axis=0, return_inverse=True)
-        (a, b, c), (ab, bc, ca) = faces.T, len(vertices) + edge_of.reshape(-1, 3).T
+        a, b, c = faces.T
+        ab, bc, ca = len(vertices) + edge_of.reshape(-1, 3).T
         faces = np.concatenate([(a, ab, ca), (b, bc, ab), (c, ca, bc), (ab, bc, ca)], axis=1).T
         vertices = _unit(np.concatenate([vertices, vertices[edges].sum(axis=1)]))
     start, end = _edges(faces).T
@@ -72,6 +73,7 @@ def sphere(subdivisions: int) -> Tessellation:
 
 
 def move(points: NDArray[Any], affine: NDArray[Any]) -> Vertices:
+    """Apply a (4, 4) affine to ``points`` of shape (..., 3)."""
     return np.asarray(points @ affine[:3, :3].T + affine[:3, 3])
 
 
@@ -109,7 +111,9 @@ def _unit(vectors: Vertices) -> Vertices:
 def _mark_crossings(vertices: Vertices, faces: NDArray[np.int64], crossings: NDArray[np.int8]) -> None:
     """Add 1 where a line of voxels along the last axis enters the surface, and -1 where it leaves."""
     for face in faces:
-        a, b, c = vertices[face[0]], vertices[face[1]], vertices[face[2]]
+        a = vertices[face[0]]
+        b = vertices[face[1]]
+        c = vertices[face[2]]
         area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
         last_i = min(int(max(a[0], b[0], c[0])), crossings.shape[0] - 1)
         last_j = min(int(max(a[1], b[1], c[1])), crossings.shape[1] - 1)

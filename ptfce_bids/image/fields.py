@@ -53,10 +53,11 @@ def jacobian(field: Field, grid: Volume, *, threads: int = 1) -> Volume:
         The volume in the other space of a unit of volume in the field's own, affine part included.
     """
     axes = field.affine[:3, :3].astype(np.float32)
-    columns = [
-        [np.gradient(field.displacement[..., row], axis=axis) + axes[row, axis] for row in range(3)]
-        for axis in range(3)
-    ]
+    columns = []  # of the Jacobian matrix, for a step of one voxel along each axis
+    for axis in range(3):
+        columns.append(
+            [np.gradient(field.displacement[..., row], axis=axis) + axes[row, axis] for row in range(3)]
+        )
     determinant = _triple_product(*columns) / np.float32(np.linalg.det(axes))
     # A finer grid can reach a little beyond the field's, and a 0 there would have no logarithm.
     widened = Volume(np.pad(determinant, 2, mode="edge"), field.affine @ translation([-2] * 3))
@@ -90,7 +91,9 @@ def _sample_stack(
     start: int,
     stop: int,
 ) -> None:
-    dx, dy, dz = shifts[0], shifts[1], shifts[2]
+    dx = shifts[0]
+    dy = shifts[1]
+    dz = shifts[2]
     places = np.empty((out.shape[3], 3))
     found = np.empty(out.shape[3], np.uint64)
     first = images[0]
@@ -101,18 +104,21 @@ def _sample_stack(
                 p, q, r = transform(to_field, i, j, k)
                 if wanted[i, j, k] and covers(dx, p, q, r):
                     x, y, z = transform(to_image, i, j, k)
-                    x, y, z = x + linear(dx, p, q, r), y + linear(dy, p, q, r), z + linear(dz, p, q, r)
+                    x += linear(dx, p, q, r)
+                    y += linear(dy, p, q, r)
+                    z += linear(dz, p, q, r)
                     places[count] = x, y, z
                     found[count] = k
                     count += covers(first, x, y, z)
             for n in range(len(images)):
-                image, row = images[n], out[n, i, j]
+                image = images[n]
+                row = out[n, i, j]
                 for at in range(count):
                     row[found[at]] = linear(image, places[at, 0], places[at, 1], places[at, 2])
 
 
-def carry_density(image: Volume, field: Field, *, threads: int = 1) -> Volume:
-    """``image`` resampled through ``field`` and multiplied by its Jacobian, so that its integral is kept.
+def warp_density(image: Volume, field: Field, *, threads: int = 1) -> Volume:
+    """Modulate: resample ``image`` through ``field`` and multiply by the Jacobian, which keeps its integral.
 
     Both are taken at eight points within each cell of the field, whose grid the result has at twice the
     resolution. At the field's own voxels, a kink would give one side's Jacobian to the other's values.
@@ -123,12 +129,12 @@ def carry_density(image: Volume, field: Field, *, threads: int = 1) -> Volume:
     shifts = as_floats(np.tensordot(to_voxels, field.displacement, axes=(1, 3)))
     out = np.zeros([2 * size - 2 for size in shifts.shape[1:]], np.float32)
     matrix = np.ascontiguousarray(to_image @ field.affine)
-    over_slabs(_carry_planes, len(out), threads, as_floats(part.data), shifts, matrix, out)
+    over_slabs(_modulate_planes, len(out), threads, as_floats(part.data), shifts, matrix, out)
     return Volume(out, field.affine @ translation([0.25] * 3) @ np.diag([0.5, 0.5, 0.5, 1]))
 
 
 @kernel(fastmath={"contract"})
-def _carry_planes(
+def _modulate_planes(
     image: Floats32, shifts: Floats32, to_image: Affine, out: Floats32, start: int, stop: int
 ) -> None:
     """``shifts`` is the field in the image's voxels, as (3, X, Y, Z)."""
@@ -141,12 +147,19 @@ def _carry_planes(
             a = np.float32(0.25 + i % 2 / 2)
             b = np.float32(0.25 + j % 2 / 2)
             for axis in range(3):
-                near, far = shifts[axis, i // 2], shifts[axis, i // 2 + 1]
-                row00, row01, row10, row11 = near[j // 2], near[j // 2 + 1], far[j // 2], far[j // 2 + 1]
-                value, slope_x, slope_y = rows[axis, 0], rows[axis, 1], rows[axis, 2]
+                near = shifts[axis, i // 2]
+                far = shifts[axis, i // 2 + 1]
+                row00 = near[j // 2]
+                row01 = near[j // 2 + 1]
+                row10 = far[j // 2]
+                row11 = far[j // 2 + 1]
+                value = rows[axis, 0]
+                slope_x = rows[axis, 1]
+                slope_y = rows[axis, 2]
                 origin = m[axis, 0] * (i // 2 + a) + m[axis, 1] * (j // 2 + b) + m[axis, 3]
                 for k in range(len(value)):
-                    low, high = blend(row00[k], row01[k], b), blend(row10[k], row11[k], b)
+                    low = blend(row00[k], row01[k], b)
+                    high = blend(row10[k], row11[k], b)
                     value[k] = blend(low, high, a) + origin + m[axis, 2] * k
                     slope_x[k] = high - low + m[axis, 0]
                     slope_y[k] = blend(row01[k] - row00[k], row11[k] - row10[k], a) + m[axis, 1]

@@ -13,7 +13,7 @@ from ptfce_bids.core.threads import map_threads
 from ptfce_bids.core.types import Floats32, Floats64, Mask
 from ptfce_bids.core.volume import Volume
 
-_LEAST_SLAB = 16  # planes: fewer are done before a thread has started
+_MIN_SLAB = 16  # planes: fewer are done before a thread has started
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
@@ -40,7 +40,7 @@ def smooth(volume: Volume, fwhm_mm: float, *, threads: int = 1) -> Volume:
 
 
 def averaged_for(volume: Volume, resolution_mm: float, threads: int = 1) -> Volume:
-    """The volume blurred so that a coarser voxel, sampled at its centre, gets the mean of what it holds."""
+    """Anti-alias a volume for sampling at ``resolution_mm``: blur it from its own voxel size to that FWHM."""
     widths_mm = np.sqrt((resolution_mm**2 - volume.spacing**2).clip(min=0))
     return _smooth_axes(volume, widths_mm, threads)
 
@@ -54,7 +54,7 @@ def _smooth_axes(volume: Volume, fwhms_mm: Floats64, threads: int) -> Volume:
 
 
 def smooth_within(volume: Volume, inside: Mask, fwhm_mm: float) -> Volume:
-    """Smoothed from the voxels ``inside`` alone, and 0 at the others."""
+    """Normalised convolution: smoothed from the voxels ``inside`` alone, and 0 at the others."""
     total, share = (smooth(Volume(part, volume.affine), fwhm_mm) for part in (volume.data * inside, inside))
     return Volume(total.data / np.maximum(share.data, 0.01) * inside, volume.affine)
 
@@ -73,7 +73,7 @@ def as_floats(data: NDArray[Any]) -> Floats32:
 
 def over_slabs(function: Callable[..., None], planes: int, threads: int, *arguments: Any) -> None:
     """Call ``function(*arguments, start, stop)`` on one run of planes for each thread."""
-    count = max(1, min(threads, planes // _LEAST_SLAB))
+    count = max(1, min(threads, planes // _MIN_SLAB))
     edges = [planes * slab // count for slab in range(count + 1)]
     map_threads(lambda slab: function(*arguments, edges[slab], edges[slab + 1]), range(count), count)
 
@@ -152,7 +152,8 @@ def _mix_rows(rows: Floats32, sources: NDArray[np.int64], weights: Floats32, out
         for k in range(out.shape[1]):
             out[i, k] = 0
         for tap in range(sources.shape[1]):
-            source, weight = np.uint64(sources[i, tap]), weights[i, tap]
+            source = np.uint64(sources[i, tap])
+            weight = weights[i, tap]
             if weight != 0:
                 for k in range(out.shape[1]):
                     out[i, k] += weight * rows[source, k]

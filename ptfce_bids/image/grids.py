@@ -40,7 +40,7 @@ def regrid_centred(
 
 
 def centre_of_mass(data: NDArray[Any]) -> Floats64:
-    """In voxels; the middle of an empty image."""
+    """The centre of mass in voxel indices, of shape (3,); the middle of an empty image."""
     rows = data.sum(axis=2, dtype=np.float64)
     if not rows.sum() > 0:
         return np.subtract(data.shape, 1) / 2
@@ -79,6 +79,7 @@ def bounding_box(data: NDArray[Any], margin: int = 0) -> Slices:
 
 
 def crop(volume: Volume, box: Slices) -> Volume:
+    """The part of a volume in ``box``, as a view of its data, at the same place in the world."""
     return Volume(volume.data[box], volume.affine @ translation([axis.start for axis in box]))
 
 
@@ -88,6 +89,7 @@ def pad(volume: Volume, voxels: int) -> Volume:
 
 
 def translation(offset: Any) -> Affine:
+    """The (4, 4) affine that adds an ``offset`` of three numbers."""
     matrix = np.eye(4)
     matrix[:3, 3] = offset
     return matrix

@@ -9,11 +9,12 @@ from ptfce_bids.image.grids import bounding_box
 
 
 def geodesic_dilation(seeds: Floats32, limit: Floats32, voxels: Floats64) -> Floats32:
-    """Spread ``seeds`` from face to face by that many voxels along each axis, and never above ``limit``."""
+    """Grey-scale dilation of ``seeds`` by ``voxels`` steps along each axis, never rising above ``limit``."""
     steps = np.ceil(voxels - 0.01).astype(int)
     box = bounding_box(seeds, margin=steps.max())
     now, bound = (as_floats(np.pad(part[box], 1)) for part in (seeds, limit))
-    after, strides = np.zeros_like(now), np.array([now[0].size, now.shape[2], 1])
+    after = np.zeros_like(now)
+    strides = np.array([now[0].size, now.shape[2], 1])
     for step in range(steps.max()):
         x, y, z = strides * (steps > step)
         _dilate(now.ravel(), bound.ravel(), strides[0], x, y, z, after.ravel())
@@ -26,8 +27,14 @@ def geodesic_dilation(seeds: Floats32, limit: Floats32, voxels: Floats64) -> Flo
 @kernel(fastmath={"nnan", "nsz"})
 def _dilate(now: Floats32, limit: Floats32, plane: int, x: int, y: int, z: int, after: Floats32) -> None:
     """One step on flat arrays, with these strides. The limit is 0 on the faces, so nothing wraps round."""
-    here, bound, out = now[plane:], limit[plane:], after[plane:]
-    x0, x1, y0, y1 = now[plane - x :], now[plane + x :], now[plane - y :], now[plane + y :]
-    z0, z1 = now[plane - z :], now[plane + z :]
+    here = now[plane:]
+    bound = limit[plane:]
+    out = after[plane:]
+    x0 = now[plane - x :]
+    x1 = now[plane + x :]
+    y0 = now[plane - y :]
+    y1 = now[plane + y :]
+    z0 = now[plane - z :]
+    z1 = now[plane + z :]
     for k in range(len(now) - 2 * plane):
         out[k] = min(max(here[k], x0[k], x1[k], y0[k], y1[k], z0[k], z1[k]), bound[k])

@@ -96,6 +96,7 @@ def resample_affine(
 
 @kernel(**_INLINED)
 def transform(matrix: Affine, x: float, y: float, z: float) -> Point:
+    """Apply a (4, 4) affine to one point, within a kernel."""
     return (
         matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3],
         matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z + matrix[1, 3],
@@ -120,6 +121,7 @@ def _neighbours(position: float, size: int) -> tuple[np.uint64, np.uint64, np.fl
 
 @kernel(**_INLINED)
 def blend(first: float, second: float, share: np.float32) -> float:
+    """Linear interpolation, ``share`` of the way from ``first`` to ``second``."""
     return first + share * (second - first)  # type: ignore[return-value]
 
 
@@ -144,11 +146,16 @@ def linear_with_slopes(image: Floats32, x: float, y: float, z: float) -> tuple[f
     i0, i1, a = _neighbours(x, image.shape[0])
     j0, j1, b = _neighbours(y, image.shape[1])
     k0, k1, c = _neighbours(z, image.shape[2])
-    rise00, rise01 = image[i0, j0, k1] - image[i0, j0, k0], image[i0, j1, k1] - image[i0, j1, k0]
-    rise10, rise11 = image[i1, j0, k1] - image[i1, j0, k0], image[i1, j1, k1] - image[i1, j1, k0]
-    row00, row01 = image[i0, j0, k0] + c * rise00, image[i0, j1, k0] + c * rise01
-    row10, row11 = image[i1, j0, k0] + c * rise10, image[i1, j1, k0] + c * rise11
-    near, far = blend(row00, row01, b), blend(row10, row11, b)
+    rise00 = image[i0, j0, k1] - image[i0, j0, k0]
+    rise01 = image[i0, j1, k1] - image[i0, j1, k0]
+    rise10 = image[i1, j0, k1] - image[i1, j0, k0]
+    rise11 = image[i1, j1, k1] - image[i1, j1, k0]
+    row00 = image[i0, j0, k0] + c * rise00
+    row01 = image[i0, j1, k0] + c * rise01
+    row10 = image[i1, j0, k0] + c * rise10
+    row11 = image[i1, j1, k0] + c * rise11
+    near = blend(row00, row01, b)
+    far = blend(row10, row11, b)
     slope_z = blend(blend(rise00, rise01, b), blend(rise10, rise11, b), a)
     return blend(near, far, a), far - near, blend(row01 - row00, row11 - row10, a), slope_z
 
@@ -167,17 +174,22 @@ def _spline_weights(fraction: float) -> tuple[float, float, float, float]:
 @kernel(**_INLINED)
 def cubic(coefficients: Floats32, x: float, y: float, z: float) -> float:
     """The B-spline at a position whose 4×4×4 neighbourhood lies within ``coefficients``."""
-    i, j, k = int(x), int(y), int(z)
-    along_x, along_y, along_z = _spline_weights(x - i), _spline_weights(y - j), _spline_weights(z - k)
-    k0, k1, k2, k3 = np.uint64(k - 1), np.uint64(k), np.uint64(k + 1), np.uint64(k + 2)
+    i = int(x)
+    j = int(y)
+    k = int(z)
+    along_x = _spline_weights(x - i)
+    along_y = _spline_weights(y - j)
+    along_z = _spline_weights(z - k)
+    k0 = np.uint64(k - 1)
+    k1 = np.uint64(k)
+    k2 = np.uint64(k + 1)
+    k3 = np.uint64(k + 2)
     sum0 = sum1 = sum2 = sum3 = np.float32(0)
     for a in range(4):
         for b in range(4):
-            plane, row, weight = (
-                np.uint64(i - 1 + a),
-                np.uint64(j - 1 + b),
-                np.float32(along_x[a] * along_y[b]),
-            )
+            plane = np.uint64(i - 1 + a)
+            row = np.uint64(j - 1 + b)
+            weight = np.float32(along_x[a] * along_y[b])
             sum0 += weight * coefficients[plane, row, k0]
             sum1 += weight * coefficients[plane, row, k1]
             sum2 += weight * coefficients[plane, row, k2]
@@ -248,12 +260,16 @@ def _sample_planes(
                     continue
                 x, y, z = transform(to_image, i, j, k)
                 if on_its_grid:
-                    x, y, z = x + dx[i, j, k], y + dy[i, j, k], z + dz[i, j, k]
+                    x += dx[i, j, k]
+                    y += dy[i, j, k]
+                    z += dz[i, j, k]
                 elif displaced:
                     p, q, r = transform(to_field, i, j, k)
                     if not covers(dx, p, q, r):
                         continue
-                    x, y, z = x + linear(dx, p, q, r), y + linear(dy, p, q, r), z + linear(dz, p, q, r)
+                    x += linear(dx, p, q, r)
+                    y += linear(dy, p, q, r)
+                    z += linear(dz, p, q, r)
                 if not covers(image, x, y, z):
                     continue
                 if order == 0:

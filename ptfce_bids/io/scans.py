@@ -28,9 +28,8 @@ class Scan:
     root: Path
     relative: Path  # sub-01/[ses-1/]anat/sub-01_..._T1w.nii[.gz]
     lesion: Path | None = field(default=None, compare=False)  # its mask, once that has been looked for
-    alternatives: tuple["Scan", ...] = field(
-        default=(), compare=False, repr=False
-    )  # that could take its place
+    # The scans that could take its place.
+    alternatives: tuple["Scan", ...] = field(default=(), compare=False, repr=False)
     elsewhere: Path | None = None  # the file, if it is in no dataset and ``relative`` is only its BIDS name
 
     @property

@@ -72,7 +72,7 @@ class SubjectImages:
     tissues: Volume | None = None  # in the head's space: 1 in grey and 2 in white matter
     feature: tuple[str, Volume] | None = None  # its title and image, unless that is ``normalised``
     lesion: Volume | None = None  # in the head's space
-    spoilt: Volume | None = None  # the same, in the template's
+    template_lesion: Volume | None = None  # the same, in the template's
     unscanned: Volume | None = None  # the part of the brain that the scan lacks, in the head's space
     thickness: ThicknessMap | None = None  # ``tissues`` then outline the cortex alone
 
@@ -91,10 +91,10 @@ def subject_page(
         sessions_page=sessions_page,
         extraction=views and mask_on_head(views.head, views.mask),
         lesion=views and views.lesion and _lesion_on(views.head, views.mask, views.lesion),
-        spoilt=views
+        template_lesion=views
         and views.lesion
-        and views.spoilt
-        and _lesion_on(views.normalised, views.template_brain, views.spoilt),
+        and views.template_lesion
+        and _lesion_on(views.normalised, views.template_brain, views.template_lesion),
         unscanned=views and views.unscanned and _lesion_on(views.head, views.mask, views.unscanned),
         registration=views and _template_on_brain(views.normalised, views.template_brain),
         segmentation=views and views.tissues and _tissues_on_head(views.head, views.tissues),

@@ -17,13 +17,13 @@ from ptfce_bids.image.resampling import resample
 
 Triple = tuple[float, float, float]
 # Intensities, with white matter at 1.
-_FLUID = 0.2
+_CSF = 0.2
 _BONE = 0.07
 _MUSCLE = 0.45
 _CORD = 0.75
 _FAT = 1.15
 # Where each ends, from the brain's surface.
-_FLUID_MM = 2.5
+_CSF_MM = 2.5
 _SKULL_MM = 8.5
 _SCALP_MM = 15.0
 _ROOM_MM = 52  # around the template's grid, for the neck
@@ -40,19 +40,19 @@ class Scanner:
 
 
 def standard_head(template: Template, voxel_mm: float) -> Volume:
-    """The template's brain within fluid, skull and scalp, with a face and a neck."""
+    """The template's brain within CSF, skull and scalp, with a face and a neck."""
     brain = pad(template.at(voxel_mm), round(_ROOM_MM / voxel_mm))
     inside = brain.data > 0
     vault = smooth(Volume(inside.astype(np.float32), brain.affine), 14).data > 0.4
     distance = ndimage.distance_transform_edt(~(vault | inside), sampling=voxel_mm)
     head = _soft_tissue(brain, distance)
     head[distance <= _SKULL_MM] = _BONE
-    head[distance <= _FLUID_MM] = _FLUID
-    head[ellipsoid(brain, (0, -42, -130), (10, 10, 80)) <= 1] = _FLUID
+    head[distance <= _CSF_MM] = _CSF
+    head[ellipsoid(brain, (0, -42, -130), (10, 10, 80)) <= 1] = _CSF
     head[ellipsoid(brain, (0, -42, -130), (6, 6, 80)) <= 1] = _CORD
     head = smooth(Volume(head, brain.affine), 2).data
     # An average of many brains has less contrast than any one of them.
-    head[inside] = np.maximum((brain.data[inside] / np.percentile(brain.data[inside], 90)) ** 1.5, _FLUID)
+    head[inside] = np.maximum((brain.data[inside] / np.percentile(brain.data[inside], 90)) ** 1.5, _CSF)
     return Volume(head, brain.affine)
 
 
@@ -117,7 +117,7 @@ def _soft_tissue(grid: Volume, distance_to_brain: NDArray[np.float64]) -> Floats
     for side in (-32, 32):
         eye = ellipsoid(grid, (side, 58, -40), (12, 12, 12))
         tissue[body & (eye <= 1.4)] = _FAT
-        tissue[body & (eye <= 1)] = _FLUID
+        tissue[body & (eye <= 1)] = _CSF
     return tissue
 
 

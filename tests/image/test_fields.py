@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 from ptfce_bids.core.volume import Field, Volume
-from ptfce_bids.image.fields import carry_density, jacobian, resample_all
+from ptfce_bids.image.fields import jacobian, resample_all, warp_density
 from ptfce_bids.image.resampling import resample
 from tests.anatomy.warps import affine_field, pose, to_itk, wavy_field, world_points
 
@@ -28,7 +28,7 @@ def test_a_carried_density_is_the_image_times_the_determinant():
     matrix = pose((10, 0, 20), (1.1, 1.2, 0.8), (2, 0, 1))
     field = affine_field(matrix, (7, 8, 9), pose((0, 0, 15), (-2, 2, 2)))
     grid = pose(scales=(1.5, 1, -2), shift=(-40, -30, 40))
-    carried = carry_density(Volume(100 + world_points((50, 70, 40), grid) @ [1, -2, 0.5], grid), field)
+    carried = warp_density(Volume(100 + world_points((50, 70, 40), grid) @ [1, -2, 0.5], grid), field)
     expected = 100 + world_points(carried.data.shape, matrix @ carried.affine) @ [1, -2, 0.5]
     np.testing.assert_allclose(carried.data, 1.1 * 1.2 * 0.8 * expected, rtol=1e-4)
 
@@ -39,7 +39,7 @@ def test_tissue_beside_a_kink_gets_none_of_the_growth_beyond_it():
     tissue = np.zeros((200, 20, 20))
     tissue[8:40] = 1  # from 2 to 10 mm
     image = Volume(tissue, pose(scales=[0.25] * 3, shift=(0.125, 0, 0)))
-    carried = carry_density(image, Field(shifts, pose(scales=(2, 2, 2))))
+    carried = warp_density(image, Field(shifts, pose(scales=(2, 2, 2))))
     assert carried.data[:, 1, 1].sum() == pytest.approx(8)
 
 

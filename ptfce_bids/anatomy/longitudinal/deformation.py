@@ -28,16 +28,23 @@ from ptfce_bids.image.resampling import resample
 
 _CELL = 3  # voxels: half the shortest wavelength, and the side of the cells in which curvature is pooled
 _SOLVER_STEPS = 20
-_MOST_REPEATS, _SETTLED_VOXELS = 4, 0.3  # of a step on blurred scans, which has to catch a large change
+# A step on blurred scans has to catch a large change, so it is repeated until it moves less than this.
+_SETTLED_VOXELS = 0.3
+_MAX_REPEATS = 4
 _NOISE_FWHM_MM = 12.0  # over which the scans' disagreement is averaged, to trust a noisy region less
-_SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # a plain difference understates sharp edges, and steps overshoot
+# A plain difference understates sharp edges, and steps overshoot.
+_DERIVATIVE_TAPS = np.array([1, -8, 0, 8, -1]) / 12
 
 
 class SineBasis:
     """The sine basis of a grid: at its voxels, at those of a box in it, and at the centres of its cells."""
 
     def __init__(self, shape: tuple[int, ...], box: Slices) -> None:
-        self._whole, self._fine, self._coarse, self._pooling, frequencies = [], [], [], [], []
+        self._whole = []
+        self._fine = []
+        self._coarse = []
+        self._pooling = []
+        frequencies = []
         for size, part in zip(shape, box, strict=True):
             count = size // _CELL
             frequency = np.pi * np.arange(1, count + 1) / (size - 1)
@@ -82,7 +89,8 @@ class GaussNewtonStep:
     """One Gauss-Newton step. The gradient is exact, so pooling the curvature does not move the optimum."""
 
     def __init__(self, basis: SineBasis, slopes: Floats32, weights: Floats32, stiffness: float) -> None:
-        self._basis, self._weighted = basis, as_floats(slopes * weights)
+        self._basis = basis
+        self._weighted = as_floats(slopes * weights)
         self._curvature = np.stack([basis.pool(row * slopes) for row in self._weighted])
         self._penalty = np.float32(stiffness) * basis.bending
         # Roughly, for a sine's square averages an eighth.
@@ -95,7 +103,7 @@ class GaussNewtonStep:
         downhill = -self._basis.from_voxels(self._weighted * differences) - self._penalty * amplitudes
         square: Any = {"shape": (downhill.size,) * 2, "dtype": np.float32}
         change, _ = cg(
-            LinearOperator(matvec=self._curve, **square),
+            LinearOperator(matvec=self._hessian_product, **square),
             downhill.ravel(),
             M=LinearOperator(matvec=lambda flat: flat / self._diagonal, **square),
             rtol=1e-3,
@@ -103,7 +111,7 @@ class GaussNewtonStep:
         )
         return as_floats(change.reshape(downhill.shape))
 
-    def _curve(self, flat: Floats32) -> Floats32:
+    def _hessian_product(self, flat: Floats32) -> Floats32:
         amplitudes = flat.reshape(3, *self._penalty.shape)
         pulls = np.einsum("ab...,b...->a...", self._curvature, self._basis.at_cells(amplitudes))
         return np.ravel(self._basis.from_cells(pulls) + self._penalty * amplitudes)
@@ -124,17 +132,28 @@ _STEPS = (_Step(6, 20, 0.1, 0.3), _Step(3.5, 10, 0.02, 0.15), *[_Step(0, 5, 0.00
 def find_shifts(
     images: Sequence[Volume], midway: MidwaySpace, inside: NDArray[np.bool_], *, threads: int = 1
 ) -> Floats32:
-    """Each scan's shifts: the point x lies at pose(x + shifts(x)) in it.
+    """Each scan's displacement field from the average: the point x lies at pose(x + shifts(x)) in the scan.
 
-    They have shape (scans, 3, X, Y, Z), in the grid's voxels. ``images`` are nearly free of bias, with white
-    matter at about 1, and are compared ``inside``.
+    Parameters
+    ----------
+    images : sequence of Volume
+        Nearly free of bias, with white matter at about 1.
+    inside : ndarray of bool, shape (X, Y, Z)
+        The voxels of the midway grid at which they are compared.
+
+    Returns
+    -------
+    ndarray, shape (scans, 3, X, Y, Z)
+        In voxels of the midway grid.
     """
-    shape, scans = midway.grid.data.shape, range(len(images))
+    shape = midway.grid.data.shape
+    scans = range(len(images))
     if len(images) == 1:
         return np.zeros((1, 3, *shape), np.float32)
-    box = bounding_box(inside, margin=len(_SLOPE) // 2)  # half of the grid is room to fade out in
+    box = bounding_box(inside, margin=len(_DERIVATIVE_TAPS) // 2)  # half of the grid is room to fade out in
     grid = crop(Volume(inside, midway.grid.affine), box)
-    basis, region = SineBasis(shape, box), _Region(grid)
+    basis = SineBasis(shape, box)
+    region = _Region(grid)
     amplitudes = np.zeros((len(images), 3, *basis.bending.shape), np.float32)
     shifts = basis.at_voxels(amplitudes)
 
@@ -152,9 +171,10 @@ def find_shifts(
 
     for step in _STEPS:
         blurred = map_threads(partial(smooth, fwhm_mm=step.blur), images, threads) if step.blur else images
-        for _ in range(_MOST_REPEATS if step.blur else 1):
+        for _ in range(_MAX_REPEATS if step.blur else 1):
             amplitudes += improve(step, blurred)
-            before, shifts = shifts, basis.at_voxels(amplitudes)
+            before = shifts
+            shifts = basis.at_voxels(amplitudes)
             if (np.abs(shifts - before) * grid.data).max() < _SETTLED_VOXELS:
                 break
     shifts = basis.everywhere(amplitudes)
@@ -167,8 +187,10 @@ class _Region:
     """The voxels at which the scans are compared."""
 
     def __init__(self, mask: Volume) -> None:
-        self._inside, self._affine = mask.data, mask.affine
-        self.widened = ndimage.binary_dilation(mask.data, iterations=len(_SLOPE) // 2)  # for the slopes
+        self._inside = mask.data
+        self._affine = mask.affine
+        # The derivatives reach this far beyond the mask.
+        self.widened = ndimage.binary_dilation(mask.data, iterations=len(_DERIVATIVE_TAPS) // 2)
         self._shares: dict[float, Floats32] = {}
 
     def compare(self, aligned: Sequence[Floats32], step: _Step) -> tuple[list[Floats32], Floats32, Floats32]:
@@ -178,7 +200,7 @@ class _Region:
         average = np.mean(corrected, axis=0)
         differences = [self._detail(image - average, step) for image in corrected]
         slopes = np.stack(
-            [self._detail(ndimage.correlate1d(average, _SLOPE, axis), step) for axis in range(3)]
+            [self._detail(ndimage.correlate1d(average, _DERIVATIVE_TAPS, axis), step) for axis in range(3)]
         )
         # Scaled to be the squared difference between two of the scans, however many there are.
         squares = np.square(differences).sum(axis=0) * np.float32(2 / (len(corrected) - 1))

@@ -28,14 +28,15 @@ def relative_gain(image: Floats32, mean: Volume, weights: Floats32 | NDArray[np.
 
 
 def gain_on_grid(image: Floats32, mean: Volume, inside: NDArray[np.bool_]) -> Floats32:
-    """``relative_gain`` at each of their voxels."""
+    """``relative_gain``, interpolated to the grid that ``image`` and ``mean`` share."""
     gain = resample_affine(relative_gain(image, mean, inside), np.eye(4), mean, order=1).data
     return np.where(gain > 0, gain, np.float32(1))
 
 
 def match_contrast(image: Floats32, mean: Volume, inside: NDArray[np.bool_]) -> tuple[Volume, np.float32]:
-    """The gain and offset with which (image − offset) / gain has the brightness and spread of ``mean``."""
-    offset, target = np.float32(0), mean.data[inside]
+    """The gain and offset with which (image − offset) / gain has the mean and SD of ``mean``."""
+    offset = np.float32(0)
+    target = mean.data[inside]
     level = image[inside].mean() / target.mean()
     for _ in range(_CONTRAST_ROUNDS):
         corrected = (image - offset)[inside] / gain_on_grid(image - offset, mean, inside)[inside]

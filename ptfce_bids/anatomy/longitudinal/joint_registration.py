@@ -32,6 +32,8 @@ _ROOM_MM = 12.0
 
 @dataclass(frozen=True)
 class Visit:
+    """One of a subject's scans, with its rough brain mask, as the joint registration takes it."""
+
     name: str  # of its session
     order: int  # in time
     outline: Outline
@@ -92,7 +94,7 @@ class JointRegistration:
         kept = self._largest_group(sound)
         for visit in sound:
             if not any(visit is other for other in kept):
-                alone[visit.name] = _as_stranger(alone[visit.name], kept)
+                alone[visit.name] = _as_other_person(alone[visit.name], kept)
         together = self._register(kept, self._average(kept)) if len(kept) > 1 else {}
         return {**alone, **together, **faults}
 
@@ -116,7 +118,8 @@ class JointRegistration:
         return average_scans([visit.outline for visit in visits], self.finder, threads=self.threads)
 
     def _register(self, visits: Sequence[Visit], average: SubjectTemplate) -> dict[str, RegisteredScan]:
-        target, threads = self.template.at(WORKING_MM), self.threads
+        target = self.template.at(WORKING_MM)
+        threads = self.threads
         affine = register_affine(average.brain, target, lesion=average.lesion, threads=threads)
         shared = register_nonlinear(
             average.brain, self.template, affine, lesion=average.lesion, threads=threads
@@ -125,8 +128,11 @@ class JointRegistration:
         volume_ml = float(average.mask.data.sum(dtype=np.float64)) * average.mask.voxel_mm3 / 1000
 
         def register_scan(scan: int, threads: int) -> RegisteredScan:
-            mask, warp = _carry_to_scan(average, scan, visits[scan].grid, affine, shared, threads=threads)
-            flat, pose = visits[scan].outline.flat, average.midway.poses[scan] @ affine
+            mask, warp = _mask_and_warp_of_scan(
+                average, scan, visits[scan].grid, affine, shared, threads=threads
+            )
+            flat = visits[scan].outline.flat
+            pose = average.midway.poses[scan] @ affine
             inside = resample_affine(mask, np.eye(4), flat, order=0)
             brain = Volume(flat.data * inside.data, flat.affine)
             lesion = visits[scan].outline.lesion
@@ -181,17 +187,19 @@ def _are_alike(average: SubjectTemplate) -> bool:
     return bool(average.likeness.min() >= LEAST_ALIGNMENT)
 
 
-def _as_stranger(scan: RegisteredScan, kept: Sequence[Visit]) -> RegisteredScan:
+def _as_other_person(scan: RegisteredScan, kept: Sequence[Visit]) -> RegisteredScan:
     names = " and ".join(visit.name for visit in sorted(kept, key=lambda visit: visit.order))
     failure = f"it does not align with {names}, so one of them may be of another person, or much distorted"
     return replace(scan, quality=replace(scan.quality, failures=(failure,)))
 
 
-def _carry_to_scan(
+def _mask_and_warp_of_scan(
     average: SubjectTemplate, scan: int, head: Volume, affine: Affine, warp: Warp, *, threads: int = 1
 ) -> tuple[Volume, Warp]:
     """The mask on the grid of ``head``, and its warp. ``affine`` and ``warp`` register the average."""
-    shifts, frame, pose = average.shifts[scan], average.midway.grid.affine, average.midway.poses[scan]
+    shifts = average.shifts[scan]
+    frame = average.midway.grid.affine
+    pose = average.midway.poses[scan]
     to_average = invert(shifts, frame, pose, head, threads)
     mask = np.zeros(head.data.shape, dtype=bool)
     box = _box_holding(average.mask, pose, head)
@@ -204,7 +212,8 @@ def _carry_to_scan(
 def _box_holding(mask: Volume, pose: Affine, head: Volume) -> Slices:
     """The part of ``head`` in which the mask can land, with room for the scan's deformation."""
     points = np.argwhere(mask.data[::4, ::4, ::4]) * 4
-    voxels, room = move(points, np.linalg.solve(head.affine, pose @ mask.affine)), _ROOM_MM / head.spacing
+    voxels = move(points, np.linalg.solve(head.affine, pose @ mask.affine))
+    room = _ROOM_MM / head.spacing
     low, high = (
         np.maximum(corner, 0).astype(int) for corner in (voxels.min(axis=0) - room, voxels.max(axis=0) + room)
     )
@@ -234,16 +243,16 @@ def _compose_planes(
     start: int,
     stop: int,
 ) -> None:
-    dx, dy, dz = second[0], second[1], second[2]
+    dx = second[0]
+    dy = second[1]
+    dz = second[2]
     for i in range(start, stop):
         for j in range(out.shape[1]):
             for k in range(out.shape[2]):
                 here = transform(to_world, i, j, k)
-                x, y, z = (
-                    here[0] + first[i, j, k, 0],
-                    here[1] + first[i, j, k, 1],
-                    here[2] + first[i, j, k, 2],
-                )
+                x = here[0] + first[i, j, k, 0]
+                y = here[1] + first[i, j, k, 1]
+                z = here[2] + first[i, j, k, 2]
                 p, q, r = transform(to_second, x, y, z)
                 if covers(dx, p, q, r):
                     there = x + linear(dx, p, q, r), y + linear(dy, p, q, r), z + linear(dz, p, q, r)

@@ -29,7 +29,7 @@ from ptfce_bids.image.resampling import SPLINE_REACH, resample
 _KNOT_STEP = 3  # voxels between those at which the smooth gain is looked up
 # Noise and interpolation differ between visits most in the finest detail. Without this blur, a loss in scans
 # of 2 mm reads two fifths too large in benchmarks/longitudinal.py. Scans of 1 mm get more in any case.
-_LEAST_BLUR_VOXELS = 1.6
+_MIN_BLUR_VOXELS = 1.6
 _SLIGHT_BLUR_MM = 0.1
 _COMPARED_MM = 3.0  # the scans are blurred to this width, so that their noise and voxel sizes matter little
 
@@ -71,7 +71,8 @@ def remove_differential_bias(brains: Sequence[Brain], template: Template, *, thr
     grid = template.at(WORKING_MM)
 
     def normalise(brain: Brain, threads: int) -> tuple[Floats32, NDArray[np.bool_]]:
-        scan, forward = brain.corrected, brain.warp.forward
+        scan = brain.corrected
+        forward = brain.warp.forward
         image = resample(averaged_for(scan, _COMPARED_MM, threads), forward, grid, order=1, threads=threads)
         return image.data, resample(
             Volume(brain.scanned, scan.affine), forward, grid, order=0, threads=threads
@@ -86,8 +87,10 @@ def remove_differential_bias(brains: Sequence[Brain], template: Template, *, thr
     )
 
     def correct(place: int, threads: int) -> Volume:
-        brain, (gain, offset) = brains[place], match_contrast(images[place], mean, inside)
-        scan, mask = brain.corrected, brain.mask.data
+        brain = brains[place]
+        gain, offset = match_contrast(images[place], mean, inside)
+        scan = brain.corrected
+        mask = brain.mask.data
         knots = Volume(
             mask[::_KNOT_STEP, ::_KNOT_STEP, ::_KNOT_STEP], scan.affine @ np.diag([_KNOT_STEP] * 3 + [1])
         )
@@ -111,9 +114,7 @@ def remove_differential_bias(brains: Sequence[Brain], template: Template, *, thr
 def segment_together(brains: Sequence[Brain], template: Template, *, threads: int = 1) -> list[Tissues]:
     """Segment scans that are free of differential bias, with one model of their tissues."""
     scans = [Volume(brain.corrected.data * brain.scanned, brain.corrected.affine) for brain in brains]
-    masks, warps = (
-        [exclude_lesion(brain.mask.data, brain.lesion) for brain in brains],
-        [brain.warp for brain in brains],
-    )
-    blur_mm = _LEAST_BLUR_VOXELS * max(float(scan.spacing.min()) for scan in scans)
+    masks = [exclude_lesion(brain.mask.data, brain.lesion) for brain in brains]
+    warps = [brain.warp for brain in brains]
+    blur_mm = _MIN_BLUR_VOXELS * max(float(scan.spacing.min()) for scan in scans)
     return segment_scans(scans, masks, warps, template, least_blur_mm=blur_mm, threads=threads)

@@ -48,5 +48,6 @@ def _grid_around(outlines: Sequence[Outline], poses: Sequence[Affine], centre: F
         ]
     )
     margin = _MARGIN_MM / WORKING_MM
-    low, high = np.floor(voxels.min(axis=0) - margin), np.ceil(voxels.max(axis=0) + margin)
+    low = np.floor(voxels.min(axis=0) - margin)
+    high = np.ceil(voxels.max(axis=0) + margin)
     return Volume(np.zeros((high - low + 1).astype(int), dtype=bool), axes @ translation(low))

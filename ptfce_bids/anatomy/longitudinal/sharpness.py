@@ -17,7 +17,9 @@ from ptfce_bids.core.volume import Volume
 from ptfce_bids.image.filters import apply_filters, convolution, smooth
 
 _FINEST = np.array([1, -4, 6, -4, 1]) / 16  # passes a pattern of single voxels whole, and smooth ones not
-_TRIAL, _MOST = 0.15, 0.5  # shares of that detail
+# Shares of that detail: what a trial blur takes away, and the most that is taken away or added.
+_TRIAL = 0.15
+_MAX_CHANGE = 0.5
 _SAMPLES = 100_000
 _LIKE_SPACING = 0.02
 
@@ -29,14 +31,17 @@ def match_sharpness(
 
     Scans with unlike voxels come back as they are: their finest details are of different sizes.
     """
-    places, unchanged = range(len(scans)), list(scans)
+    places = range(len(scans))
+    unchanged = list(scans)
     if not all(np.allclose(scan.spacing, scans[0].spacing, rtol=_LIKE_SPACING) for scan in scans):
         return unchanged
     steps = map_threads(lambda at: _Steps(scans[at], masks[at]), places, threads)
     now, tried = np.array([[one.edges(one.scan), one.edges(_soften(one.scan, _TRIAL))] for one in steps]).T
     if not np.all((tried > 0) & (tried < now)):  # no edges stand out from the noise
         return unchanged
-    shares = (_TRIAL * (np.log(now).mean() - np.log(now)) / np.log(tried / now)).clip(-_MOST, _MOST)
+    shares = (_TRIAL * (np.log(now).mean() - np.log(now)) / np.log(tried / now)).clip(
+        -_MAX_CHANGE, _MAX_CHANGE
+    )
     return map_threads(lambda at: _soften(scans[at], shares[at]), places, threads)
 
 
@@ -58,9 +63,11 @@ class _Steps:
             return [np.asarray(np.ravel_multi_index(tuple(one), mask.shape, mode="clip")) for one in moved]
 
         inside = mask.take(along_axes(-2) + along_axes(3)).all(axis=0)  # the mask's own edge says nothing
-        self._here, self._beside = along_axes(0)[0][inside], np.array(along_axes(1))[:, inside]
+        self._here = along_axes(0)[0][inside]
+        self._beside = np.array(along_axes(1))[:, inside]
         level = smooth(scan, FLAT_MM).data.take(self._here)
-        self.scan, self._flat = scan, level >= np.percentile(level, FLAT_PERCENTILE)
+        self.scan = scan
+        self._flat = level >= np.percentile(level, FLAT_PERCENTILE)
 
     def edges(self, scan: Volume) -> float:
         """The mean squared step, less what noise adds to it."""

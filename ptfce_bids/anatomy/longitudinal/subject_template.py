@@ -1,4 +1,4 @@
-"""The average of one head's scans, its brain mask, and the way from it to each scan."""
+"""A subject's own template: the average of their scans, its brain mask, and its transform to each scan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from ptfce_bids.image.resampling import resample, resample_affine
 
 _MASK_MM = 1.0
 _MASK_MARGIN = 6  # voxels of the average, around the rough outlines
-_LEAST_OVERLAP = 1000  # voxels
+_MIN_OVERLAP = 1000  # voxels
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,14 @@ def _compared_voxels(
     outlines: Sequence[Outline], midway: MidwaySpace, seen: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """The brain, short of any edge that stripping, a field of view or a lesion has made."""
-    brains, trusted = [], seen.all(axis=0)
+    brains = []
+    trusted = seen.all(axis=0)
     for outline, pose in zip(outlines, midway.poses, strict=True):
         brains.append(_moved(outline.rough, outline, pose, midway.grid))
         if outline.support:
             trusted &= brains[-1]
     compared = np.any(brains, axis=0) & ndimage.binary_erosion(trusted)
-    if np.count_nonzero(compared) < _LEAST_OVERLAP:
+    if np.count_nonzero(compared) < _MIN_OVERLAP:
         raise DataError("The scan has next to no brain in common with the subject's others.")
     return np.asarray(compared)
 

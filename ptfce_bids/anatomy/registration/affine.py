@@ -28,7 +28,7 @@ _LIKELY_KEEPS = 2
 _SEARCH_KEEPS = 6
 _LEVELS = ((8.0, 15, 3), (4.0, 25, 1), (2.0, 6, 1))  # voxel size, iterations, and how many poses go on
 _RADIUS_MM = 40.0  # with lengths in this unit, all twelve parameters move the brain about equally
-_MOST_STRETCH = 2.5  # the scale along one direction over that along another
+_MAX_STRETCH = 2.5  # the scale along one direction over that along another
 _SETTLED_VOXELS = 0.01
 
 
@@ -57,9 +57,9 @@ def register_affine(
 
 
 def register_rigid(brain: Volume, other: Volume, *, threads: int = 1) -> Affine:
-    """The turn and shift that take the world of ``other``, a scan of the same brain, to that of ``brain``.
+    """The rigid transform from the world of ``other``, a scan of the same brain, to that of ``brain``.
 
-    It is the rigid map nearest to the affine one, which a scanner's drift in scale cannot pull aside.
+    It is the rigid map nearest to the affine one, so that a scanner's drift in scale does not bias it.
     """
     with keeping_threads(threads):
         moving, fixed = prepare_both(brain, other, threads)
@@ -95,7 +95,8 @@ def _optimised_best_first(
     iterations: int,
     threads: int,
 ) -> list[Affine]:
-    weights, threads_each = _interior(template), max(1, threads // len(poses))
+    weights = _interior(template)
+    threads_each = max(1, threads // len(poses))
 
     def optimise(pose: Affine) -> tuple[float, Affine]:
         return _optimise(
@@ -115,7 +116,8 @@ def _interior(template: Volume) -> Floats32:
 
 def _search(subject: Volume, template: Volume, threads: int) -> list[Affine]:
     """Poses about the centres of mass: the header's, the best near it, and the best distinct ones of all."""
-    fixed, moving = framed(template, _SEARCH_MM, 1), pad(regrid_centred(subject, _SEARCH_MM), 1)
+    fixed = framed(template, _SEARCH_MM, 1)
+    moving = pad(regrid_centred(subject, _SEARCH_MM), 1)
     fixed_centre, fixed_size = _centre_and_size(template)
     moving_centre, moving_size = _centre_and_size(subject)
     rotations = np.concatenate([np.eye(3)[np.newaxis], _even_rotations(_ROTATIONS)])
@@ -140,7 +142,7 @@ def _search(subject: Volume, template: Volume, threads: int) -> list[Affine]:
 
 
 def _centre_and_size(brain: Volume) -> tuple[Floats64, float]:
-    """The centre of the brain's voxels and their largest spread, which a cut-off slab still shows."""
+    """The brain's centroid, and its SD along its longest axis, which a slab that is cut off still shows."""
     voxels = np.argwhere(brain.data > _TISSUE_LEVEL)
     points = voxels @ brain.affine[:3, :3].T + brain.affine[:3, 3]
     return points.mean(axis=0), math.sqrt(np.linalg.eigvalsh(np.cov(points.T))[-1])
@@ -149,8 +151,10 @@ def _centre_and_size(brain: Volume) -> tuple[Floats64, float]:
 def _even_rotations(count: int) -> NDArray[np.float64]:
     """Rotation matrices from a super-Fibonacci spiral of quaternions (Alexa, CVPR 2022)."""
     index = np.arange(count) + 0.5
-    inner, outer = np.sqrt(index / count), np.sqrt(1 - index / count)
-    first, second = 2 * np.pi * index / math.sqrt(2), 2 * np.pi * index / 1.533751168755204
+    inner = np.sqrt(index / count)
+    outer = np.sqrt(1 - index / count)
+    first = 2 * np.pi * index / math.sqrt(2)
+    second = 2 * np.pi * index / 1.533751168755204
     vector = np.stack([inner * np.sin(first), inner * np.cos(first), outer * np.sin(second)], axis=1)
     scalar = (outer * np.cos(second))[:, np.newaxis, np.newaxis]
     cross = np.cross(np.eye(3), vector[:, np.newaxis])
@@ -190,23 +194,26 @@ def _optimise(metric: LocalCorrelation, pose: Affine, iterations: int) -> tuple[
 
     def score_after(step: Floats64) -> float:
         # Where nothing matches, as in noise, the ascent could otherwise flatten the brain or mirror it.
-        return metric.score(moved(step)) if np.linalg.cond(moved(step)[:3, :3]) < _MOST_STRETCH else -math.inf
+        return metric.score(moved(step)) if np.linalg.cond(moved(step)[:3, :3]) < _MAX_STRETCH else -math.inf
 
     def slope() -> Floats64:
         return np.ravel(_first_moments(metric.forces()) @ to_unit.T) / metric.total_weight
 
-    score, gradient = metric.score(pose), slope()
-    curvature = np.eye(12) * 0.5 / max(float(np.linalg.norm(gradient)), 1e-12)
+    score = metric.score(pose)
+    gradient = slope()
+    inverse_hessian = np.eye(12) * 0.5 / max(float(np.linalg.norm(gradient)), 1e-12)
     for _ in range(iterations):
-        step = curvature @ gradient
+        step = inverse_hessian @ gradient
         step /= max(1.0, float(np.linalg.norm(step)))
         while (trial := score_after(step)) <= score and np.linalg.norm(step) > _SETTLED_VOXELS:
             step /= 3
         if trial <= score:
             break
         previous = gradient
-        pose, score, gradient = moved(step), trial, slope()
-        curvature = _updated_inverse_hessian(curvature, step, previous - gradient)
+        pose = moved(step)
+        score = trial
+        gradient = slope()
+        inverse_hessian = _updated_inverse_hessian(inverse_hessian, step, previous - gradient)
     return score, pose
 
 

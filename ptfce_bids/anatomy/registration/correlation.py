@@ -38,7 +38,9 @@ class LocalCorrelation:
         lesion: Volume | None = None,
         threads: int = 1,
     ) -> None:
-        self.template, self._brain, self._threads = template, brain, threads
+        self.template = template
+        self._brain = brain
+        self._threads = threads
         shape = template.data.shape
         self._products, self._means, self._terms, self._no_shifts = np.zeros((4, 3, *shape), np.float32)
         self._forces: Floats32 = np.empty_like(self._terms)
@@ -50,7 +52,8 @@ class LocalCorrelation:
         self.scanned = self._weights > 0
         self.total_weight = max(float(self._weights.sum()), 1.0)
         self._plane_scores = np.zeros(shape[0])
-        self._lesion, self._all_weights = lesion, self._weights
+        self._lesion = lesion
+        self._all_weights = self._weights
         self._lesion_products = np.zeros(self._products.shape, np.float32)
         self.lesion_free: Floats32 | None = None  # the share of each window's weight that the lesion leaves
 
@@ -82,9 +85,11 @@ class LocalCorrelation:
 
     def _mask_lesion(self) -> None:
         """Weigh each window by how little of the lesion it holds, and let the template stand in for that."""
-        warped, share = self._products[0], self._lesion_products[:1]
+        warped = self._products[0]
+        share = self._lesion_products[:1]
         warped += self._lesion_products[2]
-        self._products[1], self._products[2] = warped * warped, warped * self.template.data
+        self._products[1] = warped * warped
+        self._products[2] = warped * self.template.data
         # A window that is half lesion has no weight; going on until it is all lesion does as well.
         self.lesion_free = (1 - 2 * stencils.blurred(share, _WINDOW)[0]).clip(min=0)
         self._weights = self._all_weights * self.lesion_free
@@ -126,19 +131,27 @@ def _warp(
 
     A row's positions are found before any voxel is read, which vectorises and takes half the time.
     """
-    matrix, values = to_brain.astype(np.float32), brain.ravel()
+    matrix = to_brain.astype(np.float32)
+    values = brain.ravel()
     strides = np.array([brain[0].size, brain.shape[2], 1]) * (np.array(brain.shape) > 1)
-    corners, fractions = np.empty(template.shape[2], np.uint32), np.empty((3, template.shape[2]), np.float32)
+    corners = np.empty(template.shape[2], np.uint32)
+    fractions = np.empty((3, template.shape[2]), np.float32)
     for i in range(start, stop):
         for j in range(template.shape[1]):
-            first, last = spans[i, j, 0], spans[i, j, 1]
-            dx, dy, dz = shifts[0, i, j, first:last], shifts[1, i, j, first:last], shifts[2, i, j, first:last]
+            first = spans[i, j, 0]
+            last = spans[i, j, 1]
+            dx = shifts[0, i, j, first:last]
+            dy = shifts[1, i, j, first:last]
+            dz = shifts[2, i, j, first:last]
             corners[:] = 0
             for axis in range(3):
-                a, b, c = matrix[axis, 0], matrix[axis, 1], matrix[axis, 2]
+                a = matrix[axis, 0]
+                b = matrix[axis, 1]
+                c = matrix[axis, 2]
                 origin = np.float32(a * i + b * j + c * first + matrix[axis, 3])
                 farthest = np.float32(max(brain.shape[axis] - 1.001, 0))
-                stride, fraction = np.uint32(strides[axis]), fractions[axis]
+                stride = np.uint32(strides[axis])
+                fraction = fractions[axis]
                 for k in range(len(dx)):
                     place = origin + a * dx[k] + b * dy[k] + c * (dz[k] + np.float32(np.int32(k)))
                     place = min(max(place, np.float32(0)), farthest)
@@ -147,7 +160,8 @@ def _warp(
                     corners[k] += np.uint32(below) * stride
             warped = products[0, i, j, first:last]
             _interpolate(values, strides, corners, fractions, warped)
-            squares, mixed = products[1, i, j, first:last], products[2, i, j, first:last]
+            squares = products[1, i, j, first:last]
+            mixed = products[2, i, j, first:last]
             fixed = template[i, j, first:last]
             for k in range(len(warped)):
                 squares[k] = warped[k] * warped[k]
@@ -163,10 +177,14 @@ def _interpolate(
     out: Floats32,
 ) -> None:
     """Within the cells of the flat ``values`` whose first ``corners`` are given."""
-    x, y, z = np.uint64(strides[0]), np.uint64(strides[1]), np.uint64(strides[2])
+    x = np.uint64(strides[0])
+    y = np.uint64(strides[1])
+    z = np.uint64(strides[2])
     for k in range(len(out)):
         at = np.uint64(corners[k])
-        a, b, c = fractions[0, k], fractions[1, k], fractions[2, k]
+        a = fractions[0, k]
+        b = fractions[1, k]
+        c = fractions[2, k]
         row00 = blend(values[at], values[at + z], c)
         row01 = blend(values[at + y], values[at + y + z], c)
         row10 = blend(values[at + x], values[at + x + z], c)
@@ -186,9 +204,15 @@ def _correlate(
 ) -> None:
     """Fill ``terms`` with A, B and C."""
     for i in range(start, stop):
-        mean_i, variance_i, weight = moments[0, i].ravel(), moments[1, i].ravel(), weights[i].ravel()
-        mean_j, mean_jj, mean_ij = means[0, i].ravel(), means[1, i].ravel(), means[2, i].ravel()
-        term_a, term_b, term_c = terms[0, i].ravel(), terms[1, i].ravel(), terms[2, i].ravel()
+        mean_i = moments[0, i].ravel()
+        variance_i = moments[1, i].ravel()
+        weight = weights[i].ravel()
+        mean_j = means[0, i].ravel()
+        mean_jj = means[1, i].ravel()
+        mean_ij = means[2, i].ravel()
+        term_a = terms[0, i].ravel()
+        term_b = terms[1, i].ravel()
+        term_c = terms[2, i].ravel()
         total = np.float32(0)
         for k in range(len(weight)):
             covariance = mean_ij[k] - mean_i[k] * mean_j[k]
@@ -197,7 +221,10 @@ def _correlate(
             total += half_a * covariance
             a = half_a + half_a
             b = a * covariance / variance_j
-            term_a[k], term_b[k], term_c[k] = a, b, b * mean_j[k] - a * mean_i[k]
+            c = b * mean_j[k] - a * mean_i[k]
+            term_a[k] = a
+            term_b[k] = b
+            term_c[k] = c
         scores[i] = total
 
 
@@ -206,10 +233,14 @@ def _pull(
     template: Floats32, warped: Floats32, sums: Floats32, forces: Floats32, start: int, stop: int
 ) -> None:
     size = template[0].size
-    slopes, derivative = np.zeros((3, size), np.float32), np.empty(size, np.float32)
+    slopes = np.zeros((3, size), np.float32)
+    derivative = np.empty(size, np.float32)
     for i in range(start, stop):
-        fixed, moving = template[i].ravel(), warped[i].ravel()
-        sum_a, sum_b, sum_c = sums[0, i].ravel(), sums[1, i].ravel(), sums[2, i].ravel()
+        fixed = template[i].ravel()
+        moving = warped[i].ravel()
+        sum_a = sums[0, i].ravel()
+        sum_b = sums[1, i].ravel()
+        sum_c = sums[2, i].ravel()
         for k in range(size):
             derivative[k] = fixed[k] * sum_a[k] - moving[k] * sum_b[k] + sum_c[k]
         plane_gradient(warped, i, slopes)

@@ -22,7 +22,7 @@ _SMOOTH_STEP = 2.0
 _OWN_STEP = 0.3
 _LONGEST_PUSH = 0.3  # voxels: the images' slopes say nothing of what lies further off
 _SETTLED = 0.008  # voxels: the root mean square of the last step
-_MOST_STEPS = 60  # a brain takes about 20
+_MAX_STEPS = 60  # a brain takes about 20
 
 
 def descend(shifts: Floats32, match: Match, elasticity: Elasticity, threads: int) -> None:
@@ -31,7 +31,7 @@ def descend(shifts: Floats32, match: Match, elasticity: Elasticity, threads: int
     forces, scaled, smoothed, velocity = np.zeros((4, *shifts.shape), np.float32)
     squared_steps = np.zeros(shifts.shape[1])  # for each plane, so that no sum depends on the threads
     state = (forces, smoothed, gains, velocity, shifts, squared_steps)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         elasticity.net_forces(shifts, match.pulls(shifts), forces)
         np.multiply(forces, gains[0], out=scaled)
         stencils.blur_then(scaled, _FORCE_BLUR, smoothed, threads, _advance, *state)
@@ -64,20 +64,28 @@ def _advance(
     stop: int,
 ) -> None:
     size = shifts[0, 0].size
-    pushes, limit = np.empty((3, size), np.float32), np.empty(size, np.float32)
+    pushes = np.empty((3, size), np.float32)
+    limit = np.empty(size, np.float32)
     for i in range(start, stop):
-        of_smoothed, of_own = gains[0, i].ravel(), gains[1, i].ravel()
+        of_smoothed = gains[0, i].ravel()
+        of_own = gains[1, i].ravel()
         for axis in range(3):
-            push, broad, own = pushes[axis], smoothed[axis, i].ravel(), forces[axis, i].ravel()
+            push = pushes[axis]
+            broad = smoothed[axis, i].ravel()
+            own = forces[axis, i].ravel()
             for k in range(size):
                 push[k] = of_smoothed[k] * broad[k] + of_own[k] * own[k]
-        x, y, z = pushes[0], pushes[1], pushes[2]
+        x = pushes[0]
+        y = pushes[1]
+        z = pushes[2]
         for k in range(size):
             squared = x[k] * x[k] + y[k] * y[k] + z[k] * z[k]
             limit[k] = np.float32(_LONGEST_PUSH) / np.sqrt(squared + np.float32(_LONGEST_PUSH**2))
         total = np.float32(0)
         for axis in range(3):
-            push, v, u = pushes[axis], velocity[axis, i].ravel(), shifts[axis, i].ravel()
+            push = pushes[axis]
+            v = velocity[axis, i].ravel()
+            u = shifts[axis, i].ravel()
             for k in range(size):
                 step = np.float32(_MOMENTUM) * v[k] + limit[k] * push[k]
                 v[k] = step

@@ -20,7 +20,7 @@ _MAX_STEPS = 40
 
 
 def unfold(shifts: Floats32, threads: int) -> None:
-    """Smooth the (3, X, Y, Z) ``shifts`` in place wherever a corner of a cell is squeezed too far.
+    """Smooth the (3, X, Y, Z) ``shifts`` in place wherever the Jacobian at a corner of a cell is too small.
 
     The determinant from central differences is the mean of those at the eight corners that meet in a
     voxel, so it too ends above ``LEAST_JACOBIAN``, like that from any one-sided differences.
@@ -60,14 +60,18 @@ def _mark_squeezed(shifts: Floats32, squeezed: Floats32, start: int, stop: int) 
                 # Beyond the faces every shift is 0, as on them.
                 first = min(max(i * size + (side - 1) * stride, 0), (nx - 1) * size - stride)
                 for component in range(3):
-                    behind, ahead = flat[component, first:], flat[component, first + stride :]
-                    edge, unit = edges[axis, side, component], np.float32(component == axis)
+                    behind = flat[component, first:]
+                    ahead = flat[component, first + stride :]
+                    edge = edges[axis, side, component]
+                    unit = np.float32(component == axis)
                     for k in range(size):
                         edge[k] = ahead[k] - behind[k] + unit
         marks = squeezed[i].ravel()
         marks[:] = 0
         for corner in range(8):
-            a, b, c = edges[0, corner & 1], edges[1, corner >> 1 & 1], edges[2, corner >> 2]
+            a = edges[0, corner & 1]
+            b = edges[1, corner >> 1 & 1]
+            c = edges[2, corner >> 2]
             for k in range(size):
                 determinant = (
                     a[0, k] * (b[1, k] * c[2, k] - b[2, k] * c[1, k])
@@ -98,7 +102,8 @@ def _covering_grid(image: Volume) -> tuple[tuple[int, ...], Affine]:
     grid[:3, :3] = left @ right * FINEST_MM
     corners = np.array([*itertools.product(*((-0.5, size - 0.5) for size in image.data.shape), [1])])
     reached = (corners @ np.linalg.solve(grid, image.affine).T)[:, :3]
-    first, last = np.floor(reached.min(axis=0) + 0.501), np.ceil(reached.max(axis=0) - 0.501)
+    first = np.floor(reached.min(axis=0) + 0.501)
+    last = np.ceil(reached.max(axis=0) - 0.501)
     return tuple(int(size) for size in last - first + 1), grid @ translation(first)
 
 
@@ -106,14 +111,17 @@ def _covering_grid(image: Volume) -> tuple[tuple[int, ...], Affine]:
 def _invert_planes(
     shifts: Floats32, to_frame: Affine, frame: Affine, grid: Affine, out: Floats32, start: int, stop: int
 ) -> None:
-    dx, dy, dz = shifts[0], shifts[1], shifts[2]
+    dx = shifts[0]
+    dy = shifts[1]
+    dz = shifts[2]
     for i in range(start, stop):
         for j in range(out.shape[1]):
             a = b = c = 0.0  # the last voxel's answer is a good first guess
             for k in range(out.shape[2]):
                 x, y, z = transform(to_frame, i, j, k)
                 a, b, c = _solve(dx, dy, dz, x, y, z, a, b, c) if covers(dx, x, y, z) else (0.0, 0.0, 0.0)
-                there, here = transform(frame, x + a, y + b, z + c), transform(grid, i, j, k)
+                there = transform(frame, x + a, y + b, z + c)
+                here = transform(grid, i, j, k)
                 for axis in range(3):
                     out[i, j, k, axis] = there[axis] - here[axis]
 
@@ -129,20 +137,32 @@ def _solve(
         u, ux, uy, uz = linear_with_slopes(dx, x + a, y + b, z + c)
         v, vx, vy, vz = linear_with_slopes(dy, x + a, y + b, z + c)
         w, wx, wy, wz = linear_with_slopes(dz, x + a, y + b, z + c)
-        u, v, w = u + a, v + b, w + c
+        u += a
+        v += b
+        w += c
         error = u * u + v * v + w * w
         if error >= least:  # overshot: take back half of the step
-            da, db, dc = da / 2, db / 2, dc / 2
-            a, b, c = a + da, b + db, c + dc
+            da /= 2
+            db /= 2
+            dc /= 2
+            a += da
+            b += db
+            c += dc
             continue
         least = error
-        ux, vy, wz = ux + 1, vy + 1, wz + 1
-        minor_x, minor_y, minor_z = vy * wz - vz * wy, vz * wx - vx * wz, vx * wy - vy * wx
+        ux += 1
+        vy += 1
+        wz += 1
+        minor_x = vy * wz - vz * wy
+        minor_y = vz * wx - vx * wz
+        minor_z = vx * wy - vy * wx
         scale = 1 / max(ux * minor_x + uy * minor_y + uz * minor_z, 0.01)
         da = scale * (u * minor_x + v * (uz * wy - uy * wz) + w * (uy * vz - uz * vy))
         db = scale * (u * minor_y + v * (ux * wz - uz * wx) + w * (uz * vx - ux * vz))
         dc = scale * (u * minor_z + v * (uy * wx - ux * wy) + w * (ux * vy - uy * vx))
-        a, b, c = a - da, b - db, c - dc
+        a -= da
+        b -= db
+        c -= dc
         if error < _LAST_STEP_VOXELS**2:
             break
     return a, b, c

@@ -71,7 +71,8 @@ def _times_slopes(factors: Floats32, image: Floats32) -> Floats32:
         plane_gradient(image, i, slopes)
         factor = factors[i].ravel()
         for axis in range(3):
-            slope, result = slopes[axis], out[axis, i].ravel()
+            slope = slopes[axis]
+            result = out[axis, i].ravel()
             for k in range(len(result)):
                 result[k] = factor[k] * slope[k]
     return out

@@ -30,7 +30,7 @@ _LEVELS = ((8.0, 3), (4.0, 4), (2.0, 5))  # voxel size, and empty voxels around 
 # A structure's zone is its share, blurred to this width in mm, times this gain, and at most 1.
 _DEEP_ZONE = (8.0, 4.0)  # it reaches about 3 mm beyond a nucleus, and fades over the next 4
 _CSF_ZONE = (10.0, 8.0)  # about 5 mm beyond the ventricles, where a wide one's wall lies at first
-_LEAST_SHARE = 0.05  # of a voxel, for it to count as part of a nucleus
+_MIN_SHARE = 0.05  # of a voxel, for it to count as part of a nucleus
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _register(
     frame = fixed.affine
     for resolution_mm, margin in _LEVELS:
         grid = framed(fixed, resolution_mm, margin)
-        shifts = _carried(shifts, frame, grid, threads)
+        shifts = _regridded_shifts(shifts, frame, grid, threads)
         frame = grid.affine
         pin_faces(shifts)
         # The brain is blurred but keeps its voxels: which of them a coarser grid kept would steer the warp.
@@ -110,7 +110,7 @@ def _register(
         descend(shifts, match, zones.elasticity(grid, threads), threads)
         unfold(shifts, threads)
     halves: tuple[Callable[[], Field], ...] = (
-        lambda: field_of(_carried(shifts, frame, template_brain, 1), template_brain.affine, affine),
+        lambda: field_of(_regridded_shifts(shifts, frame, template_brain, 1), template_brain.affine, affine),
         lambda: invert(shifts, frame, affine, brain, threads),
     )
     return Warp(*map_threads(lambda make: make(), halves, threads))
@@ -145,7 +145,7 @@ class _Zones:
         # A voxel's Jacobian draws on its neighbours, so even a small share of ventricle must free it.
         volume *= (1 - 3 * ventricles).clip(min=0)
         shares = [_on_grid(nucleus, grid) for nucleus in self._single_nuclei]
-        evenness = [settings.evenness * share * (share > _LEAST_SHARE) for share in shares]
+        evenness = [settings.evenness * share * (share > _MIN_SHARE) for share in shares]
         return Elasticity(stiffness, volume, settings.bending, evenness, threads=threads)
 
 
@@ -168,7 +168,7 @@ def _on_grid(share: Volume, grid: Volume) -> Floats32:
     return resample_affine(averaged_for(share, float(grid.spacing.max())), np.eye(4), grid, order=1).data
 
 
-def _carried(shifts: Floats32, frame: Affine, grid: Volume, threads: int) -> Floats32:
+def _regridded_shifts(shifts: Floats32, frame: Affine, grid: Volume, threads: int) -> Floats32:
     """The same shifts on a grid with the same axes, in its voxels."""
     components = [Volume(component, frame) for component in shifts]
     scales = (components[0].spacing / grid.spacing).astype(np.float32)

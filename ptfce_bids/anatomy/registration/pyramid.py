@@ -15,8 +15,8 @@ from ptfce_bids.image.resampling import resample_affine
 FINEST_MM = 2.0
 _BRIGHT_PERCENTILE = 90
 _BRIGHTEST = 1.5  # times that percentile: vessels and leftover fat must not outweigh the brain
-_LEAST_BRAIN_MM3 = 20_000.0
-_MOST_IMAGE_LITRES = 250.0
+_MIN_BRAIN_MM3 = 20_000.0
+_MAX_IMAGE_LITRES = 250.0
 _FAINT_LEVEL = 0.05  # below which a coarse voxel holds only blur
 _MARGIN_MM = 16.0  # room for the blur of the coarsest level
 
@@ -33,7 +33,7 @@ def prepare_both(brain: Volume, template_brain: Volume, threads: int) -> list[Vo
 
 def prepare(brain: Volume, what: str, threads: int) -> Volume:
     """The part of the image around the brain, at the finest resolution, with white matter near 1."""
-    if (litres := brain.data.size * brain.voxel_mm3 / 1e6) > _MOST_IMAGE_LITRES:
+    if (litres := brain.data.size * brain.voxel_mm3 / 1e6) > _MAX_IMAGE_LITRES:
         raise DataError(
             f"The image of the {what} spans {litres:.0f} litres, far more than a head. "
             "Check the voxel size in the header."
@@ -42,9 +42,9 @@ def prepare(brain: Volume, what: str, threads: int) -> Volume:
     cut = crop(brain, bounding_box(brain.data, margin))
     if not np.isfinite(cut.data).all():
         raise DataError(f"The {what} holds NaN or infinite values, so it cannot be registered.")
-    if np.count_nonzero(cut.data > 0) * cut.voxel_mm3 < _LEAST_BRAIN_MM3:
+    if np.count_nonzero(cut.data > 0) * cut.voxel_mm3 < _MIN_BRAIN_MM3:
         raise DataError(
-            f"The {what} is empty or under {_LEAST_BRAIN_MM3 / 1000:g} ml, so it cannot be registered. "
+            f"The {what} is empty or under {_MIN_BRAIN_MM3 / 1000:g} ml, so it cannot be registered. "
             "Check the brain mask and the voxel size in the header."
         )
     coarse = regrid_centred(cut, FINEST_MM, threads=threads)

@@ -83,7 +83,9 @@ def _bend(
         for axis in range(3):
             net[:] = 0
             _add_springs(shifts[axis], springs, i, net)
-            u, scale, result = shifts[axis, i].ravel(), compliance[i].ravel(), bent[axis, i].ravel()
+            u = shifts[axis, i].ravel()
+            scale = compliance[i].ravel()
+            result = bent[axis, i].ravel()
             for k in range(len(net)):
                 result[k] = u[k] - scale[k] * net[k]
 
@@ -94,13 +96,15 @@ def _press(
 ) -> None:
     """J, and the derivative of the volume terms with respect to it."""
     size = pressure[0].size
-    slopes, cofactors = np.zeros((3, 3, size), np.float32), np.empty((1, 3, size), np.float32)
+    slopes = np.zeros((3, 3, size), np.float32)
+    cofactors = np.empty((1, 3, size), np.float32)
     one = np.float32(1)
     zero = np.float32(0)
     for i in range(start, stop):
         volumes = jacobian[i].ravel()
         _cofactors(shifts, i, slopes, cofactors, volumes)
-        resistance, result = stiffness[i].ravel(), pressure[i].ravel()
+        resistance = stiffness[i].ravel()
+        result = pressure[i].ravel()
         for k in range(size):
             ratio = np.float32(2) / (max(volumes[k], zero) + one)
             squeeze = min(volumes[k] - np.float32(_SQUEEZED), zero)
@@ -120,15 +124,18 @@ def _respond(
 ) -> None:
     """The springs' forces, plus cofactors · (pulls / J + ∇pressure): the chain rule."""
     size = pressure[0].size
-    slopes, cofactors = np.zeros((3, 3, size), np.float32), np.empty((3, 3, size), np.float32)
-    volumes, total = np.empty(size, np.float32), np.zeros((3, size), np.float32)
+    slopes = np.zeros((3, 3, size), np.float32)
+    cofactors = np.empty((3, 3, size), np.float32)
+    volumes = np.empty(size, np.float32)
+    total = np.zeros((3, size), np.float32)
     for i in range(max(start, 1), min(stop, len(pressure) - 1)):
         _cofactors(shifts, i, slopes, cofactors, volumes)
         for k in range(size):
             volumes[k] /= volumes[k] * volumes[k] + np.float32(_FADING)
         plane_gradient(pressure, i, total)
         for axis in range(3):
-            pull, summed = pulls[axis, i].ravel(), total[axis]
+            pull = pulls[axis, i].ravel()
+            summed = total[axis]
             for k in range(size):
                 summed[k] += pull[k] * volumes[k]
         for axis in range(3):
@@ -140,13 +147,25 @@ def _respond(
 @kernel(fastmath={"contract"})
 def _add_springs(image: Floats32, springs: Floats32, i: int, out: Floats32) -> None:
     """Add div(k ∇image) on the inner plane ``i`` to the flat ``out``."""
-    size, nz = len(out), image.shape[2]
-    at, u = i * size, image.ravel()
-    kx, ky, kz = springs[0].ravel(), springs[1].ravel(), springs[2].ravel()
-    kx0, ky0, kz0 = kx[at - size :], ky[at - nz :], kz[at - 1 :]
-    kx1, ky1, kz1 = kx[at:], ky[at:], kz[at:]
-    x0, y0, z0 = u[at - size :], u[at - nz :], u[at - 1 :]
-    x1, y1, z1 = u[at + size :], u[at + nz :], u[at + 1 :]
+    size = len(out)
+    nz = image.shape[2]
+    at = i * size
+    u = image.ravel()
+    kx = springs[0].ravel()
+    ky = springs[1].ravel()
+    kz = springs[2].ravel()
+    kx0 = kx[at - size :]
+    ky0 = ky[at - nz :]
+    kz0 = kz[at - 1 :]
+    kx1 = kx[at:]
+    ky1 = ky[at:]
+    kz1 = kz[at:]
+    x0 = u[at - size :]
+    y0 = u[at - nz :]
+    z0 = u[at - 1 :]
+    x1 = u[at + size :]
+    y1 = u[at + nz :]
+    z1 = u[at + 1 :]
     here = u[at:]
     for k in range(size):
         along_x = kx0[k] * (x0[k] - here[k]) + kx1[k] * (x1[k] - here[k])
@@ -166,10 +185,13 @@ def _cofactors(shifts: Floats32, i: int, slopes: Floats32, cofactors: Floats32, 
         for k in range(len(volumes)):
             diagonal[k] += np.float32(1)
     for row in range(len(cofactors)):
-        second, third = slopes[(row + 1) % 3], slopes[(row + 2) % 3]
+        second = slopes[(row + 1) % 3]
+        third = slopes[(row + 2) % 3]
         for column in range(3):
-            a, b = second[(column + 1) % 3], third[(column + 2) % 3]
-            c, d = second[(column + 2) % 3], third[(column + 1) % 3]
+            a = second[(column + 1) % 3]
+            b = third[(column + 2) % 3]
+            c = second[(column + 2) % 3]
+            d = third[(column + 1) % 3]
             minor = cofactors[row, column]
             for k in range(len(volumes)):
                 minor[k] = a[k] * b[k] - c[k] * d[k]
@@ -178,7 +200,11 @@ def _cofactors(shifts: Floats32, i: int, slopes: Floats32, cofactors: Floats32, 
 
 @kernel(fastmath={"contract"})
 def _dot(first: Floats32, second: Floats32, out: Floats32) -> None:
-    a0, a1, a2 = first[0], first[1], first[2]
-    b0, b1, b2 = second[0], second[1], second[2]
+    a0 = first[0]
+    a1 = first[1]
+    a2 = first[2]
+    b0 = second[0]
+    b1 = second[1]
+    b2 = second[2]
     for k in range(len(out)):
         out[k] = a0[k] * b0[k] + a1[k] * b1[k] + a2[k] * b2[k]

@@ -58,7 +58,8 @@ def blur_then(
 def _blur_planes(images: Floats32, taps: Floats32, out: Floats32, start: int, stop: int) -> None:
     count, nx, ny, nz = images.shape
     size = ny * nz
-    source, target = images.reshape(count, nx, size), out.reshape(count, nx, size)
+    source = images.reshape(count, nx, size)
+    target = out.reshape(count, nx, size)
     along_x = np.zeros(size + 2 * REACH * nz, np.float32)
     along_y = np.zeros(size + 2 * REACH, np.float32)
     for n in range(count):
@@ -87,8 +88,12 @@ def _blur_along(padded: Floats32, stride: int, taps: Floats32, out: Floats32) ->
 def _weigh(
     here: Floats32, before: AdjacentPlanes, after: AdjacentPlanes, taps: Floats32, out: Floats32
 ) -> None:
-    w0, w1, w2, w3 = taps[0], taps[1], taps[2], taps[3]
-    (before1, before2, before3), (after1, after2, after3) = before, after
+    w0 = taps[0]
+    w1 = taps[1]
+    w2 = taps[2]
+    w3 = taps[3]
+    before1, before2, before3 = before
+    after1, after2, after3 = after
     for k in range(len(out)):
         out[k] = (
             w0 * here[k]

@@ -20,15 +20,15 @@ from ptfce_bids.image.resampling import resample, resample_affine
 
 # All were set on the six people whom benchmarks/thickness.py names for it. Widths of blurs are FWHM.
 _VOXEL_RANGE_MM = (0.8, 1.0)  # of the grid: a finer one costs time and memory, and changes little
-_WHITE_MM, _GREY_MM, _LEVEL_GRID_MM = 5.0, 20.0, 3.0  # of the local changes in the tissues' levels
-_LEAST_SUPPORT = 0.002  # of pure tissue nearby: with less, a level tends to the brain's own
+_WHITE_MM = 5.0  # of the local changes in white matter's level
+_GREY_MM = 20.0  # and in grey matter's
+_LEVEL_GRID_MM = 3.0
+_MIN_SUPPORT = 0.002  # of pure tissue nearby: with less, a level tends to the brain's own
 _CSF_PERCENTILE = 0.5  # of the brain; narrow ventricles hold hardly any pure CSF
 _FAINT_WHITE = 0.3  # the share down to which a thin blade is followed
 _BRIGHT = 0.8  # the share from which an island of white matter is a vessel, and not noise
-_EDGE_RANGE_MM = (
-    2.1,
-    2.8,
-)  # the width of edges in the softest ordinary scans, and the most that is corrected
+# The width of edges in the softest ordinary scans, and the most that is corrected.
+_EDGE_RANGE_MM = (2.1, 2.8)
 _LARGEST_ISLAND = 5000  # voxels; a larger one is a lobe that a lesion has cut off
 _UNSHARP_MM = 2.0
 _NO_BRAIN = 0.15  # of tissue in the blurred maps: with less, whatever is bright is dura
@@ -96,8 +96,9 @@ def _sharpened(image: Volume, scores: ScanQuality | None) -> Volume:
 
 def _shares(image: Volume, scan: ScaledScan, is_cortical: Mask) -> tuple[Floats32, Floats32]:
     """The shares of white matter and of tissue: linear in intensity, between the pure tissues' levels."""
-    values, sampled = image.data, scan.image.data[::2, ::2, ::2]
-    csf = np.float32(min(np.percentile(sampled[sampled > 0], _CSF_PERCENTILE), scan.fluid))
+    values = image.data
+    sampled = scan.image.data[::2, ::2, ::2]
+    csf = np.float32(min(np.percentile(sampled[sampled > 0], _CSF_PERCENTILE), scan.csf))
     # White matter's level is that of the layer just under the cortex, so that it is lower in a thin blade.
     core = _eroded(values > (1 + scan.grey) / 2)
     pure_white = core & ~_eroded(_eroded(core)) & is_cortical
@@ -119,7 +120,7 @@ def _local_mean(image: Volume, chosen: Mask, fwhm_mm: float) -> Floats32:
         smooth(regrid(Volume(part, image.affine), _LEVEL_GRID_MM), fwhm_mm)
         for part in ((image.data - typical) * chosen, chosen)
     )
-    local = Volume(excess.data / (support.data + _LEAST_SUPPORT), excess.affine)
+    local = Volume(excess.data / (support.data + _MIN_SUPPORT), excess.affine)
     return as_floats(typical + resample_affine(local, np.eye(4), image, order=1).data)
 
 

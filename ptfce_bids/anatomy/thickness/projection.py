@@ -31,8 +31,8 @@ _REACH_MM = 7.0  # distances go no further
 # To the 18 neighbours across faces and edges. A step across a corner would leap over a narrow sulcus.
 _STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step) and not all(step)])
 _FACES = _STEPS[np.abs(_STEPS).sum(axis=1) == 1]
-_LEAST_TISSUE = 0.1  # a voxel with less is plain CSF
-_LEAST_SLOPE = 0.5  # of the distance, towards a successor; from the paper
+_MIN_TISSUE = 0.1  # a voxel with less is plain CSF
+_MIN_SLOPE = 0.5  # of the distance, towards a successor; from the paper
 _SAME_BANK = 0.3  # the least cosine between the directions in which a voxel and its successor face
 _VALLEY = 0.9  # a voxel with more tissue is plain cortex
 _RISE = 0.05  # in tissue, over one voxel: more than denoising leaves
@@ -68,18 +68,19 @@ def project_thickness(white: Volume, tissue: Volume) -> tuple[CentralSurface, Vo
     depth : Volume
         0.5 at the pial boundary and 1.5 at the white matter's, from 0 outside to 2 inside.
     """
-    shape, voxel_mm = white.data.shape, float(white.spacing.mean())
+    shape = white.data.shape
+    voxel_mm = float(white.spacing.mean())
     strides = np.array([shape[1] * shape[2], shape[2], 1])
     shares = as_floats(tissue.data.clip(0, 1)).ravel()
     is_open = np.zeros(shape, bool)
     interior = (slice(1, -1),) * 3  # so that every voxel that is visited has all its neighbours
-    is_open[interior] = (tissue.data[interior] > _LEAST_TISSUE) & (white.data[interior] <= 0.5)
+    is_open[interior] = (tissue.data[interior] > _MIN_TISSUE) & (white.data[interior] <= 0.5)
     distance, outward = _distance_from_white(
         as_floats(white.data).ravel(), shares, is_open.ravel(), strides, _REACH_MM / voxel_mm
     )
     reached = np.flatnonzero(distance)
     # A voxel's successors all lie in later layers. Within a layer, the order of memory is much the quickest.
-    layers = (distance[reached] / _LEAST_SLOPE).astype(np.uint8)
+    layers = (distance[reached] / _MIN_SLOPE).astype(np.uint8)
     outermost_first = reached[np.argsort(layers, kind="stable")[::-1]]
     thickness = _project(distance, outward, shares, outermost_first, strides)
 
@@ -119,7 +120,8 @@ def _distance_from_white(
     Neighbours pass on their nearest point of that boundary, but not across CSF. The distance is 0 at the
     voxels that none reaches.
     """
-    offsets, faces = (_STEPS * strides).sum(axis=1), (_FACES * strides).sum(axis=1)
+    offsets = (_STEPS * strides).sum(axis=1)
+    faces = (_FACES * strides).sum(axis=1)
     squares = np.where(is_open, np.float32(reach**2), np.float32(0))
     outward = np.zeros((len(white), 3), np.float32)
     queue = np.empty(np.count_nonzero(is_open) + 1, np.int32)  # a ring, in which no voxel is twice
@@ -172,15 +174,17 @@ def _project(
     distance: Floats32, outward: Floats32, tissue: Floats32, outermost_first: Indices, strides: Indices
 ) -> Floats32:
     """Each voxel's thickness: the mean of its successors', less the CSF on the way to them."""
-    offsets, lengths = (_STEPS * strides).sum(axis=1), np.sqrt((_STEPS**2).sum(axis=1))
+    offsets = (_STEPS * strides).sum(axis=1)
+    lengths = np.sqrt((_STEPS**2).sum(axis=1))
     thickness = np.zeros_like(distance)
     for voxel in outermost_first:
-        own, share = distance[voxel], tissue[voxel]
+        own = distance[voxel]
+        share = tissue[voxel]
         total = weights = 0.0
         for step in range(len(offsets) if share >= 0.5 else 0):
             other = voxel + offsets[step]
             gain = distance[other] - own
-            if gain < _LEAST_SLOPE * lengths[step]:
+            if gain < _MIN_SLOPE * lengths[step]:
                 continue
             facing = 0.0
             for axis in range(3):
@@ -201,7 +205,8 @@ def _project(
 @kernel(fastmath={"contract"})
 def _to_opposite_bank(distance: Floats32, outward: Floats32, voxel: int, offsets: Indices) -> float:
     """How far outwards from a voxel another bank's white matter is as near as its own; 0.5 if none is."""
-    own, nearest = distance[voxel], 1.0
+    own = distance[voxel]
+    nearest = 1.0
     for step in range(len(offsets)):
         other = voxel + offsets[step]
         if distance[other] == 0:

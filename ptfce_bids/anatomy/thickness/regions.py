@@ -5,7 +5,7 @@ import numpy as np
 from ptfce_bids.anatomy.template import Cortex
 from ptfce_bids.core.types import Floats32, Floats64
 
-_MOST_MISSING = 0.05  # of a region's area, for it to have a mean
+_MAX_MISSING = 0.05  # of a region's area, for it to have a mean
 
 
 def region_means(values: Floats32, cortex: Cortex) -> dict[str, float | None]:
@@ -28,6 +28,6 @@ def region_means(values: Floats32, cortex: Cortex) -> dict[str, float | None]:
 
 def _mean(values: Floats32, areas: Floats64) -> float | None:
     known = np.isfinite(values)
-    if areas[~known].sum() > _MOST_MISSING * areas.sum():
+    if areas[~known].sum() > _MAX_MISSING * areas.sum():
         return None
     return round(float(np.average(values[known], weights=areas[known])), 4)

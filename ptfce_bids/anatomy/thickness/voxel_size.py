@@ -6,7 +6,9 @@ from ptfce_bids.core.errors import DataError, Diagnostic
 from ptfce_bids.core.names import listing
 
 COARSE_CODE = "too-coarse-for-thickness"
-_COARSE_MM, _USELESS_MM = 1.5, 2.5  # of a voxel's longest side
+# Of a voxel's longest side.
+_COARSE_MM = 1.5
+_USELESS_MM = 2.5
 _ROUNDING_MM = 0.01  # in a header
 
 

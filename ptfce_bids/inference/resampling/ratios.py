@@ -274,7 +274,7 @@ def _fit(
 ) -> tuple[Floats64, Floats64]:
     """Write the residuals, scaled into the range of float32. Return the fit, and their sums of squares.
 
-    BLAS is slower for so few columns, and cannot skip the zeros of a factor's levels. ``values`` are spoilt.
+    It overwrites ``values``. BLAS is slower for so few columns, and cannot skip the zeros of dummy coding.
     """
     rows, columns = model.shape
     width = scales.size
