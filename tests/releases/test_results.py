@@ -11,7 +11,7 @@ from tests.releases.designs import DESIGNS, results
 from tests.releases.survey import HERE
 
 STORED = np.load(HERE / "results3.npz")
-# The standard error allows for unequal spread, where the test does.
+# The standard error allows for unequal variance, where the test does.
 ROBUST_ERRORS = ("covariates", "lopsided", "small group", "three groups", "sites", "interaction", "spline")
 CORRECTED = {
     **dict.fromkeys((*ROBUST_ERRORS, "analytic"), ("standard_error",)),
@@ -32,6 +32,7 @@ def test_a_design_gives_what_it_gave(design, tmp_path):
     serious = before["warnings"][: before["n_serious_warnings"]]
     if design == "single case":  # a finding is no longer said to depend on the patient whom it is about
         advice = " To compare one patient with controls, --reference is the better test."
+        serious = [one.replace("equal spread", "equal variance") for one in serious]  # reworded
         serious = [one + advice * ("a group of only 1" in one) for one in serious if "depends on" not in one]
     assert now["warnings"][: now["n_serious_warnings"]] == serious
     for name, contrast in before["contrasts"].items():

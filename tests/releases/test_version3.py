@@ -31,7 +31,7 @@ def test_old_subjects_give_the_old_results_beside_their_analysis_or_over_it(tmp_
     assert load(only(old, "*desc-lesion_statmap.nii.gz")).any()
     for path in old.glob("*.nii.gz"):
         was, now = load(path), load(new / path.name)
-        if "standardError" in path.name:  # it allows for unequal spread; the changelog gives the earlier one
+        if "standardError" in path.name:  # it allows for unequal variance; the changelog gives the old one
             assert np.array_equal(now > 0, was > 0)
             effect, t = (load(new / path.name.replace("standardError", stat)) for stat in ("effect", "t"))
             now = np.divide(effect, t, out=np.zeros_like(t), where=t != 0)
