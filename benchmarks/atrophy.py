@@ -159,7 +159,7 @@ def measure(
         found_ml = (healthy - shrunken)[distance_mm <= NEAR_MM].sum() * VOXEL_ML
         rows[name] = {
             **{column: found_ml / lost_ml[name] for column, lost_ml in truths.items()},
-            "Gain": max(-fall[distance_mm <= 10].min(), 0) / fall[core].mean(),
+            "Gain": max(-fall[distance_mm <= 10].min(), 0) / abs(fall[core].mean()),
             "d": fall[core].sum() / level[core].sum() / np.nanmean(scatter[core]),
         }
     return pd.DataFrame(rows).T

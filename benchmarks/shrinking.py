@@ -27,7 +27,7 @@ class Atrophy:
     scan: np.ndarray
     lost_ml: dict[str, float]  # by each structure, from its label's volume before and after
     grey_lost_ml: dict[str, float]  # all the labelled grey matter that vanished in or near it
-    signal_ratio: float  # the signal that the scan lost, over what that grey matter held; ideally 1
+    signal_ratio: float  # all the signal that the scan lost, over what that grey matter held
 
 
 def flow_with(divergence: np.ndarray) -> np.ndarray:
