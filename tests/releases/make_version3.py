@@ -31,14 +31,9 @@ def thin(path, step):
         put_image(Path(thinned.name), path, sidecar)
 
 
-with tempfile.TemporaryDirectory() as scratch:
+def pack(scratch, name):
+    """Archive the dataset and the derivatives in a folder, without what is large."""
     raw, out = Path(scratch, "bids"), Path(scratch, "derivatives")
-    write_cohort(raw, n_subjects=10)
-    for label, x in (("sub-01", -45), ("sub-02", 45)):
-        head = read_volume(raw / f"{label}/anat/{label}_T1w.nii.gz")
-        lesion = Volume(ellipsoid(head, (x, -15, 10), (12, 16, 14)) < 1, head.affine)
-        write_volume(raw / f"{label}/anat/{label}_label-lesion_mask.nii.gz", lesion)
-    assert main([str(raw), str(out), *LESIONS]) == 0
     for path in list(out.rglob("*_xfm.nii.gz")):
         thin(path, 32)
     for path in list(out.rglob("*_desc-brain_mask.nii.gz")):
@@ -49,4 +44,16 @@ with tempfile.TemporaryDirectory() as scratch:
         path.unlink()
     description = out / "dataset_description.json"
     description.write_text(description.read_text().replace(scratch, ""))
-    shutil.make_archive(str(Path(__file__).with_name("version3")), "xztar", scratch)
+    shutil.make_archive(str(Path(__file__).with_name(name)), "xztar", scratch)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        raw, out = Path(scratch, "bids"), Path(scratch, "derivatives")
+        write_cohort(raw, n_subjects=10)
+        for label, x in (("sub-01", -45), ("sub-02", 45)):
+            head = read_volume(raw / f"{label}/anat/{label}_T1w.nii.gz")
+            lesion = Volume(ellipsoid(head, (x, -15, 10), (12, 16, 14)) < 1, head.affine)
+            write_volume(raw / f"{label}/anat/{label}_label-lesion_mask.nii.gz", lesion)
+        assert main([str(raw), str(out), *LESIONS]) == 0
+        pack(scratch, "version3")

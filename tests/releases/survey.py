@@ -34,6 +34,10 @@ STUDIES = {  # the commands that made version2.tar.xz
     "longitudinal": (*GROUP, "--feature", "gm", "--sessions", "all", "--formula", "time"),
 }
 LESIONS = (*GROUP, "--preset", "vbm", "--formula", "age", "--contrast", "age")  # it made version3.tar.xz
+VERSION4 = {  # the commands that made version4.tar.xz
+    "vbm": (*LESIONS, "--atlas", "desikan"),
+    "thickness": (*GROUP, "--preset", "thickness", "--formula", "age", "--contrast", "age"),
+}
 _TABLE = pd.DataFrame(
     {"age": np.arange(20, 44), "site": list("abc") * 8, "family": np.repeat(list("ABCDEFGHIJKL"), 2)}
 )
@@ -55,6 +59,7 @@ def arguments(_):
                 found[f"{module.__name__}.{name}"] = _spelt(public)
     result = _fitted()
     return found | {
+        "deviations().save": _spelt(ptfce_bids.DeviationResult.save),
         "ptfce_bids.Smoothness.from_dlh": _spelt(ptfce_bids.Smoothness.from_dlh),
         "fit().plot": _spelt(result.plot),
         "fit().contrasts[].plot": _spelt(result.contrasts["age"].plot),
@@ -67,7 +72,9 @@ def attributes(_):
     smoothness = ptfce_bids.Smoothness.from_dlh(dlh=0.1)
     contrast = result.contrasts["age"]
     tables = {name: getattr(contrast, name) for name in ("clusters", "peaks", "regions", "values")}
+    classes = (ptfce_bids.DeviationResult, ptfce_bids.PatientResult)
     return {
+        **{one.__name__: [name for name in dir(one) if not name.startswith("_")] for one in classes},
         "fit()": [name for name in dir(result) if not name.startswith("_")],
         "fit().contrasts[]": [name for name in dir(contrast) if not name.startswith("_")],
         "fit().summary": list(result.summary),
@@ -123,6 +130,9 @@ def volume_files(folder):
     gaps = ("glm", _save(holed, folder / "holed.nii"), *_model(folder), *mask, "--missing", "fit")
     runs["missing"] = (*gaps, "--formula", "age")
     runs["enhance"] = ("enhance", folder / "hybrid/contrast-age_stat-z_statmap.nii.gz", *in_mni)
+    runs["patients"] = (*glm, *in_mni, "--formula", "age", "--reference", "age < 42", "--tail", "positive")
+    pd.DataFrame(_images()[0, 0, :3].T, columns=["a", "b", "c"]).to_csv(folder / "outcomes.csv", index=False)
+    runs["table"] = ("glm", folder / "outcomes.csv", *_model(folder), "--formula", "age")
     return _run_tools(runs, folder)
 
 
@@ -154,7 +164,8 @@ def subject_files(folder):
     lesion = np.zeros(brain.shape)
     lesion[30:36, 55:61, 45:51] = 1
     _save(lesion, folder / "bids/sub-01/anat/sub-01_label-lesion_mask.nii.gz", brain.affine)
-    for feature in ("--bias-correct", "--feature=gm", "--feature=wm", "--feature=jacobian"):
+    features = ("gm", "wm", "jacobian", "thickness")
+    for feature in ("--bias-correct", *(f"--feature={name}" for name in features)):
         _run(app, folder / "bids", folder / "first", *participant, "01", feature)
     _run(app, folder / "bids", folder / "all", *participant, "02", "--sessions=all", "--feature=gm")
     return _contents(folder / "first", folder) | _contents(folder / "all", folder)
@@ -164,7 +175,8 @@ def group_files(folder):
     shutil.unpack_archive(HERE / "version2.tar.xz", folder)
     found = {}
     shutil.unpack_archive(HERE / "version3.tar.xz", folder / "lesions")
-    for study, command in (STUDIES | {"lesions": LESIONS}).items():
+    shutil.unpack_archive(HERE / "version4.tar.xz", folder / "thickness")
+    for study, command in (STUDIES | {"lesions": LESIONS, "thickness": VERSION4["thickness"]}).items():
         _run(app, folder / study / "bids", folder / study / "derivatives", *command, "--name", "again")
         found |= _contents(folder / study / "derivatives/group/model-again", folder)
     return {name.replace("derivatives/group/model-again/", ""): words for name, words in found.items()}
