@@ -30,7 +30,7 @@ figures: $(VENV)/.installed
 	$(VENV)/bin/python benchmarks/manual.py $(SCRATCH)
 
 test: $(VENV)/.installed
-	$(VENV)/bin/python -m pytest $(PARALLEL)
+	$(VENV)/bin/python -m pytest $(PARALLEL) $(if $(SLOW),,-m 'not slow')
 
 # Needs the oldest Python that is supported: the lowest versions have no wheels for later ones.
 test-oldest:

@@ -36,7 +36,9 @@ APP = "-m ptfce_bids.cli.app"
 TOOLS = "-m ptfce_bids.cli.tools"
 REAL_MAP = "--map {data}/maps/auditory_z.nii.gz --mask {data}/maps/auditory_mask.nii.gz"
 COHORT = "scale.py {scratch}/cohort --subjects 20000"
-IXI = Step("ixi", APP + " {data}/ixi {ixi} group --preset vbm --formula age+sex", "benchmarks", is_timed=True)
+IXI = Step(
+    "ixi", APP + " {data}/ixi {ixi} group --preset vbm --formula age+sex", "none: others use its images"
+)
 STEPS = (  # in the order of their worth to a user
     Step("preset-errors", "error_rates.py {ixi} combined", "README, validation"),
     Step("hybrid-errors", "error_rates.py {ixi} hybrid --studies 500", "README, validation"),

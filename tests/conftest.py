@@ -34,7 +34,11 @@ def pytest_configure():
     gc.set_threshold(200_000)  # as in the commands: the libraries' objects are many, and last
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
     places, here = (*ORDER, None, *QUICK), Path(__file__).parent
 
     def rank(item):

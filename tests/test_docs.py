@@ -39,6 +39,7 @@ def run(command, folder):
     return finished.stdout
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(beside_demo):
     printed = run(["bash", "-e", "-c", "".join(examples(ROOT / "docs/tutorial.md", "bash"))], beside_demo)
     assert printed.count("up to date") == 1

@@ -55,6 +55,7 @@ def study(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_all_three_run_without_unix_in_a_narrow_encoding_with_spawned_workers(study):
     shutil.unpack_archive(ROOT / "tests/releases/version1.zip", study)
     header, *rows = (study / "bids/participants.tsv").read_text().splitlines()

@@ -25,7 +25,7 @@ jobs:
       - run: make lint
         if: matrix.python == '3.11'
       # The real scans may not be redistributed, so the tests that need them are skipped here.
-      - run: make test
+      - run: make test SLOW=yes
 
   # Most other tests need Linux's signals, permissions or shell.
   laptops:

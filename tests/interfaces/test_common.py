@@ -88,6 +88,7 @@ def results_of(graph):
 
 
 @pytest.mark.parametrize("name", interfaces.__all__)
+@pytest.mark.slow
 def test_a_node_works_in_every_way_that_nipype_runs_one(name, tmp_path, request):
     field, file, others = inputs_of(name, tmp_path, request)
     stems = "a" if name in SLOW else "ab"

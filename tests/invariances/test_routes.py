@@ -56,6 +56,7 @@ def test_the_function_the_command_and_the_workflow_agree(case, tmp_path):
         assert summary_of(tmp_path / route)["roles"] == summary_of(tmp_path / "function")["roles"]
 
 
+@pytest.mark.slow
 def test_the_readmes_command_gives_one_answer_in_any_layout_and_fit_agrees(demo, tmp_path):
     command = ("group", "--preset", "vbm", "--formula", "age + sex", "--permutations", 40)
     plain, plain_out = copy_study(demo, tmp_path / "plain", 8, derivatives=True)

@@ -9,6 +9,7 @@ from ptfce_bids.core.preprocessing import REVISIONS
 from ptfce_bids.outputs import revisions
 from tests.support import ROOT, copy_study, only, ptfce_bids, snapshot, summary_of
 
+pytestmark = pytest.mark.slow
 MODEL = ("--formula", "age", "--permutations", 0)
 NOTE, MIXED = "earlier revision of the preprocessing (registration revision", "Their numerics may differ"
 

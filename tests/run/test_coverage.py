@@ -20,6 +20,7 @@ def test_a_model_that_is_refused_for_lack_of_scans_says_why_they_failed(demo, tm
     assert said.out.count("datalad get") == 1
 
 
+@pytest.mark.slow
 def test_what_a_scan_lacks_is_named_and_missing_in_the_maps_and_regions(demo, tmp_path):
     raw, out = copy_study(demo, tmp_path, 12)
     path = raw / "sub-01/anat/sub-01_T1w.nii.gz"

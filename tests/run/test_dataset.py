@@ -72,6 +72,7 @@ def test_a_changed_scan_is_redone_alone_and_its_outdated_images_go(study):
     np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 def test_the_default_of_1_mm_needs_no_new_registration(study):
     before = snapshot(study[1], "sub-*/**/*")
     ptfce_bids(*study, "group", "--formula", "age", "--permutations", "20").succeeded()

@@ -108,6 +108,7 @@ def study(demo, tmp_path):
     return raw, out
 
 
+@pytest.mark.slow
 def test_a_kill_during_each_step_leaves_whole_files_and_a_rerun_finishes(study, undisturbed):
     out = study[1]
     for step in (*SUBJECT_STEPS, *GROUP_STEPS, "publishing"):
@@ -164,6 +165,7 @@ def test_disk_space_is_checked_before_any_work(study, monkeypatch):
     assert not (study[1] / "sub-01").exists()
 
 
+@pytest.mark.slow
 def test_eight_jobs_share_folders_and_two_datasets_do_not_mix(demo, tmp_path):
     raw, out = copy_study(demo, tmp_path / "one", 5, derivatives=False)
     other, other_out = copy_study(demo, tmp_path / "two", 1, derivatives=False)
@@ -180,6 +182,7 @@ def test_eight_jobs_share_folders_and_two_datasets_do_not_mix(demo, tmp_path):
     assert sum(path.stat().st_size for path in work.rglob("*")) < 5e6
 
 
+@pytest.mark.slow
 def test_one_process_keeps_one_thread_busy(study, undisturbed, monkeypatch):
     for name in [name for name in os.environ if name.endswith("_THREADS")]:
         monkeypatch.delenv(name)

@@ -17,7 +17,7 @@ from ptfce_bids.simulation import demo
 from ptfce_bids.simulation.demo import planted_effect
 from tests.support import load, only, ptfce_bids, snapshot, summary_of
 
-pytestmark = pytest.mark.xdist_group("sessions")
+pytestmark = pytest.mark.slow
 
 VISITS = ((1, 2, 3), (1, 3), (1, 3), (1, 3), (1, 3), (1,))
 JOINT = ("--sessions", "all", "--output-resolution", "2", "--feature", "jacobian")

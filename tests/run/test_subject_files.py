@@ -10,6 +10,7 @@ import SimpleITK as sitk
 
 from tests.support import SPACE, copy_study, empty_dataset, load, only, ptfce_bids, save, summary_of
 
+pytestmark = pytest.mark.slow
 COARSE = ("--output-resolution", "8", "--nprocs", "1")
 
 

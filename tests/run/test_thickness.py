@@ -114,6 +114,7 @@ def test_the_node_gives_the_commands_values(study, tmp_path, monkeypatch):
     assert "too coarse" in outputs.warnings[0]
 
 
+@pytest.mark.slow
 def test_each_session_is_measured(tmp_path, monkeypatch):
     monkeypatch.setattr("ptfce_bids.simulation.demo.VISITS", ((1, 2),))
     write_visits(tmp_path / "bids")

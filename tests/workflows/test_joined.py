@@ -17,6 +17,7 @@ from ptfce_bids.simulation.demo import write_cohort
 from ptfce_bids.workflows import AnalysisOptions, PreprocessingOptions, init_group_wf, init_participant_wf
 from tests.support import SPACE, labels, load, ptfce_bids, save, summary_of
 
+pytestmark = pytest.mark.slow
 SUBJECTS = labels(5)
 OPTIONS = AnalysisOptions(formula="0 + icv", fwhm=16, permutations=16, method="tfce")
 
