@@ -1,4 +1,4 @@
-"""The derivatives of release 0.4.0 open without the scans: grey matter, thickness, and a scan that was cut."""
+"""The derivatives of release 0.4.0 open without the scans: grey matter, thickness, and a cut scan."""
 
 import shutil
 

@@ -6,6 +6,7 @@ import shutil
 
 import nibabel as nib
 import numpy as np
+import pytest
 import SimpleITK as sitk
 
 from tests.support import SPACE, copy_study, empty_dataset, load, only, ptfce_bids, save, summary_of

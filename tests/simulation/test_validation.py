@@ -17,6 +17,8 @@ from ptfce_bids.simulation.validation import compare
 
 ENHANCED = ("hybrid", "baseline")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory):
@@ -41,7 +43,6 @@ def study(quick):
     return quick[1]
 
 
-@pytest.mark.slow
 def test_the_table_and_figures_are_written(quick):
     path, _, steps = quick
     with path.with_suffix(".tsv").open(encoding="utf-8") as file:
@@ -94,7 +95,6 @@ def test_grids_converge_to_the_grid_free_result(study):
         assert run[500].dice > 0.999
 
 
-@pytest.mark.slow
 def test_threads_do_not_change_the_results_and_a_map_adds_experiment_6(study):
     z = Volume(study.null[1].realisation.z(0.05), np.eye(4))
     alone = run_experiments(ValidationPlan(2, 0, 1, 2, 0, 0, 1, 2), (z, brain()), threads=1)
