@@ -123,7 +123,7 @@ def volume_files(folder):
     runs = {"hybrid": (*glm, *in_mni, "--formula", "age + site")}
     for method in ("ptfce", "tfce", "cluster-mass", "voxel", "cluster-extent", "combined"):
         runs[method] = (*glm, *mask, "--formula", "age", "--method", method)
-    runs["conjunction"] = (*glm, *in_mni, "--formula", "age + site", "--contrast", "(age) & (a - b)")
+    runs["conjunction"] = (*glm, *in_mni, "--formula", "age + site", "--contrast", "(age)&(a-b)")
     runs["units"] = (*glm, *mask, "--formula", "age", "--unit", "family")
     holed = _images()
     holed[:3, :3, :3, :2] = np.nan
@@ -164,7 +164,7 @@ def subject_files(folder):
     lesion = np.zeros(brain.shape)
     lesion[30:36, 55:61, 45:51] = 1
     _save(lesion, folder / "bids/sub-01/anat/sub-01_label-lesion_mask.nii.gz", brain.affine)
-    features = ("gm", "wm", "jacobian", "thickness")
+    features = ("thickness", "gm", "wm", "jacobian")  # the last run's atlas names the regions' volumes
     for feature in ("--bias-correct", *(f"--feature={name}" for name in features)):
         _run(app, folder / "bids", folder / "first", *participant, "01", feature)
     _run(app, folder / "bids", folder / "all", *participant, "02", "--sessions=all", "--feature=gm")

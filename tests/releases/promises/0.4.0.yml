@@ -987,32 +987,29 @@ volume_files:
     settings.correct_contrasts settings.mesh settings.revisions settings.estimate settings.subset settings.exclude
     settings.regions settings.search_mask settings.missing settings.lesions_ignored settings.is_table
     settings.mask_given settings.mask_threshold settings.tissue_threshold settings.min_coverage n_voxels
-    smoothness smoothness.dlh smoothness.fwhm_voxels smoothness.fwhm_mm smoothness.source contrasts contrasts.(age)
-    & (a - b) contrasts.(age) & (a - b).label contrasts.(age) & (a - b).stat contrasts.(age) & (a - b).dof
-    contrasts.(age) & (a - b).tail contrasts.(age) & (a - b).positive_means contrasts.(age) & (a - b).inference
-    contrasts.(age) & (a - b).n_significant contrasts.(age) & (a - b).n_positive contrasts.(age) & (a
-    - b).n_negative contrasts.(age) & (a - b).n_clusters contrasts.(age) & (a - b).z_range contrasts.(age)
-    & (a - b).n_significant_analytic contrasts.(age) & (a - b).n_significant_fdr contrasts.(age) & (a
-    - b).analytic_threshold_z contrasts.(age) & (a - b).n_permutations contrasts.(age) & (a - b).exhaustive
-    contrasts.(age) & (a - b).permutation_scheme contrasts.(age) & (a - b).permutation_threshold contrasts.(age)
-    & (a - b).permutation_threshold_z contrasts.(age) & (a - b).analytic_false_positive_rate contrasts.(age)
-    & (a - b).analytic_false_positive_interval contrasts.(age) & (a - b).analytic_is_inflated contrasts.(age)
-    & (a - b).least_p contrasts.(age) & (a - b).estimate contrasts.(age) & (a - b).spread contrasts.(age)
-    & (a - b).cautions contrasts.(age) & (a - b).smoothness contrasts.(age) & (a - b).effective_subjects
-    contrasts.(age) & (a - b).variation_left contrasts.(age) & (a - b).scan_associations contrasts.(age)
-    & (a - b).reanalyses contrasts.(age) & (a - b).robustness contrasts.(age) & (a - b).regional contrasts.(age)
-    & (a - b).regional.n_regions contrasts.(age) & (a - b).regional.n_significant contrasts.(age) & (a
-    - b).regional.is_robust contrasts.(age) & (a - b).regional.is_slope contrasts.(age) & (a - b).regional.in_percent
-    contrasts.(age) & (a - b).regional.median_bound contrasts.(age) & (a - b).regional.widest_bound contrasts.(age)
-    & (a - b).regional.widest_region contrasts.(age) & (a - b).regional.median_detectable contrasts.(age)
-    & (a - b).regional.measure contrasts.(age) & (a - b).regional.strongest contrasts.(age) & (a - b).error_dof
-    contrasts.(age) & (a - b).negative_means contrasts.(age) & (a - b).components contrasts.site:a-b contrasts.site:a-b.label
-    contrasts.site:a-b.stat contrasts.site:a-b.dof contrasts.site:a-b.tail contrasts.site:a-b.positive_means
-    contrasts.site:a-b.inference contrasts.site:a-b.n_significant contrasts.site:a-b.n_positive contrasts.site:a-b.n_negative
-    contrasts.site:a-b.n_clusters contrasts.site:a-b.z_range contrasts.site:a-b.n_significant_analytic
-    contrasts.site:a-b.n_significant_fdr contrasts.site:a-b.analytic_threshold_z contrasts.site:a-b.n_permutations
-    contrasts.site:a-b.exhaustive contrasts.site:a-b.permutation_scheme contrasts.site:a-b.permutation_threshold
-    contrasts.site:a-b.permutation_threshold_z contrasts.site:a-b.analytic_false_positive_rate contrasts.site:a-b.analytic_false_positive_interval
+    smoothness smoothness.dlh smoothness.fwhm_voxels smoothness.fwhm_mm smoothness.source contrasts contrasts.(age)&(a-b)
+    contrasts.(age)&(a-b).label contrasts.(age)&(a-b).stat contrasts.(age)&(a-b).dof contrasts.(age)&(a-b).tail
+    contrasts.(age)&(a-b).positive_means contrasts.(age)&(a-b).inference contrasts.(age)&(a-b).n_significant
+    contrasts.(age)&(a-b).n_positive contrasts.(age)&(a-b).n_negative contrasts.(age)&(a-b).n_clusters
+    contrasts.(age)&(a-b).z_range contrasts.(age)&(a-b).n_significant_analytic contrasts.(age)&(a-b).n_significant_fdr
+    contrasts.(age)&(a-b).analytic_threshold_z contrasts.(age)&(a-b).n_permutations contrasts.(age)&(a-b).exhaustive
+    contrasts.(age)&(a-b).permutation_scheme contrasts.(age)&(a-b).permutation_threshold contrasts.(age)&(a-b).permutation_threshold_z
+    contrasts.(age)&(a-b).analytic_false_positive_rate contrasts.(age)&(a-b).analytic_false_positive_interval
+    contrasts.(age)&(a-b).analytic_is_inflated contrasts.(age)&(a-b).least_p contrasts.(age)&(a-b).estimate
+    contrasts.(age)&(a-b).spread contrasts.(age)&(a-b).cautions contrasts.(age)&(a-b).smoothness contrasts.(age)&(a-b).effective_subjects
+    contrasts.(age)&(a-b).variation_left contrasts.(age)&(a-b).scan_associations contrasts.(age)&(a-b).reanalyses
+    contrasts.(age)&(a-b).robustness contrasts.(age)&(a-b).regional contrasts.(age)&(a-b).regional.n_regions
+    contrasts.(age)&(a-b).regional.n_significant contrasts.(age)&(a-b).regional.is_robust contrasts.(age)&(a-b).regional.is_slope
+    contrasts.(age)&(a-b).regional.in_percent contrasts.(age)&(a-b).regional.median_bound contrasts.(age)&(a-b).regional.widest_bound
+    contrasts.(age)&(a-b).regional.widest_region contrasts.(age)&(a-b).regional.median_detectable contrasts.(age)&(a-b).regional.measure
+    contrasts.(age)&(a-b).regional.strongest contrasts.(age)&(a-b).error_dof contrasts.(age)&(a-b).negative_means
+    contrasts.(age)&(a-b).components contrasts.site:a-b contrasts.site:a-b.label contrasts.site:a-b.stat
+    contrasts.site:a-b.dof contrasts.site:a-b.tail contrasts.site:a-b.positive_means contrasts.site:a-b.inference
+    contrasts.site:a-b.n_significant contrasts.site:a-b.n_positive contrasts.site:a-b.n_negative contrasts.site:a-b.n_clusters
+    contrasts.site:a-b.z_range contrasts.site:a-b.n_significant_analytic contrasts.site:a-b.n_significant_fdr
+    contrasts.site:a-b.analytic_threshold_z contrasts.site:a-b.n_permutations contrasts.site:a-b.exhaustive
+    contrasts.site:a-b.permutation_scheme contrasts.site:a-b.permutation_threshold contrasts.site:a-b.permutation_threshold_z
+    contrasts.site:a-b.analytic_false_positive_rate contrasts.site:a-b.analytic_false_positive_interval
     contrasts.site:a-b.analytic_is_inflated contrasts.site:a-b.least_p contrasts.site:a-b.estimate contrasts.site:a-b.spread
     contrasts.site:a-b.spread.variable contrasts.site:a-b.spread.ratio contrasts.site:a-b.spread.higher
     contrasts.site:a-b.spread.lower contrasts.site:a-b.spread.differs contrasts.site:a-b.cautions contrasts.site:a-b.smoothness
@@ -1515,114 +1512,161 @@ subject_files:
     69:insula_R 70:mean_L 71:mean_R
 - of:
   - first/region_volumes.json
-  words: session_id session_id.Description bankssts_L bankssts_L.LongName bankssts_L.Description bankssts_L.Units
-    bankssts_L.Atlas bankssts_R bankssts_R.LongName bankssts_R.Description bankssts_R.Units bankssts_R.Atlas
-    caudalanteriorcingulate_L caudalanteriorcingulate_L.LongName caudalanteriorcingulate_L.Description
-    caudalanteriorcingulate_L.Units caudalanteriorcingulate_L.Atlas caudalanteriorcingulate_R caudalanteriorcingulate_R.LongName
-    caudalanteriorcingulate_R.Description caudalanteriorcingulate_R.Units caudalanteriorcingulate_R.Atlas
-    caudalmiddlefrontal_L caudalmiddlefrontal_L.LongName caudalmiddlefrontal_L.Description caudalmiddlefrontal_L.Units
-    caudalmiddlefrontal_L.Atlas caudalmiddlefrontal_R caudalmiddlefrontal_R.LongName caudalmiddlefrontal_R.Description
-    caudalmiddlefrontal_R.Units caudalmiddlefrontal_R.Atlas cuneus_L cuneus_L.LongName cuneus_L.Description
-    cuneus_L.Units cuneus_L.Atlas cuneus_R cuneus_R.LongName cuneus_R.Description cuneus_R.Units cuneus_R.Atlas
-    entorhinal_L entorhinal_L.LongName entorhinal_L.Description entorhinal_L.Units entorhinal_L.Atlas
-    entorhinal_R entorhinal_R.LongName entorhinal_R.Description entorhinal_R.Units entorhinal_R.Atlas
-    fusiform_L fusiform_L.LongName fusiform_L.Description fusiform_L.Units fusiform_L.Atlas fusiform_R
-    fusiform_R.LongName fusiform_R.Description fusiform_R.Units fusiform_R.Atlas inferiorparietal_L inferiorparietal_L.LongName
-    inferiorparietal_L.Description inferiorparietal_L.Units inferiorparietal_L.Atlas inferiorparietal_R
-    inferiorparietal_R.LongName inferiorparietal_R.Description inferiorparietal_R.Units inferiorparietal_R.Atlas
-    inferiortemporal_L inferiortemporal_L.LongName inferiortemporal_L.Description inferiortemporal_L.Units
-    inferiortemporal_L.Atlas inferiortemporal_R inferiortemporal_R.LongName inferiortemporal_R.Description
-    inferiortemporal_R.Units inferiortemporal_R.Atlas isthmuscingulate_L isthmuscingulate_L.LongName isthmuscingulate_L.Description
-    isthmuscingulate_L.Units isthmuscingulate_L.Atlas isthmuscingulate_R isthmuscingulate_R.LongName isthmuscingulate_R.Description
-    isthmuscingulate_R.Units isthmuscingulate_R.Atlas lateraloccipital_L lateraloccipital_L.LongName lateraloccipital_L.Description
-    lateraloccipital_L.Units lateraloccipital_L.Atlas lateraloccipital_R lateraloccipital_R.LongName lateraloccipital_R.Description
-    lateraloccipital_R.Units lateraloccipital_R.Atlas lateralorbitofrontal_L lateralorbitofrontal_L.LongName
-    lateralorbitofrontal_L.Description lateralorbitofrontal_L.Units lateralorbitofrontal_L.Atlas lateralorbitofrontal_R
-    lateralorbitofrontal_R.LongName lateralorbitofrontal_R.Description lateralorbitofrontal_R.Units lateralorbitofrontal_R.Atlas
-    lingual_L lingual_L.LongName lingual_L.Description lingual_L.Units lingual_L.Atlas lingual_R lingual_R.LongName
-    lingual_R.Description lingual_R.Units lingual_R.Atlas medialorbitofrontal_L medialorbitofrontal_L.LongName
-    medialorbitofrontal_L.Description medialorbitofrontal_L.Units medialorbitofrontal_L.Atlas medialorbitofrontal_R
-    medialorbitofrontal_R.LongName medialorbitofrontal_R.Description medialorbitofrontal_R.Units medialorbitofrontal_R.Atlas
-    middletemporal_L middletemporal_L.LongName middletemporal_L.Description middletemporal_L.Units middletemporal_L.Atlas
-    middletemporal_R middletemporal_R.LongName middletemporal_R.Description middletemporal_R.Units middletemporal_R.Atlas
-    parahippocampal_L parahippocampal_L.LongName parahippocampal_L.Description parahippocampal_L.Units
-    parahippocampal_L.Atlas parahippocampal_R parahippocampal_R.LongName parahippocampal_R.Description
-    parahippocampal_R.Units parahippocampal_R.Atlas paracentral_L paracentral_L.LongName paracentral_L.Description
-    paracentral_L.Units paracentral_L.Atlas paracentral_R paracentral_R.LongName paracentral_R.Description
-    paracentral_R.Units paracentral_R.Atlas parsopercularis_L parsopercularis_L.LongName parsopercularis_L.Description
-    parsopercularis_L.Units parsopercularis_L.Atlas parsopercularis_R parsopercularis_R.LongName parsopercularis_R.Description
-    parsopercularis_R.Units parsopercularis_R.Atlas parsorbitalis_L parsorbitalis_L.LongName parsorbitalis_L.Description
-    parsorbitalis_L.Units parsorbitalis_L.Atlas parsorbitalis_R parsorbitalis_R.LongName parsorbitalis_R.Description
-    parsorbitalis_R.Units parsorbitalis_R.Atlas parstriangularis_L parstriangularis_L.LongName parstriangularis_L.Description
-    parstriangularis_L.Units parstriangularis_L.Atlas parstriangularis_R parstriangularis_R.LongName parstriangularis_R.Description
-    parstriangularis_R.Units parstriangularis_R.Atlas pericalcarine_L pericalcarine_L.LongName pericalcarine_L.Description
-    pericalcarine_L.Units pericalcarine_L.Atlas pericalcarine_R pericalcarine_R.LongName pericalcarine_R.Description
-    pericalcarine_R.Units pericalcarine_R.Atlas postcentral_L postcentral_L.LongName postcentral_L.Description
-    postcentral_L.Units postcentral_L.Atlas postcentral_R postcentral_R.LongName postcentral_R.Description
-    postcentral_R.Units postcentral_R.Atlas posteriorcingulate_L posteriorcingulate_L.LongName posteriorcingulate_L.Description
-    posteriorcingulate_L.Units posteriorcingulate_L.Atlas posteriorcingulate_R posteriorcingulate_R.LongName
-    posteriorcingulate_R.Description posteriorcingulate_R.Units posteriorcingulate_R.Atlas precentral_L
-    precentral_L.LongName precentral_L.Description precentral_L.Units precentral_L.Atlas precentral_R
-    precentral_R.LongName precentral_R.Description precentral_R.Units precentral_R.Atlas precuneus_L precuneus_L.LongName
-    precuneus_L.Description precuneus_L.Units precuneus_L.Atlas precuneus_R precuneus_R.LongName precuneus_R.Description
-    precuneus_R.Units precuneus_R.Atlas rostralanteriorcingulate_L rostralanteriorcingulate_L.LongName
-    rostralanteriorcingulate_L.Description rostralanteriorcingulate_L.Units rostralanteriorcingulate_L.Atlas
-    rostralanteriorcingulate_R rostralanteriorcingulate_R.LongName rostralanteriorcingulate_R.Description
-    rostralanteriorcingulate_R.Units rostralanteriorcingulate_R.Atlas rostralmiddlefrontal_L rostralmiddlefrontal_L.LongName
-    rostralmiddlefrontal_L.Description rostralmiddlefrontal_L.Units rostralmiddlefrontal_L.Atlas rostralmiddlefrontal_R
-    rostralmiddlefrontal_R.LongName rostralmiddlefrontal_R.Description rostralmiddlefrontal_R.Units rostralmiddlefrontal_R.Atlas
-    superiorfrontal_L superiorfrontal_L.LongName superiorfrontal_L.Description superiorfrontal_L.Units
-    superiorfrontal_L.Atlas superiorfrontal_R superiorfrontal_R.LongName superiorfrontal_R.Description
-    superiorfrontal_R.Units superiorfrontal_R.Atlas superiorparietal_L superiorparietal_L.LongName superiorparietal_L.Description
-    superiorparietal_L.Units superiorparietal_L.Atlas superiorparietal_R superiorparietal_R.LongName superiorparietal_R.Description
-    superiorparietal_R.Units superiorparietal_R.Atlas superiortemporal_L superiortemporal_L.LongName superiortemporal_L.Description
-    superiortemporal_L.Units superiortemporal_L.Atlas superiortemporal_R superiortemporal_R.LongName superiortemporal_R.Description
-    superiortemporal_R.Units superiortemporal_R.Atlas supramarginal_L supramarginal_L.LongName supramarginal_L.Description
-    supramarginal_L.Units supramarginal_L.Atlas supramarginal_R supramarginal_R.LongName supramarginal_R.Description
-    supramarginal_R.Units supramarginal_R.Atlas frontalpole_L frontalpole_L.LongName frontalpole_L.Description
-    frontalpole_L.Units frontalpole_L.Atlas frontalpole_R frontalpole_R.LongName frontalpole_R.Description
-    frontalpole_R.Units frontalpole_R.Atlas temporalpole_L temporalpole_L.LongName temporalpole_L.Description
-    temporalpole_L.Units temporalpole_L.Atlas temporalpole_R temporalpole_R.LongName temporalpole_R.Description
-    temporalpole_R.Units temporalpole_R.Atlas transversetemporal_L transversetemporal_L.LongName transversetemporal_L.Description
-    transversetemporal_L.Units transversetemporal_L.Atlas transversetemporal_R transversetemporal_R.LongName
-    transversetemporal_R.Description transversetemporal_R.Units transversetemporal_R.Atlas insula_L insula_L.LongName
-    insula_L.Description insula_L.Units insula_L.Atlas insula_R insula_R.LongName insula_R.Description
-    insula_R.Units insula_R.Atlas Thalamus_L Thalamus_L.LongName Thalamus_L.Description Thalamus_L.Units
-    Thalamus_L.Atlas Thalamus_R Thalamus_R.LongName Thalamus_R.Description Thalamus_R.Units Thalamus_R.Atlas
-    Caudate_L Caudate_L.LongName Caudate_L.Description Caudate_L.Units Caudate_L.Atlas Caudate_R Caudate_R.LongName
-    Caudate_R.Description Caudate_R.Units Caudate_R.Atlas Putamen_L Putamen_L.LongName Putamen_L.Description
-    Putamen_L.Units Putamen_L.Atlas Putamen_R Putamen_R.LongName Putamen_R.Description Putamen_R.Units
-    Putamen_R.Atlas Pallidum_L Pallidum_L.LongName Pallidum_L.Description Pallidum_L.Units Pallidum_L.Atlas
-    Pallidum_R Pallidum_R.LongName Pallidum_R.Description Pallidum_R.Units Pallidum_R.Atlas Hippocampus_L
-    Hippocampus_L.LongName Hippocampus_L.Description Hippocampus_L.Units Hippocampus_L.Atlas Hippocampus_R
-    Hippocampus_R.LongName Hippocampus_R.Description Hippocampus_R.Units Hippocampus_R.Atlas Amygdala_L
-    Amygdala_L.LongName Amygdala_L.Description Amygdala_L.Units Amygdala_L.Atlas Amygdala_R Amygdala_R.LongName
-    Amygdala_R.Description Amygdala_R.Units Amygdala_R.Atlas N_Acc_L N_Acc_L.LongName N_Acc_L.Description
-    N_Acc_L.Units N_Acc_L.Atlas N_Acc_R N_Acc_R.LongName N_Acc_R.Description N_Acc_R.Units N_Acc_R.Atlas
-    Cerebellum_L Cerebellum_L.LongName Cerebellum_L.Description Cerebellum_L.Units Cerebellum_L.Atlas
-    Cerebellum_R Cerebellum_R.LongName Cerebellum_R.Description Cerebellum_R.Units Cerebellum_R.Atlas
-    Lateral_Ventricle_L Lateral_Ventricle_L.LongName Lateral_Ventricle_L.Description Lateral_Ventricle_L.Units
-    Lateral_Ventricle_L.Atlas Lateral_Ventricle_R Lateral_Ventricle_R.LongName Lateral_Ventricle_R.Description
-    Lateral_Ventricle_R.Units Lateral_Ventricle_R.Atlas Checksums Checksums.Description Checksums.SHA256
-    Checksum
+  - all/region_volumes.json
+  words: session_id session_id.Description Precentral_L Precentral_L.LongName Precentral_L.Description
+    Precentral_L.Units Precentral_L.Atlas Precentral_R Precentral_R.LongName Precentral_R.Description
+    Precentral_R.Units Precentral_R.Atlas Frontal_Sup_2_L Frontal_Sup_2_L.LongName Frontal_Sup_2_L.Description
+    Frontal_Sup_2_L.Units Frontal_Sup_2_L.Atlas Frontal_Sup_2_R Frontal_Sup_2_R.LongName Frontal_Sup_2_R.Description
+    Frontal_Sup_2_R.Units Frontal_Sup_2_R.Atlas Frontal_Mid_2_L Frontal_Mid_2_L.LongName Frontal_Mid_2_L.Description
+    Frontal_Mid_2_L.Units Frontal_Mid_2_L.Atlas Frontal_Mid_2_R Frontal_Mid_2_R.LongName Frontal_Mid_2_R.Description
+    Frontal_Mid_2_R.Units Frontal_Mid_2_R.Atlas Frontal_Inf_Oper_L Frontal_Inf_Oper_L.LongName Frontal_Inf_Oper_L.Description
+    Frontal_Inf_Oper_L.Units Frontal_Inf_Oper_L.Atlas Frontal_Inf_Oper_R Frontal_Inf_Oper_R.LongName Frontal_Inf_Oper_R.Description
+    Frontal_Inf_Oper_R.Units Frontal_Inf_Oper_R.Atlas Frontal_Inf_Tri_L Frontal_Inf_Tri_L.LongName Frontal_Inf_Tri_L.Description
+    Frontal_Inf_Tri_L.Units Frontal_Inf_Tri_L.Atlas Frontal_Inf_Tri_R Frontal_Inf_Tri_R.LongName Frontal_Inf_Tri_R.Description
+    Frontal_Inf_Tri_R.Units Frontal_Inf_Tri_R.Atlas Frontal_Inf_Orb_2_L Frontal_Inf_Orb_2_L.LongName Frontal_Inf_Orb_2_L.Description
+    Frontal_Inf_Orb_2_L.Units Frontal_Inf_Orb_2_L.Atlas Frontal_Inf_Orb_2_R Frontal_Inf_Orb_2_R.LongName
+    Frontal_Inf_Orb_2_R.Description Frontal_Inf_Orb_2_R.Units Frontal_Inf_Orb_2_R.Atlas Rolandic_Oper_L
+    Rolandic_Oper_L.LongName Rolandic_Oper_L.Description Rolandic_Oper_L.Units Rolandic_Oper_L.Atlas Rolandic_Oper_R
+    Rolandic_Oper_R.LongName Rolandic_Oper_R.Description Rolandic_Oper_R.Units Rolandic_Oper_R.Atlas Supp_Motor_Area_L
+    Supp_Motor_Area_L.LongName Supp_Motor_Area_L.Description Supp_Motor_Area_L.Units Supp_Motor_Area_L.Atlas
+    Supp_Motor_Area_R Supp_Motor_Area_R.LongName Supp_Motor_Area_R.Description Supp_Motor_Area_R.Units
+    Supp_Motor_Area_R.Atlas Olfactory_L Olfactory_L.LongName Olfactory_L.Description Olfactory_L.Units
+    Olfactory_L.Atlas Olfactory_R Olfactory_R.LongName Olfactory_R.Description Olfactory_R.Units Olfactory_R.Atlas
+    Frontal_Sup_Medial_L Frontal_Sup_Medial_L.LongName Frontal_Sup_Medial_L.Description Frontal_Sup_Medial_L.Units
+    Frontal_Sup_Medial_L.Atlas Frontal_Sup_Medial_R Frontal_Sup_Medial_R.LongName Frontal_Sup_Medial_R.Description
+    Frontal_Sup_Medial_R.Units Frontal_Sup_Medial_R.Atlas Frontal_Med_Orb_L Frontal_Med_Orb_L.LongName
+    Frontal_Med_Orb_L.Description Frontal_Med_Orb_L.Units Frontal_Med_Orb_L.Atlas Frontal_Med_Orb_R Frontal_Med_Orb_R.LongName
+    Frontal_Med_Orb_R.Description Frontal_Med_Orb_R.Units Frontal_Med_Orb_R.Atlas Rectus_L Rectus_L.LongName
+    Rectus_L.Description Rectus_L.Units Rectus_L.Atlas Rectus_R Rectus_R.LongName Rectus_R.Description
+    Rectus_R.Units Rectus_R.Atlas OFCmed_L OFCmed_L.LongName OFCmed_L.Description OFCmed_L.Units OFCmed_L.Atlas
+    OFCmed_R OFCmed_R.LongName OFCmed_R.Description OFCmed_R.Units OFCmed_R.Atlas OFCant_L OFCant_L.LongName
+    OFCant_L.Description OFCant_L.Units OFCant_L.Atlas OFCant_R OFCant_R.LongName OFCant_R.Description
+    OFCant_R.Units OFCant_R.Atlas OFCpost_L OFCpost_L.LongName OFCpost_L.Description OFCpost_L.Units OFCpost_L.Atlas
+    OFCpost_R OFCpost_R.LongName OFCpost_R.Description OFCpost_R.Units OFCpost_R.Atlas OFClat_L OFClat_L.LongName
+    OFClat_L.Description OFClat_L.Units OFClat_L.Atlas OFClat_R OFClat_R.LongName OFClat_R.Description
+    OFClat_R.Units OFClat_R.Atlas Insula_L Insula_L.LongName Insula_L.Description Insula_L.Units Insula_L.Atlas
+    Insula_R Insula_R.LongName Insula_R.Description Insula_R.Units Insula_R.Atlas Cingulate_Mid_L Cingulate_Mid_L.LongName
+    Cingulate_Mid_L.Description Cingulate_Mid_L.Units Cingulate_Mid_L.Atlas Cingulate_Mid_R Cingulate_Mid_R.LongName
+    Cingulate_Mid_R.Description Cingulate_Mid_R.Units Cingulate_Mid_R.Atlas Cingulate_Post_L Cingulate_Post_L.LongName
+    Cingulate_Post_L.Description Cingulate_Post_L.Units Cingulate_Post_L.Atlas Cingulate_Post_R Cingulate_Post_R.LongName
+    Cingulate_Post_R.Description Cingulate_Post_R.Units Cingulate_Post_R.Atlas Hippocampus_L Hippocampus_L.LongName
+    Hippocampus_L.Description Hippocampus_L.Units Hippocampus_L.Atlas Hippocampus_R Hippocampus_R.LongName
+    Hippocampus_R.Description Hippocampus_R.Units Hippocampus_R.Atlas ParaHippocampal_L ParaHippocampal_L.LongName
+    ParaHippocampal_L.Description ParaHippocampal_L.Units ParaHippocampal_L.Atlas ParaHippocampal_R ParaHippocampal_R.LongName
+    ParaHippocampal_R.Description ParaHippocampal_R.Units ParaHippocampal_R.Atlas Amygdala_L Amygdala_L.LongName
+    Amygdala_L.Description Amygdala_L.Units Amygdala_L.Atlas Amygdala_R Amygdala_R.LongName Amygdala_R.Description
+    Amygdala_R.Units Amygdala_R.Atlas Calcarine_L Calcarine_L.LongName Calcarine_L.Description Calcarine_L.Units
+    Calcarine_L.Atlas Calcarine_R Calcarine_R.LongName Calcarine_R.Description Calcarine_R.Units Calcarine_R.Atlas
+    Cuneus_L Cuneus_L.LongName Cuneus_L.Description Cuneus_L.Units Cuneus_L.Atlas Cuneus_R Cuneus_R.LongName
+    Cuneus_R.Description Cuneus_R.Units Cuneus_R.Atlas Lingual_L Lingual_L.LongName Lingual_L.Description
+    Lingual_L.Units Lingual_L.Atlas Lingual_R Lingual_R.LongName Lingual_R.Description Lingual_R.Units
+    Lingual_R.Atlas Occipital_Sup_L Occipital_Sup_L.LongName Occipital_Sup_L.Description Occipital_Sup_L.Units
+    Occipital_Sup_L.Atlas Occipital_Sup_R Occipital_Sup_R.LongName Occipital_Sup_R.Description Occipital_Sup_R.Units
+    Occipital_Sup_R.Atlas Occipital_Mid_L Occipital_Mid_L.LongName Occipital_Mid_L.Description Occipital_Mid_L.Units
+    Occipital_Mid_L.Atlas Occipital_Mid_R Occipital_Mid_R.LongName Occipital_Mid_R.Description Occipital_Mid_R.Units
+    Occipital_Mid_R.Atlas Occipital_Inf_L Occipital_Inf_L.LongName Occipital_Inf_L.Description Occipital_Inf_L.Units
+    Occipital_Inf_L.Atlas Occipital_Inf_R Occipital_Inf_R.LongName Occipital_Inf_R.Description Occipital_Inf_R.Units
+    Occipital_Inf_R.Atlas Fusiform_L Fusiform_L.LongName Fusiform_L.Description Fusiform_L.Units Fusiform_L.Atlas
+    Fusiform_R Fusiform_R.LongName Fusiform_R.Description Fusiform_R.Units Fusiform_R.Atlas Postcentral_L
+    Postcentral_L.LongName Postcentral_L.Description Postcentral_L.Units Postcentral_L.Atlas Postcentral_R
+    Postcentral_R.LongName Postcentral_R.Description Postcentral_R.Units Postcentral_R.Atlas Parietal_Sup_L
+    Parietal_Sup_L.LongName Parietal_Sup_L.Description Parietal_Sup_L.Units Parietal_Sup_L.Atlas Parietal_Sup_R
+    Parietal_Sup_R.LongName Parietal_Sup_R.Description Parietal_Sup_R.Units Parietal_Sup_R.Atlas Parietal_Inf_L
+    Parietal_Inf_L.LongName Parietal_Inf_L.Description Parietal_Inf_L.Units Parietal_Inf_L.Atlas Parietal_Inf_R
+    Parietal_Inf_R.LongName Parietal_Inf_R.Description Parietal_Inf_R.Units Parietal_Inf_R.Atlas SupraMarginal_L
+    SupraMarginal_L.LongName SupraMarginal_L.Description SupraMarginal_L.Units SupraMarginal_L.Atlas SupraMarginal_R
+    SupraMarginal_R.LongName SupraMarginal_R.Description SupraMarginal_R.Units SupraMarginal_R.Atlas Angular_L
+    Angular_L.LongName Angular_L.Description Angular_L.Units Angular_L.Atlas Angular_R Angular_R.LongName
+    Angular_R.Description Angular_R.Units Angular_R.Atlas Precuneus_L Precuneus_L.LongName Precuneus_L.Description
+    Precuneus_L.Units Precuneus_L.Atlas Precuneus_R Precuneus_R.LongName Precuneus_R.Description Precuneus_R.Units
+    Precuneus_R.Atlas Paracentral_Lobule_L Paracentral_Lobule_L.LongName Paracentral_Lobule_L.Description
+    Paracentral_Lobule_L.Units Paracentral_Lobule_L.Atlas Paracentral_Lobule_R Paracentral_Lobule_R.LongName
+    Paracentral_Lobule_R.Description Paracentral_Lobule_R.Units Paracentral_Lobule_R.Atlas Caudate_L Caudate_L.LongName
+    Caudate_L.Description Caudate_L.Units Caudate_L.Atlas Caudate_R Caudate_R.LongName Caudate_R.Description
+    Caudate_R.Units Caudate_R.Atlas Putamen_L Putamen_L.LongName Putamen_L.Description Putamen_L.Units
+    Putamen_L.Atlas Putamen_R Putamen_R.LongName Putamen_R.Description Putamen_R.Units Putamen_R.Atlas
+    Pallidum_L Pallidum_L.LongName Pallidum_L.Description Pallidum_L.Units Pallidum_L.Atlas Pallidum_R
+    Pallidum_R.LongName Pallidum_R.Description Pallidum_R.Units Pallidum_R.Atlas Thalamus_L Thalamus_L.LongName
+    Thalamus_L.Description Thalamus_L.Units Thalamus_L.Atlas Thalamus_R Thalamus_R.LongName Thalamus_R.Description
+    Thalamus_R.Units Thalamus_R.Atlas Heschl_L Heschl_L.LongName Heschl_L.Description Heschl_L.Units Heschl_L.Atlas
+    Heschl_R Heschl_R.LongName Heschl_R.Description Heschl_R.Units Heschl_R.Atlas Temporal_Sup_L Temporal_Sup_L.LongName
+    Temporal_Sup_L.Description Temporal_Sup_L.Units Temporal_Sup_L.Atlas Temporal_Sup_R Temporal_Sup_R.LongName
+    Temporal_Sup_R.Description Temporal_Sup_R.Units Temporal_Sup_R.Atlas Temporal_Pole_Sup_L Temporal_Pole_Sup_L.LongName
+    Temporal_Pole_Sup_L.Description Temporal_Pole_Sup_L.Units Temporal_Pole_Sup_L.Atlas Temporal_Pole_Sup_R
+    Temporal_Pole_Sup_R.LongName Temporal_Pole_Sup_R.Description Temporal_Pole_Sup_R.Units Temporal_Pole_Sup_R.Atlas
+    Temporal_Mid_L Temporal_Mid_L.LongName Temporal_Mid_L.Description Temporal_Mid_L.Units Temporal_Mid_L.Atlas
+    Temporal_Mid_R Temporal_Mid_R.LongName Temporal_Mid_R.Description Temporal_Mid_R.Units Temporal_Mid_R.Atlas
+    Temporal_Pole_Mid_L Temporal_Pole_Mid_L.LongName Temporal_Pole_Mid_L.Description Temporal_Pole_Mid_L.Units
+    Temporal_Pole_Mid_L.Atlas Temporal_Pole_Mid_R Temporal_Pole_Mid_R.LongName Temporal_Pole_Mid_R.Description
+    Temporal_Pole_Mid_R.Units Temporal_Pole_Mid_R.Atlas Temporal_Inf_L Temporal_Inf_L.LongName Temporal_Inf_L.Description
+    Temporal_Inf_L.Units Temporal_Inf_L.Atlas Temporal_Inf_R Temporal_Inf_R.LongName Temporal_Inf_R.Description
+    Temporal_Inf_R.Units Temporal_Inf_R.Atlas Cerebellum_Crus1_L Cerebellum_Crus1_L.LongName Cerebellum_Crus1_L.Description
+    Cerebellum_Crus1_L.Units Cerebellum_Crus1_L.Atlas Cerebellum_Crus1_R Cerebellum_Crus1_R.LongName Cerebellum_Crus1_R.Description
+    Cerebellum_Crus1_R.Units Cerebellum_Crus1_R.Atlas Cerebellum_Crus2_L Cerebellum_Crus2_L.LongName Cerebellum_Crus2_L.Description
+    Cerebellum_Crus2_L.Units Cerebellum_Crus2_L.Atlas Cerebellum_Crus2_R Cerebellum_Crus2_R.LongName Cerebellum_Crus2_R.Description
+    Cerebellum_Crus2_R.Units Cerebellum_Crus2_R.Atlas Cerebellum_3_L Cerebellum_3_L.LongName Cerebellum_3_L.Description
+    Cerebellum_3_L.Units Cerebellum_3_L.Atlas Cerebellum_3_R Cerebellum_3_R.LongName Cerebellum_3_R.Description
+    Cerebellum_3_R.Units Cerebellum_3_R.Atlas Cerebellum_4_5_L Cerebellum_4_5_L.LongName Cerebellum_4_5_L.Description
+    Cerebellum_4_5_L.Units Cerebellum_4_5_L.Atlas Cerebellum_4_5_R Cerebellum_4_5_R.LongName Cerebellum_4_5_R.Description
+    Cerebellum_4_5_R.Units Cerebellum_4_5_R.Atlas Cerebellum_6_L Cerebellum_6_L.LongName Cerebellum_6_L.Description
+    Cerebellum_6_L.Units Cerebellum_6_L.Atlas Cerebellum_6_R Cerebellum_6_R.LongName Cerebellum_6_R.Description
+    Cerebellum_6_R.Units Cerebellum_6_R.Atlas Cerebellum_7b_L Cerebellum_7b_L.LongName Cerebellum_7b_L.Description
+    Cerebellum_7b_L.Units Cerebellum_7b_L.Atlas Cerebellum_7b_R Cerebellum_7b_R.LongName Cerebellum_7b_R.Description
+    Cerebellum_7b_R.Units Cerebellum_7b_R.Atlas Cerebellum_8_L Cerebellum_8_L.LongName Cerebellum_8_L.Description
+    Cerebellum_8_L.Units Cerebellum_8_L.Atlas Cerebellum_8_R Cerebellum_8_R.LongName Cerebellum_8_R.Description
+    Cerebellum_8_R.Units Cerebellum_8_R.Atlas Cerebellum_9_L Cerebellum_9_L.LongName Cerebellum_9_L.Description
+    Cerebellum_9_L.Units Cerebellum_9_L.Atlas Cerebellum_9_R Cerebellum_9_R.LongName Cerebellum_9_R.Description
+    Cerebellum_9_R.Units Cerebellum_9_R.Atlas Cerebellum_10_L Cerebellum_10_L.LongName Cerebellum_10_L.Description
+    Cerebellum_10_L.Units Cerebellum_10_L.Atlas Cerebellum_10_R Cerebellum_10_R.LongName Cerebellum_10_R.Description
+    Cerebellum_10_R.Units Cerebellum_10_R.Atlas Vermis_1_2 Vermis_1_2.LongName Vermis_1_2.Description
+    Vermis_1_2.Units Vermis_1_2.Atlas Vermis_3 Vermis_3.LongName Vermis_3.Description Vermis_3.Units Vermis_3.Atlas
+    Vermis_4_5 Vermis_4_5.LongName Vermis_4_5.Description Vermis_4_5.Units Vermis_4_5.Atlas Vermis_6 Vermis_6.LongName
+    Vermis_6.Description Vermis_6.Units Vermis_6.Atlas Vermis_7 Vermis_7.LongName Vermis_7.Description
+    Vermis_7.Units Vermis_7.Atlas Vermis_8 Vermis_8.LongName Vermis_8.Description Vermis_8.Units Vermis_8.Atlas
+    Vermis_9 Vermis_9.LongName Vermis_9.Description Vermis_9.Units Vermis_9.Atlas Vermis_10 Vermis_10.LongName
+    Vermis_10.Description Vermis_10.Units Vermis_10.Atlas ACC_sub_L ACC_sub_L.LongName ACC_sub_L.Description
+    ACC_sub_L.Units ACC_sub_L.Atlas ACC_sub_R ACC_sub_R.LongName ACC_sub_R.Description ACC_sub_R.Units
+    ACC_sub_R.Atlas ACC_pre_L ACC_pre_L.LongName ACC_pre_L.Description ACC_pre_L.Units ACC_pre_L.Atlas
+    ACC_pre_R ACC_pre_R.LongName ACC_pre_R.Description ACC_pre_R.Units ACC_pre_R.Atlas ACC_sup_L ACC_sup_L.LongName
+    ACC_sup_L.Description ACC_sup_L.Units ACC_sup_L.Atlas ACC_sup_R ACC_sup_R.LongName ACC_sup_R.Description
+    ACC_sup_R.Units ACC_sup_R.Atlas N_Acc_L N_Acc_L.LongName N_Acc_L.Description N_Acc_L.Units N_Acc_L.Atlas
+    N_Acc_R N_Acc_R.LongName N_Acc_R.Description N_Acc_R.Units N_Acc_R.Atlas VTA_L VTA_L.LongName VTA_L.Description
+    VTA_L.Units VTA_L.Atlas VTA_R VTA_R.LongName VTA_R.Description VTA_R.Units VTA_R.Atlas SN_pc_L SN_pc_L.LongName
+    SN_pc_L.Description SN_pc_L.Units SN_pc_L.Atlas SN_pc_R SN_pc_R.LongName SN_pc_R.Description SN_pc_R.Units
+    SN_pc_R.Atlas SN_pr_L SN_pr_L.LongName SN_pr_L.Description SN_pr_L.Units SN_pr_L.Atlas SN_pr_R SN_pr_R.LongName
+    SN_pr_R.Description SN_pr_R.Units SN_pr_R.Atlas Red_N_L Red_N_L.LongName Red_N_L.Description Red_N_L.Units
+    Red_N_L.Atlas Red_N_R Red_N_R.LongName Red_N_R.Description Red_N_R.Units Red_N_R.Atlas LC_L LC_L.LongName
+    LC_L.Description LC_L.Units LC_L.Atlas LC_R LC_R.LongName LC_R.Description LC_R.Units LC_R.Atlas Raphe_D
+    Raphe_D.LongName Raphe_D.Description Raphe_D.Units Raphe_D.Atlas Raphe_M Raphe_M.LongName Raphe_M.Description
+    Raphe_M.Units Raphe_M.Atlas Lateral_Ventricle_L Lateral_Ventricle_L.LongName Lateral_Ventricle_L.Description
+    Lateral_Ventricle_L.Units Lateral_Ventricle_L.Atlas Lateral_Ventricle_R Lateral_Ventricle_R.LongName
+    Lateral_Ventricle_R.Description Lateral_Ventricle_R.Units Lateral_Ventricle_R.Atlas Checksums Checksums.Description
+    Checksums.SHA256 Checksum
 - of:
   - first/region_volumes.tsv
-  words: 0:participant_id 1:session_id 2:bankssts_L 3:bankssts_R 4:caudalanteriorcingulate_L 5:caudalanteriorcingulate_R
-    6:caudalmiddlefrontal_L 7:caudalmiddlefrontal_R 8:cuneus_L 9:cuneus_R 10:entorhinal_L 11:entorhinal_R
-    12:fusiform_L 13:fusiform_R 14:inferiorparietal_L 15:inferiorparietal_R 16:inferiortemporal_L 17:inferiortemporal_R
-    18:isthmuscingulate_L 19:isthmuscingulate_R 20:lateraloccipital_L 21:lateraloccipital_R 22:lateralorbitofrontal_L
-    23:lateralorbitofrontal_R 24:lingual_L 25:lingual_R 26:medialorbitofrontal_L 27:medialorbitofrontal_R
-    28:middletemporal_L 29:middletemporal_R 30:parahippocampal_L 31:parahippocampal_R 32:paracentral_L
-    33:paracentral_R 34:parsopercularis_L 35:parsopercularis_R 36:parsorbitalis_L 37:parsorbitalis_R 38:parstriangularis_L
-    39:parstriangularis_R 40:pericalcarine_L 41:pericalcarine_R 42:postcentral_L 43:postcentral_R 44:posteriorcingulate_L
-    45:posteriorcingulate_R 46:precentral_L 47:precentral_R 48:precuneus_L 49:precuneus_R 50:rostralanteriorcingulate_L
-    51:rostralanteriorcingulate_R 52:rostralmiddlefrontal_L 53:rostralmiddlefrontal_R 54:superiorfrontal_L
-    55:superiorfrontal_R 56:superiorparietal_L 57:superiorparietal_R 58:superiortemporal_L 59:superiortemporal_R
-    60:supramarginal_L 61:supramarginal_R 62:frontalpole_L 63:frontalpole_R 64:temporalpole_L 65:temporalpole_R
-    66:transversetemporal_L 67:transversetemporal_R 68:insula_L 69:insula_R 70:Thalamus_L 71:Thalamus_R
-    72:Caudate_L 73:Caudate_R 74:Putamen_L 75:Putamen_R 76:Pallidum_L 77:Pallidum_R 78:Hippocampus_L 79:Hippocampus_R
-    80:Amygdala_L 81:Amygdala_R 82:N_Acc_L 83:N_Acc_R 84:Cerebellum_L 85:Cerebellum_R 86:Lateral_Ventricle_L
-    87:Lateral_Ventricle_R
+  - all/region_volumes.tsv
+  words: 0:participant_id 1:session_id 2:Precentral_L 3:Precentral_R 4:Frontal_Sup_2_L 5:Frontal_Sup_2_R
+    6:Frontal_Mid_2_L 7:Frontal_Mid_2_R 8:Frontal_Inf_Oper_L 9:Frontal_Inf_Oper_R 10:Frontal_Inf_Tri_L
+    11:Frontal_Inf_Tri_R 12:Frontal_Inf_Orb_2_L 13:Frontal_Inf_Orb_2_R 14:Rolandic_Oper_L 15:Rolandic_Oper_R
+    16:Supp_Motor_Area_L 17:Supp_Motor_Area_R 18:Olfactory_L 19:Olfactory_R 20:Frontal_Sup_Medial_L 21:Frontal_Sup_Medial_R
+    22:Frontal_Med_Orb_L 23:Frontal_Med_Orb_R 24:Rectus_L 25:Rectus_R 26:OFCmed_L 27:OFCmed_R 28:OFCant_L
+    29:OFCant_R 30:OFCpost_L 31:OFCpost_R 32:OFClat_L 33:OFClat_R 34:Insula_L 35:Insula_R 36:Cingulate_Mid_L
+    37:Cingulate_Mid_R 38:Cingulate_Post_L 39:Cingulate_Post_R 40:Hippocampus_L 41:Hippocampus_R 42:ParaHippocampal_L
+    43:ParaHippocampal_R 44:Amygdala_L 45:Amygdala_R 46:Calcarine_L 47:Calcarine_R 48:Cuneus_L 49:Cuneus_R
+    50:Lingual_L 51:Lingual_R 52:Occipital_Sup_L 53:Occipital_Sup_R 54:Occipital_Mid_L 55:Occipital_Mid_R
+    56:Occipital_Inf_L 57:Occipital_Inf_R 58:Fusiform_L 59:Fusiform_R 60:Postcentral_L 61:Postcentral_R
+    62:Parietal_Sup_L 63:Parietal_Sup_R 64:Parietal_Inf_L 65:Parietal_Inf_R 66:SupraMarginal_L 67:SupraMarginal_R
+    68:Angular_L 69:Angular_R 70:Precuneus_L 71:Precuneus_R 72:Paracentral_Lobule_L 73:Paracentral_Lobule_R
+    74:Caudate_L 75:Caudate_R 76:Putamen_L 77:Putamen_R 78:Pallidum_L 79:Pallidum_R 80:Thalamus_L 81:Thalamus_R
+    82:Heschl_L 83:Heschl_R 84:Temporal_Sup_L 85:Temporal_Sup_R 86:Temporal_Pole_Sup_L 87:Temporal_Pole_Sup_R
+    88:Temporal_Mid_L 89:Temporal_Mid_R 90:Temporal_Pole_Mid_L 91:Temporal_Pole_Mid_R 92:Temporal_Inf_L
+    93:Temporal_Inf_R 94:Cerebellum_Crus1_L 95:Cerebellum_Crus1_R 96:Cerebellum_Crus2_L 97:Cerebellum_Crus2_R
+    98:Cerebellum_3_L 99:Cerebellum_3_R 100:Cerebellum_4_5_L 101:Cerebellum_4_5_R 102:Cerebellum_6_L 103:Cerebellum_6_R
+    104:Cerebellum_7b_L 105:Cerebellum_7b_R 106:Cerebellum_8_L 107:Cerebellum_8_R 108:Cerebellum_9_L 109:Cerebellum_9_R
+    110:Cerebellum_10_L 111:Cerebellum_10_R 112:Vermis_1_2 113:Vermis_3 114:Vermis_4_5 115:Vermis_6 116:Vermis_7
+    117:Vermis_8 118:Vermis_9 119:ACC_sub_L 120:ACC_sub_R 121:ACC_pre_L 122:ACC_pre_R 123:ACC_sup_L 124:ACC_sup_R
+    125:N_Acc_L 126:N_Acc_R 127:VTA_L 128:VTA_R 129:SN_pc_L 130:SN_pc_R 131:SN_pr_L 132:SN_pr_R 133:Red_N_L
+    134:Red_N_R 135:LC_L 136:LC_R 137:Raphe_D 138:Raphe_M 139:Lateral_Ventricle_L 140:Lateral_Ventricle_R
 - of:
   - first/scan_quality.json
   - all/scan_quality.json
@@ -1786,161 +1830,6 @@ subject_files:
   - first/tissue_volumes.tsv
   - all/tissue_volumes.tsv
   words: 0:participant_id 1:session_id 2:gm_ml 3:wm_ml 4:csf_ml 5:wm_hypointensities_ml 6:lesion_ml 7:unscanned_ml
-- of:
-  - all/region_volumes.json
-  words: session_id session_id.Description Precentral_L Precentral_L.LongName Precentral_L.Description
-    Precentral_L.Units Precentral_L.Atlas Precentral_R Precentral_R.LongName Precentral_R.Description
-    Precentral_R.Units Precentral_R.Atlas Frontal_Sup_2_L Frontal_Sup_2_L.LongName Frontal_Sup_2_L.Description
-    Frontal_Sup_2_L.Units Frontal_Sup_2_L.Atlas Frontal_Sup_2_R Frontal_Sup_2_R.LongName Frontal_Sup_2_R.Description
-    Frontal_Sup_2_R.Units Frontal_Sup_2_R.Atlas Frontal_Mid_2_L Frontal_Mid_2_L.LongName Frontal_Mid_2_L.Description
-    Frontal_Mid_2_L.Units Frontal_Mid_2_L.Atlas Frontal_Mid_2_R Frontal_Mid_2_R.LongName Frontal_Mid_2_R.Description
-    Frontal_Mid_2_R.Units Frontal_Mid_2_R.Atlas Frontal_Inf_Oper_L Frontal_Inf_Oper_L.LongName Frontal_Inf_Oper_L.Description
-    Frontal_Inf_Oper_L.Units Frontal_Inf_Oper_L.Atlas Frontal_Inf_Oper_R Frontal_Inf_Oper_R.LongName Frontal_Inf_Oper_R.Description
-    Frontal_Inf_Oper_R.Units Frontal_Inf_Oper_R.Atlas Frontal_Inf_Tri_L Frontal_Inf_Tri_L.LongName Frontal_Inf_Tri_L.Description
-    Frontal_Inf_Tri_L.Units Frontal_Inf_Tri_L.Atlas Frontal_Inf_Tri_R Frontal_Inf_Tri_R.LongName Frontal_Inf_Tri_R.Description
-    Frontal_Inf_Tri_R.Units Frontal_Inf_Tri_R.Atlas Frontal_Inf_Orb_2_L Frontal_Inf_Orb_2_L.LongName Frontal_Inf_Orb_2_L.Description
-    Frontal_Inf_Orb_2_L.Units Frontal_Inf_Orb_2_L.Atlas Frontal_Inf_Orb_2_R Frontal_Inf_Orb_2_R.LongName
-    Frontal_Inf_Orb_2_R.Description Frontal_Inf_Orb_2_R.Units Frontal_Inf_Orb_2_R.Atlas Rolandic_Oper_L
-    Rolandic_Oper_L.LongName Rolandic_Oper_L.Description Rolandic_Oper_L.Units Rolandic_Oper_L.Atlas Rolandic_Oper_R
-    Rolandic_Oper_R.LongName Rolandic_Oper_R.Description Rolandic_Oper_R.Units Rolandic_Oper_R.Atlas Supp_Motor_Area_L
-    Supp_Motor_Area_L.LongName Supp_Motor_Area_L.Description Supp_Motor_Area_L.Units Supp_Motor_Area_L.Atlas
-    Supp_Motor_Area_R Supp_Motor_Area_R.LongName Supp_Motor_Area_R.Description Supp_Motor_Area_R.Units
-    Supp_Motor_Area_R.Atlas Olfactory_L Olfactory_L.LongName Olfactory_L.Description Olfactory_L.Units
-    Olfactory_L.Atlas Olfactory_R Olfactory_R.LongName Olfactory_R.Description Olfactory_R.Units Olfactory_R.Atlas
-    Frontal_Sup_Medial_L Frontal_Sup_Medial_L.LongName Frontal_Sup_Medial_L.Description Frontal_Sup_Medial_L.Units
-    Frontal_Sup_Medial_L.Atlas Frontal_Sup_Medial_R Frontal_Sup_Medial_R.LongName Frontal_Sup_Medial_R.Description
-    Frontal_Sup_Medial_R.Units Frontal_Sup_Medial_R.Atlas Frontal_Med_Orb_L Frontal_Med_Orb_L.LongName
-    Frontal_Med_Orb_L.Description Frontal_Med_Orb_L.Units Frontal_Med_Orb_L.Atlas Frontal_Med_Orb_R Frontal_Med_Orb_R.LongName
-    Frontal_Med_Orb_R.Description Frontal_Med_Orb_R.Units Frontal_Med_Orb_R.Atlas Rectus_L Rectus_L.LongName
-    Rectus_L.Description Rectus_L.Units Rectus_L.Atlas Rectus_R Rectus_R.LongName Rectus_R.Description
-    Rectus_R.Units Rectus_R.Atlas OFCmed_L OFCmed_L.LongName OFCmed_L.Description OFCmed_L.Units OFCmed_L.Atlas
-    OFCmed_R OFCmed_R.LongName OFCmed_R.Description OFCmed_R.Units OFCmed_R.Atlas OFCant_L OFCant_L.LongName
-    OFCant_L.Description OFCant_L.Units OFCant_L.Atlas OFCant_R OFCant_R.LongName OFCant_R.Description
-    OFCant_R.Units OFCant_R.Atlas OFCpost_L OFCpost_L.LongName OFCpost_L.Description OFCpost_L.Units OFCpost_L.Atlas
-    OFCpost_R OFCpost_R.LongName OFCpost_R.Description OFCpost_R.Units OFCpost_R.Atlas OFClat_L OFClat_L.LongName
-    OFClat_L.Description OFClat_L.Units OFClat_L.Atlas OFClat_R OFClat_R.LongName OFClat_R.Description
-    OFClat_R.Units OFClat_R.Atlas Insula_L Insula_L.LongName Insula_L.Description Insula_L.Units Insula_L.Atlas
-    Insula_R Insula_R.LongName Insula_R.Description Insula_R.Units Insula_R.Atlas Cingulate_Mid_L Cingulate_Mid_L.LongName
-    Cingulate_Mid_L.Description Cingulate_Mid_L.Units Cingulate_Mid_L.Atlas Cingulate_Mid_R Cingulate_Mid_R.LongName
-    Cingulate_Mid_R.Description Cingulate_Mid_R.Units Cingulate_Mid_R.Atlas Cingulate_Post_L Cingulate_Post_L.LongName
-    Cingulate_Post_L.Description Cingulate_Post_L.Units Cingulate_Post_L.Atlas Cingulate_Post_R Cingulate_Post_R.LongName
-    Cingulate_Post_R.Description Cingulate_Post_R.Units Cingulate_Post_R.Atlas Hippocampus_L Hippocampus_L.LongName
-    Hippocampus_L.Description Hippocampus_L.Units Hippocampus_L.Atlas Hippocampus_R Hippocampus_R.LongName
-    Hippocampus_R.Description Hippocampus_R.Units Hippocampus_R.Atlas ParaHippocampal_L ParaHippocampal_L.LongName
-    ParaHippocampal_L.Description ParaHippocampal_L.Units ParaHippocampal_L.Atlas ParaHippocampal_R ParaHippocampal_R.LongName
-    ParaHippocampal_R.Description ParaHippocampal_R.Units ParaHippocampal_R.Atlas Amygdala_L Amygdala_L.LongName
-    Amygdala_L.Description Amygdala_L.Units Amygdala_L.Atlas Amygdala_R Amygdala_R.LongName Amygdala_R.Description
-    Amygdala_R.Units Amygdala_R.Atlas Calcarine_L Calcarine_L.LongName Calcarine_L.Description Calcarine_L.Units
-    Calcarine_L.Atlas Calcarine_R Calcarine_R.LongName Calcarine_R.Description Calcarine_R.Units Calcarine_R.Atlas
-    Cuneus_L Cuneus_L.LongName Cuneus_L.Description Cuneus_L.Units Cuneus_L.Atlas Cuneus_R Cuneus_R.LongName
-    Cuneus_R.Description Cuneus_R.Units Cuneus_R.Atlas Lingual_L Lingual_L.LongName Lingual_L.Description
-    Lingual_L.Units Lingual_L.Atlas Lingual_R Lingual_R.LongName Lingual_R.Description Lingual_R.Units
-    Lingual_R.Atlas Occipital_Sup_L Occipital_Sup_L.LongName Occipital_Sup_L.Description Occipital_Sup_L.Units
-    Occipital_Sup_L.Atlas Occipital_Sup_R Occipital_Sup_R.LongName Occipital_Sup_R.Description Occipital_Sup_R.Units
-    Occipital_Sup_R.Atlas Occipital_Mid_L Occipital_Mid_L.LongName Occipital_Mid_L.Description Occipital_Mid_L.Units
-    Occipital_Mid_L.Atlas Occipital_Mid_R Occipital_Mid_R.LongName Occipital_Mid_R.Description Occipital_Mid_R.Units
-    Occipital_Mid_R.Atlas Occipital_Inf_L Occipital_Inf_L.LongName Occipital_Inf_L.Description Occipital_Inf_L.Units
-    Occipital_Inf_L.Atlas Occipital_Inf_R Occipital_Inf_R.LongName Occipital_Inf_R.Description Occipital_Inf_R.Units
-    Occipital_Inf_R.Atlas Fusiform_L Fusiform_L.LongName Fusiform_L.Description Fusiform_L.Units Fusiform_L.Atlas
-    Fusiform_R Fusiform_R.LongName Fusiform_R.Description Fusiform_R.Units Fusiform_R.Atlas Postcentral_L
-    Postcentral_L.LongName Postcentral_L.Description Postcentral_L.Units Postcentral_L.Atlas Postcentral_R
-    Postcentral_R.LongName Postcentral_R.Description Postcentral_R.Units Postcentral_R.Atlas Parietal_Sup_L
-    Parietal_Sup_L.LongName Parietal_Sup_L.Description Parietal_Sup_L.Units Parietal_Sup_L.Atlas Parietal_Sup_R
-    Parietal_Sup_R.LongName Parietal_Sup_R.Description Parietal_Sup_R.Units Parietal_Sup_R.Atlas Parietal_Inf_L
-    Parietal_Inf_L.LongName Parietal_Inf_L.Description Parietal_Inf_L.Units Parietal_Inf_L.Atlas Parietal_Inf_R
-    Parietal_Inf_R.LongName Parietal_Inf_R.Description Parietal_Inf_R.Units Parietal_Inf_R.Atlas SupraMarginal_L
-    SupraMarginal_L.LongName SupraMarginal_L.Description SupraMarginal_L.Units SupraMarginal_L.Atlas SupraMarginal_R
-    SupraMarginal_R.LongName SupraMarginal_R.Description SupraMarginal_R.Units SupraMarginal_R.Atlas Angular_L
-    Angular_L.LongName Angular_L.Description Angular_L.Units Angular_L.Atlas Angular_R Angular_R.LongName
-    Angular_R.Description Angular_R.Units Angular_R.Atlas Precuneus_L Precuneus_L.LongName Precuneus_L.Description
-    Precuneus_L.Units Precuneus_L.Atlas Precuneus_R Precuneus_R.LongName Precuneus_R.Description Precuneus_R.Units
-    Precuneus_R.Atlas Paracentral_Lobule_L Paracentral_Lobule_L.LongName Paracentral_Lobule_L.Description
-    Paracentral_Lobule_L.Units Paracentral_Lobule_L.Atlas Paracentral_Lobule_R Paracentral_Lobule_R.LongName
-    Paracentral_Lobule_R.Description Paracentral_Lobule_R.Units Paracentral_Lobule_R.Atlas Caudate_L Caudate_L.LongName
-    Caudate_L.Description Caudate_L.Units Caudate_L.Atlas Caudate_R Caudate_R.LongName Caudate_R.Description
-    Caudate_R.Units Caudate_R.Atlas Putamen_L Putamen_L.LongName Putamen_L.Description Putamen_L.Units
-    Putamen_L.Atlas Putamen_R Putamen_R.LongName Putamen_R.Description Putamen_R.Units Putamen_R.Atlas
-    Pallidum_L Pallidum_L.LongName Pallidum_L.Description Pallidum_L.Units Pallidum_L.Atlas Pallidum_R
-    Pallidum_R.LongName Pallidum_R.Description Pallidum_R.Units Pallidum_R.Atlas Thalamus_L Thalamus_L.LongName
-    Thalamus_L.Description Thalamus_L.Units Thalamus_L.Atlas Thalamus_R Thalamus_R.LongName Thalamus_R.Description
-    Thalamus_R.Units Thalamus_R.Atlas Heschl_L Heschl_L.LongName Heschl_L.Description Heschl_L.Units Heschl_L.Atlas
-    Heschl_R Heschl_R.LongName Heschl_R.Description Heschl_R.Units Heschl_R.Atlas Temporal_Sup_L Temporal_Sup_L.LongName
-    Temporal_Sup_L.Description Temporal_Sup_L.Units Temporal_Sup_L.Atlas Temporal_Sup_R Temporal_Sup_R.LongName
-    Temporal_Sup_R.Description Temporal_Sup_R.Units Temporal_Sup_R.Atlas Temporal_Pole_Sup_L Temporal_Pole_Sup_L.LongName
-    Temporal_Pole_Sup_L.Description Temporal_Pole_Sup_L.Units Temporal_Pole_Sup_L.Atlas Temporal_Pole_Sup_R
-    Temporal_Pole_Sup_R.LongName Temporal_Pole_Sup_R.Description Temporal_Pole_Sup_R.Units Temporal_Pole_Sup_R.Atlas
-    Temporal_Mid_L Temporal_Mid_L.LongName Temporal_Mid_L.Description Temporal_Mid_L.Units Temporal_Mid_L.Atlas
-    Temporal_Mid_R Temporal_Mid_R.LongName Temporal_Mid_R.Description Temporal_Mid_R.Units Temporal_Mid_R.Atlas
-    Temporal_Pole_Mid_L Temporal_Pole_Mid_L.LongName Temporal_Pole_Mid_L.Description Temporal_Pole_Mid_L.Units
-    Temporal_Pole_Mid_L.Atlas Temporal_Pole_Mid_R Temporal_Pole_Mid_R.LongName Temporal_Pole_Mid_R.Description
-    Temporal_Pole_Mid_R.Units Temporal_Pole_Mid_R.Atlas Temporal_Inf_L Temporal_Inf_L.LongName Temporal_Inf_L.Description
-    Temporal_Inf_L.Units Temporal_Inf_L.Atlas Temporal_Inf_R Temporal_Inf_R.LongName Temporal_Inf_R.Description
-    Temporal_Inf_R.Units Temporal_Inf_R.Atlas Cerebellum_Crus1_L Cerebellum_Crus1_L.LongName Cerebellum_Crus1_L.Description
-    Cerebellum_Crus1_L.Units Cerebellum_Crus1_L.Atlas Cerebellum_Crus1_R Cerebellum_Crus1_R.LongName Cerebellum_Crus1_R.Description
-    Cerebellum_Crus1_R.Units Cerebellum_Crus1_R.Atlas Cerebellum_Crus2_L Cerebellum_Crus2_L.LongName Cerebellum_Crus2_L.Description
-    Cerebellum_Crus2_L.Units Cerebellum_Crus2_L.Atlas Cerebellum_Crus2_R Cerebellum_Crus2_R.LongName Cerebellum_Crus2_R.Description
-    Cerebellum_Crus2_R.Units Cerebellum_Crus2_R.Atlas Cerebellum_3_L Cerebellum_3_L.LongName Cerebellum_3_L.Description
-    Cerebellum_3_L.Units Cerebellum_3_L.Atlas Cerebellum_3_R Cerebellum_3_R.LongName Cerebellum_3_R.Description
-    Cerebellum_3_R.Units Cerebellum_3_R.Atlas Cerebellum_4_5_L Cerebellum_4_5_L.LongName Cerebellum_4_5_L.Description
-    Cerebellum_4_5_L.Units Cerebellum_4_5_L.Atlas Cerebellum_4_5_R Cerebellum_4_5_R.LongName Cerebellum_4_5_R.Description
-    Cerebellum_4_5_R.Units Cerebellum_4_5_R.Atlas Cerebellum_6_L Cerebellum_6_L.LongName Cerebellum_6_L.Description
-    Cerebellum_6_L.Units Cerebellum_6_L.Atlas Cerebellum_6_R Cerebellum_6_R.LongName Cerebellum_6_R.Description
-    Cerebellum_6_R.Units Cerebellum_6_R.Atlas Cerebellum_7b_L Cerebellum_7b_L.LongName Cerebellum_7b_L.Description
-    Cerebellum_7b_L.Units Cerebellum_7b_L.Atlas Cerebellum_7b_R Cerebellum_7b_R.LongName Cerebellum_7b_R.Description
-    Cerebellum_7b_R.Units Cerebellum_7b_R.Atlas Cerebellum_8_L Cerebellum_8_L.LongName Cerebellum_8_L.Description
-    Cerebellum_8_L.Units Cerebellum_8_L.Atlas Cerebellum_8_R Cerebellum_8_R.LongName Cerebellum_8_R.Description
-    Cerebellum_8_R.Units Cerebellum_8_R.Atlas Cerebellum_9_L Cerebellum_9_L.LongName Cerebellum_9_L.Description
-    Cerebellum_9_L.Units Cerebellum_9_L.Atlas Cerebellum_9_R Cerebellum_9_R.LongName Cerebellum_9_R.Description
-    Cerebellum_9_R.Units Cerebellum_9_R.Atlas Cerebellum_10_L Cerebellum_10_L.LongName Cerebellum_10_L.Description
-    Cerebellum_10_L.Units Cerebellum_10_L.Atlas Cerebellum_10_R Cerebellum_10_R.LongName Cerebellum_10_R.Description
-    Cerebellum_10_R.Units Cerebellum_10_R.Atlas Vermis_1_2 Vermis_1_2.LongName Vermis_1_2.Description
-    Vermis_1_2.Units Vermis_1_2.Atlas Vermis_3 Vermis_3.LongName Vermis_3.Description Vermis_3.Units Vermis_3.Atlas
-    Vermis_4_5 Vermis_4_5.LongName Vermis_4_5.Description Vermis_4_5.Units Vermis_4_5.Atlas Vermis_6 Vermis_6.LongName
-    Vermis_6.Description Vermis_6.Units Vermis_6.Atlas Vermis_7 Vermis_7.LongName Vermis_7.Description
-    Vermis_7.Units Vermis_7.Atlas Vermis_8 Vermis_8.LongName Vermis_8.Description Vermis_8.Units Vermis_8.Atlas
-    Vermis_9 Vermis_9.LongName Vermis_9.Description Vermis_9.Units Vermis_9.Atlas Vermis_10 Vermis_10.LongName
-    Vermis_10.Description Vermis_10.Units Vermis_10.Atlas ACC_sub_L ACC_sub_L.LongName ACC_sub_L.Description
-    ACC_sub_L.Units ACC_sub_L.Atlas ACC_sub_R ACC_sub_R.LongName ACC_sub_R.Description ACC_sub_R.Units
-    ACC_sub_R.Atlas ACC_pre_L ACC_pre_L.LongName ACC_pre_L.Description ACC_pre_L.Units ACC_pre_L.Atlas
-    ACC_pre_R ACC_pre_R.LongName ACC_pre_R.Description ACC_pre_R.Units ACC_pre_R.Atlas ACC_sup_L ACC_sup_L.LongName
-    ACC_sup_L.Description ACC_sup_L.Units ACC_sup_L.Atlas ACC_sup_R ACC_sup_R.LongName ACC_sup_R.Description
-    ACC_sup_R.Units ACC_sup_R.Atlas N_Acc_L N_Acc_L.LongName N_Acc_L.Description N_Acc_L.Units N_Acc_L.Atlas
-    N_Acc_R N_Acc_R.LongName N_Acc_R.Description N_Acc_R.Units N_Acc_R.Atlas VTA_L VTA_L.LongName VTA_L.Description
-    VTA_L.Units VTA_L.Atlas VTA_R VTA_R.LongName VTA_R.Description VTA_R.Units VTA_R.Atlas SN_pc_L SN_pc_L.LongName
-    SN_pc_L.Description SN_pc_L.Units SN_pc_L.Atlas SN_pc_R SN_pc_R.LongName SN_pc_R.Description SN_pc_R.Units
-    SN_pc_R.Atlas SN_pr_L SN_pr_L.LongName SN_pr_L.Description SN_pr_L.Units SN_pr_L.Atlas SN_pr_R SN_pr_R.LongName
-    SN_pr_R.Description SN_pr_R.Units SN_pr_R.Atlas Red_N_L Red_N_L.LongName Red_N_L.Description Red_N_L.Units
-    Red_N_L.Atlas Red_N_R Red_N_R.LongName Red_N_R.Description Red_N_R.Units Red_N_R.Atlas LC_L LC_L.LongName
-    LC_L.Description LC_L.Units LC_L.Atlas LC_R LC_R.LongName LC_R.Description LC_R.Units LC_R.Atlas Raphe_D
-    Raphe_D.LongName Raphe_D.Description Raphe_D.Units Raphe_D.Atlas Raphe_M Raphe_M.LongName Raphe_M.Description
-    Raphe_M.Units Raphe_M.Atlas Lateral_Ventricle_L Lateral_Ventricle_L.LongName Lateral_Ventricle_L.Description
-    Lateral_Ventricle_L.Units Lateral_Ventricle_L.Atlas Lateral_Ventricle_R Lateral_Ventricle_R.LongName
-    Lateral_Ventricle_R.Description Lateral_Ventricle_R.Units Lateral_Ventricle_R.Atlas Checksums Checksums.Description
-    Checksums.SHA256 Checksum
-- of:
-  - all/region_volumes.tsv
-  words: 0:participant_id 1:session_id 2:Precentral_L 3:Precentral_R 4:Frontal_Sup_2_L 5:Frontal_Sup_2_R
-    6:Frontal_Mid_2_L 7:Frontal_Mid_2_R 8:Frontal_Inf_Oper_L 9:Frontal_Inf_Oper_R 10:Frontal_Inf_Tri_L
-    11:Frontal_Inf_Tri_R 12:Frontal_Inf_Orb_2_L 13:Frontal_Inf_Orb_2_R 14:Rolandic_Oper_L 15:Rolandic_Oper_R
-    16:Supp_Motor_Area_L 17:Supp_Motor_Area_R 18:Olfactory_L 19:Olfactory_R 20:Frontal_Sup_Medial_L 21:Frontal_Sup_Medial_R
-    22:Frontal_Med_Orb_L 23:Frontal_Med_Orb_R 24:Rectus_L 25:Rectus_R 26:OFCmed_L 27:OFCmed_R 28:OFCant_L
-    29:OFCant_R 30:OFCpost_L 31:OFCpost_R 32:OFClat_L 33:OFClat_R 34:Insula_L 35:Insula_R 36:Cingulate_Mid_L
-    37:Cingulate_Mid_R 38:Cingulate_Post_L 39:Cingulate_Post_R 40:Hippocampus_L 41:Hippocampus_R 42:ParaHippocampal_L
-    43:ParaHippocampal_R 44:Amygdala_L 45:Amygdala_R 46:Calcarine_L 47:Calcarine_R 48:Cuneus_L 49:Cuneus_R
-    50:Lingual_L 51:Lingual_R 52:Occipital_Sup_L 53:Occipital_Sup_R 54:Occipital_Mid_L 55:Occipital_Mid_R
-    56:Occipital_Inf_L 57:Occipital_Inf_R 58:Fusiform_L 59:Fusiform_R 60:Postcentral_L 61:Postcentral_R
-    62:Parietal_Sup_L 63:Parietal_Sup_R 64:Parietal_Inf_L 65:Parietal_Inf_R 66:SupraMarginal_L 67:SupraMarginal_R
-    68:Angular_L 69:Angular_R 70:Precuneus_L 71:Precuneus_R 72:Paracentral_Lobule_L 73:Paracentral_Lobule_R
-    74:Caudate_L 75:Caudate_R 76:Putamen_L 77:Putamen_R 78:Pallidum_L 79:Pallidum_R 80:Thalamus_L 81:Thalamus_R
-    82:Heschl_L 83:Heschl_R 84:Temporal_Sup_L 85:Temporal_Sup_R 86:Temporal_Pole_Sup_L 87:Temporal_Pole_Sup_R
-    88:Temporal_Mid_L 89:Temporal_Mid_R 90:Temporal_Pole_Mid_L 91:Temporal_Pole_Mid_R 92:Temporal_Inf_L
-    93:Temporal_Inf_R 94:Cerebellum_Crus1_L 95:Cerebellum_Crus1_R 96:Cerebellum_Crus2_L 97:Cerebellum_Crus2_R
-    98:Cerebellum_3_L 99:Cerebellum_3_R 100:Cerebellum_4_5_L 101:Cerebellum_4_5_R 102:Cerebellum_6_L 103:Cerebellum_6_R
-    104:Cerebellum_7b_L 105:Cerebellum_7b_R 106:Cerebellum_8_L 107:Cerebellum_8_R 108:Cerebellum_9_L 109:Cerebellum_9_R
-    110:Cerebellum_10_L 111:Cerebellum_10_R 112:Vermis_1_2 113:Vermis_3 114:Vermis_4_5 115:Vermis_6 116:Vermis_7
-    117:Vermis_8 118:Vermis_9 119:ACC_sub_L 120:ACC_sub_R 121:ACC_pre_L 122:ACC_pre_R 123:ACC_sup_L 124:ACC_sup_R
-    125:N_Acc_L 126:N_Acc_R 127:VTA_L 128:VTA_R 129:SN_pc_L 130:SN_pc_R 131:SN_pr_L 132:SN_pr_R 133:Red_N_L
-    134:Red_N_R 135:LC_L 136:LC_R 137:Raphe_D 138:Raphe_M 139:Lateral_Ventricle_L 140:Lateral_Ventricle_R
 - of:
   - all/sub-02/ses-1/anat/sub-02_ses-1_desc-brain_mask.json
   - all/sub-02/ses-2/anat/sub-02_ses-2_desc-brain_mask.json
