@@ -47,7 +47,7 @@ STEPS = (  # in the order of their worth to a user
     Step("region-volumes", "region_volumes.py {oasis}", "README, regions"),
     Step("region-errors", "outcomes.py {ixi} --studies 500", "regions"),
     Step("thickness", "thickness.py", "thickness, validation"),
-    Step("atrophy", "atrophy.py {own} {ixi} --others-only", "README, registration"),
+    Step("atrophy", "atrophy.py {own} {ixi} --others-only --ants 1", "README, registration"),
     Step("grey-matter", "grey_matter.py {oasis} labels lesions", "README, validation"),
     Step("steadiness", "steadiness.py {own} guys", "registration"),
     Step("sensitivity", "sensitivity.py {ixi}", "README, validation"),
